@@ -1,0 +1,34 @@
+"""Astrometry from measured photographic plates and CCD frames, with honest errors.
+
+The names in `__all__` are the public interface. Submodules are internal, and may change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from astroplate.errors import AstroplateError, AstroplateWarning, InputError, UntrustedError
+from astroplate.version import __version__
+
+if TYPE_CHECKING:
+    from astroplate.api import reduce
+
+__all__ = [
+    "AstroplateError",
+    "AstroplateWarning",
+    "InputError",
+    "UntrustedError",
+    "__version__",
+    "reduce",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # The commands load on first use, so that `astroplate --help` need not wait for numpy.
+    if name not in __all__:
+        raise AttributeError(f"module 'astroplate' has no attribute '{name}'")
+    from astroplate import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

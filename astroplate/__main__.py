@@ -1,0 +1,3 @@
+from astroplate.cli.main import main
+
+main()

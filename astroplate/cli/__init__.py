@@ -1,0 +1,1 @@
+"""The command line: one file for each command, which reads options, calls, and writes."""

@@ -1,0 +1,58 @@
+"""The `astroplate` command, and the one place where errors become messages and exit codes."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from astroplate.cli.reduce import reduce
+from astroplate.errors import AstroplateError
+from astroplate.version import __version__
+
+_INTERRUPTED = 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="astroplate")
+def astroplate() -> None:
+    """Astrometry from measured photographic plates and CCD frames, with honest errors."""
+
+
+astroplate.add_command(reduce)
+
+
+def main() -> None:
+    # These matrices are too small for threads to repay their start, and one thread gives the
+    # same last digit on every run.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: Sequence[str]) -> int:
+    try:
+        return int(astroplate.main(arguments, "astroplate", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except AstroplateError as error:
+        click.echo(f"astroplate: error: {error}", err=True)
+        return error.exit_code
+    except click.Abort:
+        return _INTERRUPTED
+    except MemoryError:
+        click.echo("astroplate: error: out of memory. Try a smaller input.", err=True)
+        return 1
+    except Exception as error:
+        if os.environ.get("ASTROPLATE_DEBUG"):
+            raise
+        click.echo(
+            f"astroplate: error: a fault in astroplate itself ({type(error).__name__}: {error}). "
+            "Run again with ASTROPLATE_DEBUG=1, and report what it prints.",
+            err=True,
+        )
+        return 1

@@ -1,0 +1,75 @@
+"""`astroplate reduce`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from astroplate.cli.options import FILE, Run, shared_options
+
+_EXAMPLE = """\b
+Example:
+  astroplate reduce plate.csv --catalog gaia.csv --time 1951-11-29T12:07 -o positions.csv
+"""
+
+
+@click.command(epilog=_EXAMPLE)
+@click.argument("plate", type=FILE)
+@click.option("--catalog", metavar="FILE|hipparcos", help="Where the reference stars come from.")
+@click.option(
+    "--model",
+    metavar="NAME",
+    help="auto (the default), four, six, eight, projective, ten, twelve, tilt-distortion, "
+    "or poly3 to poly7.",
+)
+@click.option("--time", metavar="T", help="Mid-exposure, UT: ISO, JD or a decimal year.")
+@click.option("--centre", "--center", metavar='"RA DEC"', help="Rough centre, for matching.")
+@click.option("--scale", metavar="ARCSEC", help="Rough arcseconds per unit of x, for matching.")
+@click.option("--solution", type=FILE, metavar="FILE.json", help="Write the fit and its figures.")
+@shared_options
+def reduce(
+    plate: Path,
+    catalog: str | None,
+    model: str | None,
+    time: str | None,
+    centre: str | None,
+    scale: str | None,
+    solution: Path | None,
+    **shared: Any,
+) -> None:
+    """Turn a plate's measured x, y into positions with errors.
+
+    PLATE is a table with columns x and y: CSV, text, FITS, ECSV or VOTable. The extension of
+    --output picks the result's format: .csv, .fits, .ecsv or .vot.
+    """
+    from astroplate.plate import solution as solutions
+    from astroplate.plate.reduction import read_plate, reduce_plate
+    from astroplate.plate.results import result_table
+    from astroplate.plate.summary import details, summary
+    from astroplate.tables.files import check_destinations
+    from astroplate.tables.writing import TABLE_SUFFIXES
+
+    run = Run(**shared)
+    request = run.request(
+        {
+            "--catalog catalog.file": catalog,
+            "--model model": model,
+            "--time plate.time": time,
+            "--centre plate.centre": centre,
+            "--scale plate.scale": scale,
+        }
+    )
+    measured = read_plate(plate, request)
+    check_destinations(
+        {"--output": (run.output, TABLE_SUFFIXES), "--solution": (solution, (".json",))},
+        run.inputs(measured.settings, plate),
+    )
+
+    reduction = reduce_plate(measured)
+    files = {}
+    if solution:
+        files[solution] = solutions.as_json(solutions.solution(reduction))
+    run.deliver(result_table(reduction), files)
+    if not run.quiet:
+        run.tell(summary(reduction) + (details(reduction) if run.verbose else []))
+    run.warn(str(plate), reduction.notes.warnings)

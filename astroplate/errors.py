@@ -1,0 +1,43 @@
+"""The ways a run can end badly. Every message says what is wrong and what to do about it."""
+
+from collections.abc import Iterable
+
+
+class AstroplateError(Exception):
+    """Base of every error that astroplate raises on purpose."""
+
+    exit_code = 1
+
+
+class InputError(AstroplateError):
+    """Bad usage, or input that cannot be read."""
+
+    exit_code = 2
+
+
+class UntrustedError(AstroplateError):
+    """The input was read, but no result from it can be trusted."""
+
+
+class AstroplateWarning(UserWarning):
+    """A result stands, with a caveat that its user should know."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or all of them when none is near."""
+    import difflib
+
+    known = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """Names for a message, cut short when there are many."""
+    names = list(names)
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

@@ -1,0 +1,86 @@
+"""Right ascension and declination, decimal or sexagesimal. Values here are degrees."""
+
+import re
+from dataclasses import dataclass
+
+from astroplate.notation.numbers import is_number, parse_number, plain_signs
+
+FRAME_NAMES = {"icrs": "icrs", "fk5": "fk5", "j2000": "fk5", "fk4": "fk4", "b1950": "fk4"}
+
+_FIELD = r"(\d+(?:[.,]\d*)?)"
+_SEXAGESIMAL = re.compile(
+    rf"""([+-]?)\s*{_FIELD}\s*([hd°º:]?)
+        (?:\s*(?<![\d.,]){_FIELD}\s*[m:'′’]?
+           (?:\s*(?<![\d.,]){_FIELD}\s*(?:s|"|″|”|'')?)?)?""",
+    re.VERBOSE | re.IGNORECASE | re.ASCII,
+)
+
+
+@dataclass(frozen=True)
+class Position:
+    ra_deg: float
+    dec_deg: float
+    frame: str | None = None  # None: the frame of the reference stars
+
+    def __str__(self) -> str:
+        return f"{self.ra_deg:.9f} {self.dec_deg:+.9f} {self.frame or ''}".strip()
+
+
+def parse_angle_deg(text: str, *, hours: bool) -> float:
+    """A plain number is degrees. Sexagesimal is hours if `hours`, unless it is marked d or °."""
+    plain = plain_signs(text).replace("\xa0", " ")
+    if is_number(plain):
+        return parse_number(plain)
+    found = _SEXAGESIMAL.fullmatch(plain)
+    if found is None:
+        example = "187.6875 or 12:30:45.0" if hours else "-0.5 or -00:30:00"
+        raise ValueError(f"'{text}' is not an angle; write it like {example}")
+    sign, first, mark, minutes, seconds = found.groups()
+    fields = [parse_number(field) for field in (first, minutes, seconds) if field]
+    # Exactly 60 seconds is how many programs round 59.9996.
+    if any(f != int(f) for f in fields[:-1]) or any(f > 60 for f in fields[1:]):
+        raise ValueError(f"'{text}' is not an angle; minutes and seconds run from 0 to 60")
+    in_hours = mark.lower() == "h" or (hours and mark in ("", ":") and len(fields) > 1)
+    # The sign is read as text, because the number -00 has none.
+    size = sum(field / 60**place for place, field in enumerate(fields))
+    return (-1 if sign == "-" else 1) * (15 if in_hours else 1) * size
+
+
+def parse_position(text: str) -> Position:
+    """'RA DEC' in any of the forms of `parse_angle_deg`, then perhaps a frame."""
+    words = re.sub(r";|,\s|,(?=[+-])", " ", plain_signs(text)).split()
+    frame = FRAME_NAMES.get(words[-1].lower().removesuffix(".0")) if words else None
+    words = words[:-1] if frame else words
+    if len(words) == 1:
+        words = words[0].split(",")
+    signed = [i for i, word in enumerate(words) if i and word[:1] in ("+", "-")]
+    if len(words) < 2 or (not signed and len(words) % 2):
+        raise ValueError(
+            f"'{text}' is not a position; write RA and Dec like '08:40:24 +19:41:00' "
+            "or '130.1 19.68'"
+        )
+    split = signed[0] if signed else len(words) // 2
+    ra_deg = parse_angle_deg(" ".join(words[:split]), hours=True)
+    dec_deg = parse_angle_deg(" ".join(words[split:]), hours=False)
+    if not (0 <= ra_deg <= 360 and abs(dec_deg) <= 90):
+        raise ValueError(
+            f"'{text}' is off the sky; give RA (0 to 360°, or 0 to 24 h) and then Dec (within ±90°)"
+        )
+    return Position(ra_deg % 360, dec_deg, frame)
+
+
+def format_ra(ra_deg: float, decimals: int = 5) -> str:
+    ticks = round(ra_deg * 240 * 10**decimals) % (86400 * 10**decimals)
+    return _sexagesimal(ticks, decimals)
+
+
+def format_dec(dec_deg: float, decimals: int = 4) -> str:
+    ticks = round(abs(dec_deg) * 3600 * 10**decimals)
+    return ("-" if dec_deg < 0 and ticks else "+") + _sexagesimal(ticks, decimals)
+
+
+def _sexagesimal(ticks: int, decimals: int) -> str:
+    """Rounding to whole ticks comes first, so that 59.99996 carries into the minutes."""
+    seconds, fraction = divmod(ticks, 10**decimals)
+    whole = f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
+    return f"{whole}.{fraction:0{decimals}d}" if decimals else whole

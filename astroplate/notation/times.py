@@ -1,0 +1,88 @@
+"""Dates and times as they are written in a logbook or a header."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from astroplate.notation.numbers import is_number, parse_number
+from astroplate.units import DAYS_PER_YEAR, J2000_JD
+
+FIRST_YEAR, LAST_YEAR = 1550, 2650
+
+_J2000 = datetime(2000, 1, 1, 12)
+_MJD_ZERO = 2400000.5
+_B1900_JD, _TROPICAL_YEAR_DAYS = 2415020.31352, 365.242198781
+_CLOCK_RESOLUTION_DAYS = 0.01
+_ISO = re.compile(
+    r"""(\d{4})[-/.](\d\d?)[-/.](\d\d?)
+        (?:[T\s]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?
+        \s*(?:Z|UTC?|UT1|GMT|([+-])(\d\d):?(\d\d)?)?""",
+    re.VERBOSE,
+)
+_TAGGED = re.compile(r"(MJD|JD|B|J|)\s*([\d.,]+)")
+_FORMS = "write it like 1910-04-01T21:00 (UT), JD 2418763.375 or 1910.25"
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A time on the civil clock: UTC since 1972, and UT1 before."""
+
+    jd: float
+    resolution_days: float = 0.0  # how coarsely it was written
+
+    @property
+    def julian_year(self) -> float:
+        return 2000 + (self.jd - J2000_JD) / DAYS_PER_YEAR
+
+    @property
+    def has_time_of_day(self) -> bool:
+        return self.resolution_days < _CLOCK_RESOLUTION_DAYS
+
+    def __str__(self) -> str:
+        if self.resolution_days > 1:
+            return f"{self.julian_year:.4f}".rstrip("0").rstrip(".")
+        when = _J2000 + timedelta(milliseconds=round((self.jd - J2000_JD) * 86400e3))
+        if not self.has_time_of_day:
+            return when.date().isoformat()
+        return when.isoformat(timespec="milliseconds").removesuffix(".000")
+
+
+def parse_time(text: str) -> Moment:
+    """ISO 8601, JD, MJD, or a year: Julian, unless it is marked B for Besselian."""
+    plain = text.strip().upper()
+    if iso := _ISO.fullmatch(plain):
+        moment = _calendar_time(text, iso)
+    elif (tagged := _TAGGED.fullmatch(plain)) and is_number(tagged[2]):
+        moment = _numbered_time(tagged[1], tagged[2])
+    else:
+        raise ValueError(f"'{text}' is not a time; {_FORMS}")
+    if not FIRST_YEAR <= moment.julian_year <= LAST_YEAR:
+        raise ValueError(f"'{text}' is not between {FIRST_YEAR} and {LAST_YEAR}; {_FORMS}")
+    return moment
+
+
+def _calendar_time(text: str, iso: re.Match[str]) -> Moment:
+    year, month, day, hour, minute = (int(field or 0) for field in iso.groups()[:5])
+    seconds = parse_number(iso[6] or "0")
+    try:
+        when = datetime(year, month, day, hour, minute)
+    except ValueError:
+        when = None
+    if when is None or seconds >= 61:
+        raise ValueError(f"'{text}' is not on the calendar; {_FORMS}")
+    zone_hours = (-1 if iso[7] == "-" else 1) * (int(iso[8] or 0) + int(iso[9] or 0) / 60)
+    days = (when - _J2000) / timedelta(days=1) + seconds / 86400 - zone_hours / 24
+    return Moment(J2000_JD + days, 0.0 if iso[4] else 1.0)
+
+
+def _numbered_time(tag: str, digits: str) -> Moment:
+    value = parse_number(digits)
+    if tag == "JD" or (not tag and value > 1e6):
+        return Moment(value)
+    if tag == "MJD" or (not tag and 1e4 < value < 1e5):
+        return Moment(value + _MJD_ZERO)
+    decimals = len(digits.replace(",", ".").partition(".")[2])
+    resolution_days = DAYS_PER_YEAR / 10**decimals
+    if tag == "B":
+        return Moment(_B1900_JD + (value - 1900) * _TROPICAL_YEAR_DAYS, resolution_days)
+    return Moment(J2000_JD + (value - 2000) * DAYS_PER_YEAR, resolution_days)

@@ -1,0 +1,80 @@
+"""YAML with every value left as text.
+
+YAML's own typing makes 45045 of `12:30:45`, 83 of `0123` and False of `NO`. Here the setting
+that receives a value decides what it means.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from astroplate.errors import InputError
+from astroplate.notation.text import decode, read_bytes
+
+_NULLS = ("", "~", "null", "Null", "NULL")
+_DEEPEST = 8
+_MOST_ENTRIES = 100_000
+
+Value = str | list[str] | None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One value, and where its user wrote it."""
+
+    key: str  # dotted
+    value: Value
+    origin: str
+    folder: Path | None = None  # that a relative path in it starts from
+
+
+def read_entries(path: Path) -> list[Entry]:
+    """The leaves of a YAML mapping, under dotted keys."""
+    import yaml
+
+    try:
+        root = yaml.compose(decode(read_bytes(path), str(path)), yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"{path}, line {mark.line + 1}" if mark else str(path)
+        problem = getattr(error, "problem", None) or "it holds a control character"
+        raise InputError(
+            f"{where}: this is not valid YAML ({problem}). Check the brackets and quotes, "
+            "and indent with spaces."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: the YAML is nested too deeply. Flatten it.") from None
+    if root is None:
+        return []
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"{path}: expected lines of the form 'key: value'.")
+
+    entries: dict[str, Entry] = {}
+    for entry in _leaves(root, (), path):
+        if entry.key in entries:
+            raise InputError(f"{entry.origin}: '{entry.key}' is set twice. Keep one.")
+        if len(entries) >= _MOST_ENTRIES:
+            raise InputError(f"{path}: more than {_MOST_ENTRIES} entries. Is it the right file?")
+        entries[entry.key] = entry
+    return list(entries.values())
+
+
+def _leaves(mapping: Any, parents: tuple[str, ...], path: Path) -> Iterator[Entry]:
+    for name, node in mapping.value:
+        origin = f"{path}, line {name.start_mark.line + 1}"
+        nested_list = node.id == "sequence" and any(item.id != "scalar" for item in node.value)
+        if name.id != "scalar" or nested_list or len(parents) > _DEEPEST:
+            raise InputError(f"{origin}: this is nested too deeply. Write 'key: value'.")
+        keys = (*parents, name.value.strip().lower())
+        value: Value
+        if node.id == "mapping" and node.value:
+            yield from _leaves(node, keys, path)
+            continue
+        if node.id == "sequence":
+            value = [item.value for item in node.value]
+        else:
+            value = (
+                None if not node.value or (not node.style and node.value in _NULLS) else node.value
+            )
+        yield Entry(".".join(keys), value, origin, path.parent)

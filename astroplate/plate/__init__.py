@@ -1,0 +1,1 @@
+"""Models, matching, and the reduction of one plate. Start reading at `reduction`."""

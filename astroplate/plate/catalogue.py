@@ -1,0 +1,134 @@
+"""Stars from a catalogue, or from a plate's own rows, in the ICRS."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroplate.arrays import Array, Floats, Ints, has_nan
+from astroplate.errors import InputError
+from astroplate.settings.schema import Catalog
+from astroplate.sky import frames
+from astroplate.sky.sphere import to_direction
+from astroplate.sky.stars import Stars
+from astroplate.tables import Table, TableSource, read_passport, read_table
+from astroplate.tables.columns import Columns
+from astroplate.tables.hipparcos import read_hipparcos
+from astroplate.tables.names import CATALOGUE_SPELLINGS
+
+_CUSTOMARY_EPOCH_YEAR = {"fk4": frames.B1950_YEAR, "fk5": 2000.0}
+_DESCRIBED_EPOCH = re.compile(r"\bEp(?:och)?\s*=?\s*J?(\d{4}(?:\.\d+)?)", re.IGNORECASE)
+_MOST_CORRELATION = 0.999999
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    table: Table
+    stars: Stars
+    rows: Ints  # of the table, for each star
+    frame: str  # that the table was in
+    has_ids: bool
+    has_undated_motions: bool
+
+
+def read_catalogue(source: TableSource, settings: Catalog, plate_year: float | None) -> Catalogue:
+    if isinstance(source, str) and source == "hipparcos":
+        return catalogue_from(Columns.of(read_hipparcos()), Catalog(), plate_year)
+    if isinstance(source, str) and source == "gaia":
+        raise InputError("There is no file 'gaia'. Download the field, and name that file.")
+    passport = read_passport(settings.passport)
+    columns = Columns(read_table(source, passport), passport, CATALOGUE_SPELLINGS)
+    catalogue = catalogue_from(columns, settings, plate_year)
+    if not len(catalogue.stars):
+        raise InputError(f"{columns.table.source}: no row has a position. Check the file.")
+    if catalogue.has_undated_motions:
+        raise InputError(
+            f"{columns.table.source} has proper motions but no epoch for its positions. Add a "
+            "ref_epoch column, or set catalog.epoch (2016 for Gaia DR3, 2015.5 for DR2)."
+        )
+    return catalogue
+
+
+def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None) -> Catalogue:
+    """The rows that have a position."""
+    frame = settings.frame or columns.passport.frame or "icrs"
+    ra_rad, dec_rad = columns.positions_rad()
+    rows = np.flatnonzero(~np.isnan(ra_rad))
+    cos_dec = np.cos(dec_rad)
+
+    def pair(east: str, north: str, unit: str) -> Floats:
+        angles = [columns.angles_rad(east, unit, cos_dec), columns.angles_rad(north, unit)]
+        return np.column_stack(angles)[rows]
+
+    if "pmra" in columns or "pmdec" in columns:
+        columns.require("pmra", "pmdec")
+    motion = pair("pmra", "pmdec", "mas/yr")
+    moves = ~has_nan(motion)
+    epoch_year = _epochs(columns, settings.epoch, frame, rows, moves)
+
+    # The frame of a place that holds at the plate's date is that of the plate's date.
+    year = np.where(np.isnan(epoch_year), plate_year or frames.B1950_YEAR, epoch_year)
+    direction = to_direction(ra_rad[rows], dec_rad[rows])
+    if frame != "icrs":
+        direction[~moves] = frames.to_icrs(direction[~moves], frame, year[~moves])
+        direction[moves], motion[moves] = frames.moving_to_icrs(
+            direction[moves], motion[moves], frame, year[moves]
+        )
+
+    place = ("ra", "dec"), np.nan_to_num(np.abs(pair("ra_error", "dec_error", "mas")))
+    rate = ("pmra", "pmdec"), np.nan_to_num(np.abs(pair("pmra_error", "pmdec_error", "mas/yr")))
+    stars = Stars(
+        id=_ids(columns)[rows],
+        direction=direction,
+        epoch_year=epoch_year,
+        motion=motion,
+        parallax_rad=np.nan_to_num(columns.angles_rad("parallax", "mas")[rows]),
+        radial_velocity_km_s=np.nan_to_num(columns.speeds_km_s("radial_velocity")[rows]),
+        position_covariance=_covariance(columns, rows, place, place),
+        cross_covariance=_covariance(columns, rows, place, rate),
+        motion_covariance=_covariance(columns, rows, rate, rate),
+        magnitude=columns.numbers("mag")[rows],
+    )
+    undated = bool(np.any(np.isnan(epoch_year) & moves & np.any(motion != 0, axis=1)))
+    return Catalogue(columns.table, stars, rows, frame, "id" in columns, undated)
+
+
+def _ids(columns: Columns) -> Array:
+    if "id" in columns:
+        return columns.text("id")
+    return np.strings.add("row ", np.arange(1, len(columns.table) + 1).astype("T"))
+
+
+def _epochs(
+    columns: Columns, setting: float | None, frame: str, rows: Ints, moves: Array
+) -> Floats:
+    """Each row's own epoch, or else the table's; NaN if nothing says."""
+    heading = columns.headings.get("ra", "")
+    described = _DESCRIBED_EPOCH.search(columns.table.descriptions.get(heading, ""))
+    year = setting or columns.passport.epoch_year or (described and float(described[1])) or np.nan
+    own = columns.years("ref_epoch")[rows]
+    named_j2000 = "j2000" in heading.lower()
+    if named_j2000 and columns.headings.get("ref_epoch", "").lower() == "epoch":
+        # VizieR carries RAJ2000 to 2000, and leaves beside it the epoch that the star came from.
+        own = np.where(moves, np.nan, own)
+    customary = 2000.0 if named_j2000 else _CUSTOMARY_EPOCH_YEAR.get(frame, np.nan)
+    fallback = np.where(moves & np.isnan(year), customary, year)
+    return np.where(np.isnan(own), fallback, own)
+
+
+def _covariance(
+    columns: Columns,
+    rows: Ints,
+    first: tuple[tuple[str, str], Floats],
+    second: tuple[tuple[str, str], Floats],
+) -> Floats:
+    """Between two pairs of quantities, from their errors and Gaia's correlation columns."""
+    covariance = first[1][:, :, None] * second[1][:, None, :]
+    for i, a in enumerate(first[0]):
+        for j, b in enumerate(second[0]):
+            if a != b:
+                name = f"{a}_{b}_corr" if f"{a}_{b}_corr" in columns else f"{b}_{a}_corr"
+                correlation = np.nan_to_num(columns.numbers(name))
+                columns.refuse(np.abs(correlation) > 1, name, "is not within ±1; correct it")
+                covariance[:, i, j] *= _MOST_CORRELATION * correlation[rows]
+    return covariance

@@ -1,0 +1,184 @@
+"""The fit of one plate map, with the weights and the rejection brought into agreement."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from astroplate.arrays import Bools, Floats, determinant, diagonal, propagate
+from astroplate.errors import UntrustedError, count, listed
+from astroplate.plate.layout import Layout
+from astroplate.plate.mapping import PlateMap
+from astroplate.plate.measures import Points
+from astroplate.plate.models import MODELS
+from astroplate.plate.noise import Noise, estimate_noise, tail_factor
+from astroplate.solver import (
+    Design,
+    Fit,
+    LazyDesign,
+    Problem,
+    Rejection,
+    SingularError,
+    fit_linear,
+    fit_nonlinear,
+    fit_robust,
+)
+from astroplate.units import ARCSEC
+
+_MOST_ROUNDS = 10
+_SETTLED = 0.02  # change in the logarithm of any star's variance
+_LARGEST_DESIGN = 2 * 10**7  # numbers held at once
+# Among the stars, a reduction error this many times a star's own means a degenerate layout.
+_MOST_AMPLIFICATION = 100
+
+
+@dataclass(frozen=True)
+class PlateFit:
+    layout: Layout
+    map: PlateMap
+    fit: Fit
+    noise: Noise
+
+    @property
+    def constants(self) -> Floats:
+        return self.fit.parameters
+
+    @property
+    def has_dof(self) -> bool:
+        return self.fit.dof > 0.5
+
+    @cached_property
+    def tail_factor(self) -> float:
+        """What an object's measuring variance is multiplied by; the weights are not."""
+        return tail_factor(self.fit)
+
+    def slope(self, xy: Floats) -> Floats:
+        return self.map.slope(self.constants, xy)
+
+    def standard(self, points: Points) -> Floats:
+        return self.map.standard(self.constants, points)
+
+    def reduction_covariance(self, points: Points) -> Floats:
+        """From the errors of the constants, in the plane (Kiselev 1989, 5.28)."""
+        design = self.map.design(self.constants, points)
+        spread = (design.reshape(2 * len(points), -1) @ self.fit.covariance_root).reshape(
+            design.shape
+        )
+        return spread @ spread.transpose(0, 2, 1)
+
+
+def fit_plate(
+    layout: Layout, plate_map: PlateMap, rejection: Rejection | None, like: PlateFit | None = None
+) -> PlateFit:
+    """Fit, estimate the measuring errors, reject, and repeat until nothing changes.
+
+    `like` is another fit of this layout, whose stars and weights make a good start.
+    """
+    check_enough_stars(
+        len(layout), plate_map.model.name, int(np.isinf(plate_map.prior_sigma).sum())
+    )
+    try:
+        fitted = _iterate(layout, plate_map, rejection, like)
+        _check_amplification(fitted)
+    except SingularError as error:
+        raise UntrustedError(
+            f"under model {plate_map.label} these {len(layout)} reference stars cannot tell apart "
+            f"the constants {listed(error.names)}. That happens when they lie on a ring, a line "
+            "or a grid of few rows. Spread the stars, or choose a simpler model."
+        ) from None
+    return fitted
+
+
+def check_enough_stars(n_stars: int, model_name: str, n_constants: int) -> None:
+    if 2 * n_stars >= n_constants:
+        return
+    simpler = [name for name, model in MODELS.items() if len(model.names) < 2 * n_stars]
+    instead = f", or use --model {simpler[-1]}" if simpler and simpler[-1] != model_name else ""
+    raise UntrustedError(
+        f"model {model_name} with {n_constants} constants needs {(n_constants + 1) // 2} "
+        f"reference stars, and this plate has {count(n_stars, 'star')}. Add stars{instead}."
+    )
+
+
+def solve(layout: Layout, plate_map: PlateMap, covariance: Floats, kept: Bools) -> Fit:
+    """One weighted fit to the kept stars."""
+    points = layout.points
+
+    def problem(constants: Floats, observed: Floats) -> Problem:
+        design: Design = LazyDesign(lambda rows: plate_map.design(constants, points[rows]))
+        if 2 * len(points) * len(constants) <= _LARGEST_DESIGN:
+            design = design[:]
+        return Problem(design, observed, covariance, plate_map.names, plate_map.prior_sigma)
+
+    start = plate_map.start(points[kept], layout.standard[kept])
+    if plate_map.model.is_linear:
+        return fit_linear(problem(start, layout.standard), kept)
+    return fit_nonlinear(
+        lambda c: problem(c, layout.standard - plate_map.standard(c, points)), start, kept
+    )
+
+
+def _iterate(
+    layout: Layout, plate_map: PlateMap, rejection: Rejection | None, like: PlateFit | None
+) -> PlateFit:
+    is_stated = bool(layout.points.stated_covariance.any())
+    noise = Noise() if is_stated else Noise.uniform(ARCSEC / layout.scale_rad, is_known=False)
+    covariance = _covariance(layout, noise, layout.slope)
+    kept = layout.likely_good
+    if like is not None:
+        noise, covariance, kept = like.noise, like.fit.problem.covariance, like.fit.kept
+    try:
+        fit = solve(layout, plate_map, covariance, kept)
+        if fit.dof < 2 and not kept.all():
+            raise SingularError(plate_map.names)
+    except SingularError:
+        fit = solve(layout, plate_map, covariance, np.ones(len(layout), dtype=bool))
+
+    for round_number in range(_MOST_ROUNDS):
+        slope = _safe_slope(layout, plate_map, fit)
+        if fit.dof > 0.5:
+            variance_kept = rejection.variance_kept if rejection and fit.rejected.any() else 1.0
+            noise = estimate_noise(
+                fit, layout.points, slope, layout.catalogue_covariance, variance_kept
+            )
+        before, covariance = fit, _covariance(layout, noise, slope)
+        if plate_map.model.is_linear:
+            problem = replace(fit.problem, covariance=covariance)
+        else:
+            problem = solve(layout, plate_map, covariance, fit.kept).problem
+        if rejection is None:
+            fit = fit_linear(problem)
+        else:
+            # The scatter may not be taken for less than the errors known beforehand.
+            known = _size(_covariance(layout, Noise(), slope)) / _size(covariance)
+            strict = replace(rejection, least_sigma=float(np.sqrt(np.median(known))))
+            search = round_number == 0 and np.isinf(plate_map.prior_sigma).all()
+            fit = fit_robust(problem, strict, fit.kept, search=bool(search))
+        change = np.abs(np.log(_size(covariance) / _size(before.problem.covariance))).max()
+        if change < _SETTLED and np.array_equal(fit.kept, before.kept):
+            break
+    return PlateFit(layout, plate_map, fit, noise)
+
+
+def _covariance(layout: Layout, noise: Noise, slope: Floats) -> Floats:
+    return layout.catalogue_covariance + propagate(slope, noise.covariance(layout.points))
+
+
+def _size(covariance: Floats) -> Floats:
+    return np.asarray(diagonal(covariance).sum(axis=-1))
+
+
+def _safe_slope(layout: Layout, plate_map: PlateMap, fit: Fit) -> Floats:
+    """A wild polynomial may fold over at a star, which would give that star infinite weight."""
+    slope = plate_map.slope(fit.parameters, layout.points.xy)
+    stretch = determinant(slope) / determinant(layout.slope)
+    return np.where((stretch > 0.05)[:, None, None], slope, layout.slope)
+
+
+def _check_amplification(fitted: PlateFit) -> None:
+    """Measuring errors lift a ring of stars off exact singularity, but leave it as useless."""
+    stars = fitted.layout.points[np.flatnonzero(fitted.fit.kept)[:: len(fitted.layout) // 200 + 1]]
+    halfway = replace(stars, xy=(stars.xy + stars.xy.mean(axis=0)) / 2)
+    inside = np.median(_size(fitted.reduction_covariance(halfway)))
+    if not inside < _MOST_AMPLIFICATION**2 * np.median(_size(fitted.fit.problem.covariance)):
+        raise SingularError(fitted.fit.least_determined())

@@ -1,0 +1,67 @@
+"""Pairing a plate's rows with a catalogue's by id."""
+
+import math
+import re
+
+import numpy as np
+
+from astroplate.arrays import Array, Floats, Ints, inverse, length, rms
+from astroplate.errors import InputError, UntrustedError
+from astroplate.plate.catalogue import Catalogue
+from astroplate.plate.layout import fit_affine, is_collinear
+from astroplate.plate.verdict import MOST_MISS
+from astroplate.sky.projection import EQUIDISTANT, TangentPlane
+from astroplate.sky.sphere import median_direction
+from astroplate.solver import Rejection
+
+_HIPPARCOS_NAME = re.compile(r"(?:HIP[ _-]*)?0*(\d+)(?:\.0*)?", re.IGNORECASE)
+_GAIA_NAME = re.compile(r"Gaia[ _]E?DR\d[ _](\d+)", re.IGNORECASE)
+_LONGEST_RUNNING_NUMBER = 3  # times the number of rows
+_MOST_CHANCE = 1e-4
+
+
+def pair_by_id(ids: Array, catalogue: Catalogue) -> tuple[Ints, Ints]:
+    """The rows of the plate, and their stars in the catalogue."""
+    pattern = _HIPPARCOS_NAME if catalogue.table.source == "hipparcos" else _GAIA_NAME
+
+    def key(name: str) -> str:
+        return found[1] if not name.isdecimal() and (found := pattern.fullmatch(name)) else name
+
+    names = list(map(key, catalogue.stars.id.tolist()))
+    last = {name: index for index, name in enumerate(names) if name}
+    found = np.array([last.get(key(name), -1) for name in ids.tolist()], dtype=int)
+    rows = np.flatnonzero(found >= 0)
+    if len(last) < len(names):
+        wanted = {names[index] for index in found[rows]}
+        for index, name in enumerate(names):
+            direction = catalogue.stars.direction
+            if name in wanted and np.any(direction[index] != direction[last[name]]):
+                raise InputError(
+                    f"{catalogue.table.where(catalogue.rows[index])}: the id '{name}' belongs to "
+                    "two stars. Keep one, or set match.by to pattern."
+                )
+    return rows, found[rows]
+
+
+def look_like_running_numbers(ids: Array, n_rows: int) -> bool:
+    limit = _LONGEST_RUNNING_NUMBER * n_rows + 10
+    return all(name.isdecimal() and int(name) <= limit for name in ids.tolist())
+
+
+def pairs_agree(xy: Floats, direction: Floats) -> bool:
+    """Whether one linear map fits these pairs far better than it would fit chance ones."""
+    if len(xy) < 4 or is_collinear(xy):
+        return False
+    standard = TangentPlane(median_direction(direction), EQUIDISTANT).project(direction)
+    try:
+        affine = fit_affine(xy, standard, Rejection())
+    except UntrustedError:
+        return False
+    n, k = len(xy), int(affine.kept.sum())
+    miss = length((standard - affine(xy))[affine.kept] @ inverse(affine.slope).T)
+    radius = rms(xy[affine.kept] - xy[affine.kept].mean(axis=0))
+    share = max(float(np.sqrt(np.sum(miss**2) / (k - 3))) / radius, 1e-12)
+    # Three stars define the map, and each further one falls so near by a chance of share².
+    log_choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+    log_chance = log_choices + 2 * (k - 3) * math.log(share)
+    return share < 2 * MOST_MISS and log_chance < math.log(_MOST_CHANCE)

@@ -1,0 +1,237 @@
+"""A first linear solution: it finds the tangent point, the axes and the wildest blunders."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroplate.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    RowWise,
+    determinant,
+    inverse,
+    length,
+    propagate,
+    rms,
+)
+from astroplate.errors import UntrustedError, count
+from astroplate.plate.measures import Points
+from astroplate.plate.models import LINEAR, SIMILARITY, AxesKind
+from astroplate.plate.terms import Terms, design_of
+from astroplate.sky.projection import EQUIDISTANT, Projection, TangentPlane
+from astroplate.sky.sphere import east_north, median_direction
+from astroplate.solver import Fit, Problem, Rejection, SingularError, fit_linear, fit_robust
+
+# Stars whose spread across their line is under this share of that along it are collinear.
+_COLLINEAR = 2e-3
+# No distortion moves a star by this share of the field's radius, so no model may take it in.
+_WILD = 0.5
+_STRAY_FIELDS = 2.0
+_CENTRED_RAD = 1e-8
+_MOST_ROUNDS = 12
+# Stars on a line fit either hand; one must fit this many times better to be believed.
+_DECISIVE = 10.0
+
+
+@dataclass(frozen=True)
+class Pairs(RowWise):
+    """Images, each with the place where its star appeared."""
+
+    row: Ints  # on the plate
+    direction: Floats  # (n, 3)
+    covariance: Floats  # (n, 2, 2), east and north
+
+
+@dataclass(frozen=True)
+class Axes:
+    """(u, v) = matrix @ ((x, y) − origin)."""
+
+    origin: Floats
+    matrix: Floats
+
+    def variables(self, xy: Floats) -> dict[str, Floats]:
+        u, v = self.matrix @ (xy - self.origin).T
+        return {"u": u, "v": v}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The reference stars in the tangent plane, ready for any model."""
+
+    plane: TangentPlane
+    rows: Ints  # on the plate; wild blunders are already left out
+    points: Points
+    standard: Floats  # (n, 2)
+    catalogue_covariance: Floats  # (n, 2, 2), in the plane
+    likely_good: Bools
+    bounds: Floats  # the least and the greatest x, y of the measured field
+    slope: Floats  # d(ξ, η)/d(x, y)
+    tangent_xy: Floats
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def middle(self) -> Floats:
+        return np.asarray(self.bounds.mean(axis=0))
+
+    @property
+    def scale_rad(self) -> float:
+        return float(np.sqrt(np.abs(determinant(self.slope))))
+
+    @property
+    def mirrored(self) -> bool:
+        """As seen on the sky, with north up, east is to the left."""
+        return bool(determinant(self.slope) > 0)
+
+    def axes(self, kind: AxesKind) -> Axes:
+        half_width = np.ptp(self.points.xy, axis=0).max() / 2
+        if kind == "aligned":
+            return Axes(self.tangent_xy, self.slope / (self.scale_rad * half_width))
+        flip = -1 if kind == "handed" and not self.mirrored else 1
+        middle = (self.points.xy.min(axis=0) + self.points.xy.max(axis=0)) / 2
+        return Axes(middle, np.diag([flip, 1]) / half_width)
+
+
+@dataclass(frozen=True)
+class Affine:
+    """A linear solution in one plane."""
+
+    origin: Floats
+    offset: Floats
+    slope: Floats
+    kept: Bools
+
+    def __call__(self, xy: Floats) -> Floats:
+        return self.offset + (xy - self.origin) @ self.slope.T
+
+    def invert(self, standard: Floats) -> Floats:
+        return self.origin + (standard - self.offset) @ inverse(self.slope).T
+
+
+def lay_out(
+    points: Points,
+    pairs: Pairs,
+    projection: Projection,
+    *,
+    tangent_point: Floats | None = None,
+    rejection: Rejection | None = None,
+    mirrored: bool | None = None,
+    line_will_do: bool = False,
+) -> Layout:
+    """With no `tangent_point`, it is put at the middle of the measured field.
+
+    Stars on a line fix only a similarity, and are refused unless `line_will_do`.
+    """
+    xy = points.xy[pairs.row]
+
+    def solve(plane: TangentPlane, kept: Bools | None) -> Affine:
+        standard = plane.project(pairs.direction)
+        if not is_collinear(xy if kept is None else xy[kept]):
+            return fit_affine(xy, standard, rejection if kept is None else None, kept)
+        if not line_will_do:
+            raise UntrustedError(
+                f"the {count(len(xy), 'reference star')} lie on one line, so the scale across it "
+                "cannot be told apart from the rotation. Add stars off the line, or use "
+                "--model four with plate.mirrored set."
+            )
+        return _fit_similarity(xy, standard, mirrored)
+
+    # This plane holds the whole sphere, so a star from the wrong side of the sky is only a blunder.
+    plane = TangentPlane(median_direction(pairs.direction), EQUIDISTANT)
+    affine = solve(plane, None)
+    miss = length(plane.project(pairs.direction) - affine(xy))
+    radius_rad = rms(affine(xy[affine.kept]) - affine(xy[affine.kept]).mean(axis=0))
+    tame = affine.kept | (miss < _WILD * radius_rad)
+    bounds = _field_bounds(np.delete(points.xy, pairs.row[~tame], axis=0), xy[tame])
+    middle, likely_good = bounds.mean(axis=0), affine.kept[tame]
+    pairs, xy = pairs[tame], xy[tame]
+
+    for _ in range(_MOST_ROUNDS):
+        centre = plane.deproject(affine(middle)) if tangent_point is None else tangent_point
+        plane = TangentPlane(centre, projection)
+        _check_horizon(plane, pairs.direction, tangent_point is not None)
+        affine = solve(plane, likely_good)
+        if tangent_point is not None or length(affine(middle)) < _CENTRED_RAD:
+            break
+
+    standard = plane.project(pairs.direction)
+    to_plane = inverse(east_north(pairs.direction) @ plane.tangents(standard))
+    covariance = propagate(to_plane, pairs.covariance)
+    return Layout(
+        *(plane, pairs.row, points[pairs.row], standard, covariance, likely_good),
+        *(bounds, affine.slope, affine.invert(np.zeros(2))),
+    )
+
+
+def is_collinear(xy: Floats) -> bool:
+    """Judged without far strays, since one mistyped point makes any set look like a line."""
+    distance = length(xy - np.median(xy, axis=0))
+    near = xy[distance <= 10 * np.percentile(distance, 70, method="lower")]
+    least, most = np.linalg.eigvalsh(np.cov(near.T)) if len(near) > 2 else (0, 0)
+    return bool(least <= _COLLINEAR**2 * most)
+
+
+def fit_affine(
+    xy: Floats, standard: Floats, rejection: Rejection | None, kept: Bools | None = None
+) -> Affine:
+    """With equal weights."""
+    origin = np.median(xy, axis=0)
+    problem = _unweighted(LINEAR, xy - origin, standard)
+    try:
+        fit = fit_robust(problem, rejection) if rejection else fit_linear(problem, kept)
+        constants = fit.parameters.reshape(2, 3)
+        least, most = np.sort(np.linalg.svd(constants[:, 1:]).S)
+    except SingularError:
+        least, most = 0, 0
+    if least <= _COLLINEAR * most:
+        raise UntrustedError(
+            "the reference stars spread over the plate but not over the sky. Check that each "
+            "has its own RA and Dec, and that they belong to these images."
+        )
+    return Affine(origin, constants[:, 0], constants[:, 1:], fit.kept)
+
+
+def _fit_similarity(xy: Floats, standard: Floats, mirrored: bool | None) -> Affine:
+    origin = xy.mean(axis=0)
+    if not (np.ptp(xy, axis=0).any() and np.ptp(standard, axis=0).any()):
+        raise UntrustedError("the reference stars are all at one place. Give two or more apart.")
+
+    def fit_hand(flip: int) -> tuple[Fit, Floats]:
+        fit = fit_linear(_unweighted(SIMILARITY, (xy - origin) * [flip, 1], standard))
+        a, b = fit.parameters[2:]
+        return fit, np.array([[a * flip, -b], [b * flip, a]])
+
+    flips = (1, -1) if mirrored is None else (1 if mirrored else -1,)
+    (fit, slope), *others = sorted(map(fit_hand, flips), key=lambda hand: hand[0].chi2)
+    if others and (len(xy) < 3 or others[0][0].chi2 <= _DECISIVE**2 * fit.chi2 + 1e-18):
+        raise UntrustedError(
+            "stars on one line cannot tell a plate from its mirror image. Add a star off the "
+            "line, or set plate.mirrored to true or false."
+        )
+    return Affine(origin, fit.parameters[:2], slope, fit.kept)
+
+
+def _unweighted(terms: Terms, uv: Floats, standard: Floats) -> Problem:
+    design = design_of(terms, {"u": uv[:, 0], "v": uv[:, 1]})
+    return Problem.unweighted(design, standard, [term.name for term in terms])
+
+
+def _field_bounds(xy: Floats, reference_xy: Floats) -> Floats:
+    """The box round every row but strays, which would drag the tangent point off the plate."""
+    low, high = np.percentile(xy, [10, 90], axis=0)
+    low, high = np.minimum(low, reference_xy.min(0)), np.maximum(high, reference_xy.max(0))
+    margin = _STRAY_FIELDS * (high - low).max()
+    inside = xy[np.all((xy >= low - margin) & (xy <= high + margin), axis=1)]
+    return np.array([inside.min(axis=0), inside.max(axis=0)])
+
+
+def _check_horizon(plane: TangentPlane, direction: Floats, is_given: bool) -> None:
+    if n_beyond := int(np.isnan(plane.project(direction)[:, 0]).sum()):
+        remedy = "Check plate.tangent_point" if is_given else "Check their positions"
+        raise UntrustedError(
+            f"the {plane.projection.name} projection cannot reach "
+            f"{count(n_beyond, 'reference star')} so far from the tangent point. {remedy}, or for "
+            "a fisheye set projection to equidistant."
+        )

@@ -1,0 +1,112 @@
+"""The whole map from a plate to the tangent plane: a model, and any corrections added to it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from astroplate.arrays import Floats, chunks
+from astroplate.plate.layout import Axes
+from astroplate.plate.measures import Points
+from astroplate.plate.models import Model
+from astroplate.plate.terms import Variables
+
+KINDS = ("magnitude", "colour", "field")
+
+_STEP = 1e-6  # in u and v, for derivatives
+
+
+class Correction(Protocol):
+    """Shifts of ξ and η that are linear in their constants."""
+
+    @property
+    def kind(self) -> str:
+        """One of `KINDS`, and the name of the setting that governs it."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def prior_sigma(self) -> Floats: ...
+
+    def design(self, points: Points, variables: Variables) -> Floats: ...
+
+    def unknown_shift(self, constants: Floats, points: Points, variables: Variables) -> Floats:
+        """One sigma of the shift, (n, 2), for points that lack what it depends on."""
+
+    def describe(self) -> dict[str, Any]:
+        """What a solution file needs to evaluate it."""
+
+
+@dataclass(frozen=True)
+class PlateMap:
+    model: Model
+    axes: Axes
+    corrections: tuple[Correction, ...] = ()
+
+    @property
+    def label(self) -> str:
+        return " + ".join([self.model.name, *(c.label for c in self.corrections)])
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return self.model.names + tuple(name for c in self.corrections for name in c.names)
+
+    @cached_property
+    def prior_sigma(self) -> Floats:
+        free = np.full(len(self.model.names), np.inf)
+        return np.concatenate([free, *(c.prior_sigma for c in self.corrections)])
+
+    def with_correction(self, kind: str, correction: Correction | None) -> "PlateMap":
+        """In place of any other of that kind."""
+        by_kind = {c.kind: c for c in self.corrections} | {kind: correction}
+        return replace(self, corrections=tuple(c for k in KINDS if (c := by_kind.get(k))))
+
+    def start(self, points: Points, standard: Floats) -> Floats:
+        constants = self.model.start(self.axes.variables(points.xy), standard)
+        return np.concatenate([constants, np.zeros(len(self.names) - len(constants))])
+
+    def geometric(self, constants: Floats, xy: Floats) -> Floats:
+        """ξ and η by the model alone."""
+        return self.model.standard(self._parts(constants)[0], self.axes.variables(xy))
+
+    def standard(self, constants: Floats, points: Points) -> Floats:
+        return self.geometric(constants, points.xy) + sum(self.shifts(constants, points).values())
+
+    def shifts(self, constants: Floats, points: Points) -> dict[str, Floats]:
+        """What each kind of correction adds."""
+        shifts: dict[str, Floats] = {c.kind: np.empty((len(points), 2)) for c in self.corrections}
+        for correction, own in zip(self.corrections, self._parts(constants)[1:], strict=True):
+            for rows in chunks(len(points), 2 * len(own)):
+                variables = self.axes.variables(points.xy[rows])
+                shifts[correction.kind][rows] = correction.design(points[rows], variables) @ own
+        return shifts
+
+    def design(self, constants: Floats, points: Points) -> Floats:
+        variables = self.axes.variables(points.xy)
+        own = self.model.design(self._parts(constants)[0], variables)
+        added = [correction.design(points, variables) for correction in self.corrections]
+        return np.concatenate([own, *added], axis=2) if added else own
+
+    def slope(self, constants: Floats, xy: Floats) -> Floats:
+        """d(ξ, η)/d(x, y) of the model, (n, 2, 2)."""
+        step = _STEP / np.abs(self.axes.matrix).max()
+        here = self.geometric(constants, xy)
+        moved = [self.geometric(constants, xy + offset) - here for offset in step * np.eye(2)]
+        return np.stack(moved, axis=-1) / float(step)
+
+    def unknown_covariance(self, constants: Floats, points: Points) -> Floats:
+        """From corrections that cannot be applied to a point, as when it has no magnitude."""
+        covariance, variables = np.zeros((len(points), 2, 2)), self.axes.variables(points.xy)
+        for correction, own in zip(self.corrections, self._parts(constants)[1:], strict=True):
+            shift = correction.unknown_shift(own, points, variables)
+            covariance += shift[:, :, None] * shift[:, None, :]
+        return covariance
+
+    def _parts(self, constants: Floats) -> list[Floats]:
+        sizes = [len(self.model.names), *(len(c.names) for c in self.corrections)]
+        return np.split(constants, np.cumsum(sizes)[:-1])

@@ -1,0 +1,101 @@
+"""What was measured on a plate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroplate.arrays import Array, Bools, Floats, RowWise, diagonal_matrices, propagate
+from astroplate.errors import InputError
+from astroplate.tables.columns import Columns
+from astroplate.tables.table import TEXT
+
+# SExtractor writes 99 for a magnitude that it could not measure.
+_FAINTEST_MAGNITUDE = 90
+_LARGEST_COORDINATE = 1e12
+
+
+@dataclass(frozen=True)
+class Points(RowWise):
+    """All that a plate model may depend on. Lengths are in the measuring unit."""
+
+    xy: Floats  # (n, 2)
+    magnitude: Floats  # NaN where unknown
+    colour: Floats  # NaN where unknown
+    stated_covariance: Floats  # (n, 2, 2); zero throughout if the plate states no errors
+
+    @classmethod
+    def at(cls, xy: Floats) -> "Points":
+        unknown = np.full(len(xy), np.nan)
+        return cls(xy, unknown, unknown, np.zeros((len(xy), 2, 2)))
+
+
+@dataclass(frozen=True)
+class Measures:
+    source: str
+    id: Array
+    points: Points
+    is_target: Bools  # marked by the user as not to be a reference star
+    has_ids: bool
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+
+def read_measures(columns: Columns, measuring_error: float | None) -> Measures:
+    columns.require("x", "y")
+    n_rows = len(columns.table)
+    xy = np.column_stack([columns.numbers("x"), columns.numbers("y")])
+    for axis, name in enumerate("xy"):
+        usable = np.abs(xy[:, axis]) < _LARGEST_COORDINATE
+        columns.refuse(~usable, name, "is no measure; fill it in, or delete the row")
+    points = Points(
+        xy, _magnitudes(columns), columns.numbers("colour"), _stated(columns, measuring_error)
+    )
+    is_target = np.zeros(n_rows, dtype=bool)
+    if "role" in columns:
+        is_target = np.strings.lower(columns.text("role")) == "target"
+    ids = _distinct_ids(columns) if "id" in columns else np.arange(1, n_rows + 1).astype(TEXT)
+    return Measures(columns.table.source, ids, points, is_target, "id" in columns)
+
+
+def _distinct_ids(columns: Columns) -> Array:
+    ids = columns.text("id")
+    named = ids[ids != ""].tolist()
+    if len(set(named)) < len(named):
+        seen: set[str] = set()
+        for row, name in enumerate(ids.tolist()):
+            if name and name in seen:
+                raise InputError(
+                    f"{columns.table.where(row)}: the id '{name}' is used twice. Give each row "
+                    "its own."
+                )
+            seen.add(name)
+    return ids
+
+
+def _magnitudes(columns: Columns) -> Floats:
+    """A flux is the plate's own, while a magnitude may be a catalogue's, so flux comes first."""
+    flux = columns.numbers("flux")
+    if np.any(flux > 0):
+        return -2.5 * np.log10(np.where(flux > 0, flux, np.nan))
+    magnitude = columns.numbers("mag")
+    return np.where(np.abs(magnitude) < _FAINTEST_MAGNITUDE, magnitude, np.nan)
+
+
+def _stated(columns: Columns, measuring_error: float | None) -> Floats:
+    """A row with no stated error gets `measuring_error`, or else the median of the others."""
+    is_ellipse = "major_error" in columns and "x_error" not in columns
+    names = ("major_error", "minor_error") if is_ellipse else ("x_error", "y_error")
+    sigma = np.column_stack([columns.numbers(name) for name in names])
+    for axis, name in enumerate(names):
+        absurd = (sigma[:, axis] < 0) | (sigma[:, axis] > _LARGEST_COORDINATE)
+        columns.refuse(absurd, name, "cannot be an error; correct it, or leave it blank")
+    sigma = np.where(sigma > 0, sigma, sigma[:, ::-1])
+    given = sigma[:, 0] > 0
+    sigma[~given] = measuring_error or (np.median(sigma[given], axis=0) if given.any() else 0.0)
+    covariance = diagonal_matrices(sigma**2)
+    if not is_ellipse:
+        return covariance
+    angle_rad = np.radians(np.nan_to_num(columns.numbers("major_angle")))
+    cos, sin = np.cos(angle_rad), np.sin(angle_rad)
+    return propagate(np.stack([cos, -sin, sin, cos], axis=-1).reshape(-1, 2, 2), covariance)

@@ -1,0 +1,97 @@
+"""Which rows of a plate are which stars: by the plate's own positions, by id, or by pattern."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroplate.arrays import Ints
+from astroplate.errors import InputError, UntrustedError
+from astroplate.plate.catalogue import Catalogue, catalogue_from, read_catalogue
+from astroplate.plate.identities import look_like_running_numbers, pair_by_id, pairs_agree
+from astroplate.plate.measures import Measures
+from astroplate.plate.notes import Notes
+from astroplate.plate.scene import Scene, set_scene
+from astroplate.settings import Settings
+from astroplate.sky.stars import Stars
+from astroplate.tables import TableSource
+from astroplate.tables.columns import Columns
+
+
+@dataclass(frozen=True)
+class Pairing:
+    method: str  # rows, id or pattern
+    catalogue: Catalogue
+    scene: Scene
+    rows: Ints  # on the plate
+    stars: Stars  # one for each of `rows`
+    log10_chance: float | None = None  # that a match by pattern is an accident
+
+
+def find_pairs(
+    columns: Columns,
+    measures: Measures,
+    settings: Settings,
+    catalogue_source: TableSource | None,
+    notes: Notes,
+) -> Pairing:
+    year = settings.plate.time.julian_year if settings.plate.time else None
+    source = settings.catalog.file if catalogue_source is None else catalogue_source
+    if columns.has_positions and (settings.match.by == "auto" or source is None):
+        own = catalogue_from(columns, settings.catalog, year)
+        usable = ~measures.is_target[own.rows]
+        if usable.any():
+            _note_own_rows(own, source is not None, notes)
+            stars = own.stars[usable]
+            scene = set_scene(settings, stars, own.frame, notes)
+            return Pairing("rows", own, scene, own.rows[usable], stars)
+
+    catalogue = read_catalogue("hipparcos" if source is None else source, settings.catalog, year)
+    scene = set_scene(settings, catalogue.stars, catalogue.frame, notes)
+    if settings.match.by != "pattern":
+        rows, found = _by_id(measures, catalogue, insist=settings.match.by == "id")
+        if len(rows):
+            return Pairing("id", catalogue, scene, rows, catalogue.stars[found])
+    return _by_pattern(columns, measures, catalogue, scene, settings)
+
+
+def _note_own_rows(own: Catalogue, catalogue_is_named: bool, notes: Notes) -> None:
+    if catalogue_is_named:
+        notes.warn(
+            "the plate's rows carry positions, so the catalogue was not used. To use it, set "
+            "match.by to id or pattern."
+        )
+    if own.has_undated_motions:
+        notes.warn(
+            "the reference stars have proper motions but no ref_epoch, so their places are taken "
+            "as at the plate's date. If they are not, set catalog.epoch."
+        )
+
+
+def _by_id(measures: Measures, catalogue: Catalogue, insist: bool) -> tuple[Ints, Ints]:
+    """Unless the user insists, no pairs are returned when they may be a coincidence."""
+    rows = found = np.empty(0, dtype=int)
+    if measures.has_ids and catalogue.has_ids:
+        rows, found = pair_by_id(np.where(measures.is_target, "", measures.id), catalogue)
+    if insist and not len(rows):
+        raise UntrustedError(
+            f"no id on the plate (such as '{measures.id[0]}') is in {catalogue.table.source} "
+            f"(such as '{catalogue.stars.id[0]}'). Spell them alike, or set match.by to pattern."
+        )
+    if insist or not len(rows):
+        return rows, found
+    # So few stars cannot vouch for themselves, but real names do not coincide by accident.
+    named = len(rows) < 8 and not look_like_running_numbers(measures.id[rows], len(measures))
+    if (named and len(rows) > 1) or pairs_agree(
+        measures.points.xy[rows], catalogue.stars.direction[found]
+    ):
+        return rows, found
+    return rows[:0], found[:0]
+
+
+def _by_pattern(
+    columns: Columns, measures: Measures, catalogue: Catalogue, scene: Scene, settings: Settings
+) -> Pairing:
+    raise InputError(
+        f"no row has ra and dec, and the ids do not match stars of {catalogue.table.source}. "
+        "Add positions, or name the catalogue that the ids come from."
+    )

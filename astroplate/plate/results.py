@@ -1,0 +1,150 @@
+"""A reduction as a table: one row for each row of the plate."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from astroplate.arrays import Array, Bools, Floats, diagonal
+from astroplate.notation.angles import format_dec, format_ra
+from astroplate.notation.text import read_bytes
+from astroplate.plate.hull import Hull
+from astroplate.plate.reduction import Reduction
+from astroplate.settings import as_text
+from astroplate.sky.sphere import to_ra_dec
+from astroplate.tables.table import TEXT, is_text, text_array
+from astroplate.tables.writing import Column, ResultTable
+from astroplate.units import DEG, MAS
+from astroplate.version import __version__
+
+RESULT_FORMAT = 1
+
+_DEGREE_DECIMALS = 10
+_MAGNITUDE_MARGIN = 1.0
+# Input columns that the result's own stand for.
+_SUPERSEDED = (
+    *("id", "x", "y", "ra", "dec", "ra_error", "dec_error", "ra_dec_corr", "ref_epoch"),
+    *("ra_h", "ra_m", "ra_s", "dec_sign", "dec_d", "dec_m", "dec_s"),
+)
+
+
+def result_table(reduction: Reduction) -> ResultTable:
+    measures, pairing = reduction.plate.measures, reduction.pairing
+    n_rows, covariance = len(measures), reduction.positions.covariance
+    sigma = np.sqrt(diagonal(covariance))
+    role, catalog_id = np.full(n_rows, "target", TEXT), np.full(n_rows, "", TEXT)
+    role[pairing.rows] = "rejected"
+    role[reduction.is_reference] = "reference"
+    catalog_id[pairing.rows] = (
+        measures.id[pairing.rows] if pairing.method == "rows" else pairing.stars.id
+    )
+    ra, dec = _coordinates(reduction)
+    source = reduction.plate.columns
+    unit = source.table.units.get(source.headings["x"], "")
+    residuals_mas = reduction.residuals_rad / MAS
+    columns = {
+        "id": Column(measures.id),
+        "ra": ra,
+        "dec": dec,
+        "ra_error": Column(sigma[:, 0] / MAS, "mas", "Whole error, times cos(dec)", 4),
+        "dec_error": Column(sigma[:, 1] / MAS, "mas", "Whole error", 4),
+        "ra_dec_corr": Column(covariance[:, 0, 1] / sigma.prod(axis=1), decimals=4),
+        "ref_epoch": Column(np.full(n_rows, pairing.scene.year or np.nan), "yr", "Julian year", 8),
+        "x": Column(measures.points.xy[:, 0], unit),
+        "y": Column(measures.points.xy[:, 1], unit),
+        "role": Column(role, description="reference, rejected or target"),
+        "catalog_id": Column(catalog_id),
+        "ra_residual": Column(residuals_mas[:, 0], "mas", "Measured less catalogue, on the sky", 3),
+        "dec_residual": Column(residuals_mas[:, 1], "mas", "Measured less catalogue", 3),
+        "flags": Column(_joined(flags(reduction), n_rows)),
+    }
+    return ResultTable(columns | _passed_through(reduction, set(columns)), provenance(reduction))
+
+
+def flags(reduction: Reduction) -> dict[str, Bools]:
+    """The rows that each flag marks."""
+    points, fitted, pairing = reduction.plate.measures.points, reduction.fitted, reduction.pairing
+    used, everywhere = reduction.is_reference, np.ones(len(points), dtype=bool)
+    lacks_motion = ~everywhere
+    lacks_motion[pairing.rows] = reduction.places.lacks_motion
+    kinds = {correction.kind for correction in fitted.map.corrections}
+    magnitude_matters = "magnitude" in kinds or len(fitted.noise.knots_mag) > 0
+    return {
+        "outside": ~used & ~Hull.of(points.xy[used]).contains(points.xy),
+        "no_dof": everywhere & (not fitted.has_dof),
+        "undated": everywhere & (not pairing.scene.is_dated and pairing.scene.year is not None),
+        "no_motion": lacks_motion,
+        "magnitude_outside": _beyond(points.magnitude, used) & magnitude_matters,
+        "no_colour": np.isnan(points.colour) & ("colour" in kinds),
+    }
+
+
+def provenance(reduction: Reduction) -> dict[str, Any]:
+    settings, frame = reduction.plate.settings, reduction.pairing.scene.output_frame
+    tables = (reduction.plate.columns.table, reduction.pairing.catalogue.table)
+    hashes = {table.source: table.sha256 for table in tables if table.sha256}
+    for passport in filter(None, (settings.plate.passport, settings.catalog.passport)):
+        hashes[passport] = hashlib.sha256(read_bytes(Path(passport))).hexdigest()
+    equinox = {"fk4": {"EQUINOX": 1950.0}, "fk5": {"EQUINOX": 2000.0}}.get(frame, {})
+    return {
+        "CREATOR": f"astroplate {__version__}",
+        "FORMAT": RESULT_FORMAT,
+        "RADESYS": frame.upper(),
+        **equinox,
+        "MODEL": reduction.fitted.map.label,
+        "SETTINGS": as_text(settings),
+        "SHA256": hashes,
+    }
+
+
+def _coordinates(reduction: Reduction) -> tuple[Column, Column]:
+    ra_rad, dec_rad = to_ra_dec(reduction.positions.direction)
+    # Rounded first, so that 359.99999999999 is not printed as 360.
+    ra_deg = np.where(np.isnan(dec_rad), np.nan, np.round(ra_rad / DEG, _DEGREE_DECIMALS) % 360)
+    dec_deg, frame = dec_rad / DEG, reduction.pairing.scene.output_frame.upper()
+    if not reduction.plate.settings.output.sexagesimal:
+        return (
+            Column(ra_deg, "deg", f"Right ascension ({frame})", _DEGREE_DECIMALS),
+            Column(dec_deg, "deg", f"Declination ({frame})", _DEGREE_DECIMALS),
+        )
+    ra = text_array(format_ra(a) if a == a else "" for a in ra_deg.tolist())
+    dec = text_array(format_dec(d) if d == d else "" for d in dec_deg.tolist())
+    return Column(ra, description=f"h:m:s ({frame})"), Column(dec, description=f"d:m:s ({frame})")
+
+
+def _beyond(magnitude: Floats, used: Bools) -> Bools:
+    """Unknown, or well outside the range of the reference stars."""
+    known = magnitude[used & ~np.isnan(magnitude)]
+    low, high = known.min(initial=np.inf), known.max(initial=-np.inf)
+    within: Bools = (magnitude >= low - _MAGNITUDE_MARGIN) & (magnitude <= high + _MAGNITUDE_MARGIN)
+    return ~within
+
+
+def _joined(marks: dict[str, Bools], n_rows: int) -> Array:
+    bits = sum(mark.astype(int) << place for place, mark in enumerate(marks.values()))
+    spelled = [
+        ";".join(name for place, name in enumerate(marks) if pattern >> place & 1)
+        for pattern in range(2 ** len(marks))
+    ]
+    return np.take(text_array(spelled), np.broadcast_to(bits, n_rows))
+
+
+def _passed_through(reduction: Reduction, taken: set[str]) -> dict[str, Column]:
+    source = reduction.plate.columns
+    superseded = {source.headings.get(name) for name in _SUPERSEDED}
+    if {"ra_residual", "catalog_id"} <= set(source.table.columns):
+        superseded |= taken  # The plate is an earlier result.
+    columns = {}
+    for heading, values in source.table.columns.items():
+        if heading not in superseded:
+            name = heading.strip() or "unnamed"
+            while name.lower() in taken:
+                name = f"input_{name}"
+            taken = taken | {name.lower()}
+            unit, description = (
+                source.table.units.get(heading, ""),
+                source.table.descriptions.get(heading, ""),
+            )
+            columns[name] = Column(values, unit, description, passed_through=is_text(values))
+    return columns

@@ -1,0 +1,106 @@
+"""The sky as one plate saw it: its date, its site, and the frames to come from and go to."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroplate.arrays import Floats
+from astroplate.errors import InputError
+from astroplate.notation.angles import Position
+from astroplate.plate.notes import Notes
+from astroplate.settings import Settings
+from astroplate.sky import frames
+from astroplate.sky.apparent import Air, Observer, earth_position_au, standard_pressure_hpa
+from astroplate.sky.clock import read_clock
+from astroplate.sky.sphere import median_direction, to_direction
+from astroplate.sky.stars import Places, Stars, carry
+from astroplate.units import DEG
+
+# A date coarser than this says nothing of the season, and so nothing of parallax.
+_SEASON_DAYS = 40
+_HORIZON_DEG, _LOW_DEG = 91, 80
+
+
+@dataclass(frozen=True)
+class Scene:
+    year: float | None  # Julian; the catalogue's if the plate has no date, and None if neither has
+    is_dated: bool
+    earth_au: Floats | None
+    observer: Observer | None
+    input_frame: str
+    output_frame: str
+
+    @property
+    def frame_year(self) -> float:
+        return self.year or frames.B1950_YEAR
+
+    def places(self, stars: Stars) -> Places:
+        """Where the stars appeared."""
+        places = carry(stars, self.frame_year, self.earth_au)
+        return replace(places, direction=self.apparent(places.direction))
+
+    def apparent(self, icrs: Floats) -> Floats:
+        return self.observer.apparent(icrs) if self.observer else icrs
+
+    def direction_of(self, position: Position) -> Floats:
+        """The apparent direction of a position that the user typed."""
+        typed = to_direction(position.ra_deg * DEG, position.dec_deg * DEG)
+        frame = position.frame or self.input_frame
+        return self.apparent(frames.to_icrs(typed, frame, self.frame_year))
+
+    def published(self, apparent: Floats) -> Floats:
+        """Astrometric directions in the output frame."""
+        icrs = self.observer.astrometric(apparent) if self.observer else apparent
+        return frames.from_icrs(icrs, self.output_frame, self.frame_year)
+
+
+def set_scene(settings: Settings, stars: Stars, input_frame: str, notes: Notes) -> Scene:
+    time = settings.plate.time
+    epochs = stars.epoch_year[~np.isnan(stars.epoch_year)]
+    year = time.julian_year if time else float(np.median(epochs)) if len(epochs) else None
+    if time is None and year is not None:
+        notes.warn(
+            f"the plate has no date, so the stars stay at their catalogue's epoch, {year:.2f}. "
+            "Their motion since is in neither the positions nor the errors. Give --time."
+        )
+    elif time is None and "fk4" in (input_frame, settings.output.frame):
+        notes.warn("the plate has no date, so FK4 places are for epoch B1950. Give --time.")
+    earth_au = earth_position_au(time.jd) if time and time.resolution_days < _SEASON_DAYS else None
+    observer = _observer(settings, notes)
+    return Scene(year, time is not None, earth_au, observer, input_frame, settings.output.frame)
+
+
+def check_altitude(scene: Scene, stars: Stars, notes: Notes) -> None:
+    if scene.observer is None:
+        return
+    zenith_deg = float(scene.observer.zenith_distance_rad(median_direction(stars.direction))) / DEG
+    if zenith_deg > _HORIZON_DEG:
+        raise InputError(
+            f"the field was {zenith_deg - 90:.0f}° below the horizon at that time and site. Check "
+            "that the time is UT and that site.longitude is positive east."
+        )
+    notes.inform(
+        f"Aberration and refraction removed at zenith distance {zenith_deg:.1f}° "
+        f"({scene.observer.clock.assumption})."
+    )
+    if zenith_deg > _LOW_DEG:
+        notes.warn("so near the horizon, refraction is uncertain. Prefer model auto or a cubic.")
+
+
+def _observer(settings: Settings, notes: Notes) -> Observer | None:
+    site, weather, time = settings.site, settings.weather, settings.plate.time
+    if site.longitude is None and site.latitude is None:
+        return None
+    if site.longitude is None or site.latitude is None:
+        raise InputError("a site needs both site.longitude and site.latitude. Give the other one.")
+    if time is None or not time.has_time_of_day:
+        notes.warn(
+            "a site is given but no time of day, so aberration and refraction are left to the "
+            "model. Give a time like 1910-04-01T21:00."
+        )
+        return None
+    pressure = standard_pressure_hpa(site.height) if weather.pressure is None else weather.pressure
+    air = Air(pressure, weather.temperature, weather.humidity, weather.wavelength)
+    return Observer.at(
+        read_clock(time), site.longitude * DEG, site.latitude * DEG, site.height, air
+    )

@@ -1,0 +1,141 @@
+"""A reduction as a solution file: the figures that sum it up, and all that defines its map."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from astroplate.arrays import Floats, apply, determinant, diagonal, inverse, propagate, rms
+from astroplate.plate.fitting import PlateFit
+from astroplate.plate.measures import Points
+from astroplate.plate.reduction import Reduction
+from astroplate.plate.results import provenance
+from astroplate.plate.verdict import predictable
+from astroplate.settings import as_text
+from astroplate.sky.sphere import east_north, to_ra_dec
+from astroplate.solver import student_factor
+from astroplate.units import ARCSEC, DEG
+from astroplate.version import __version__
+
+SOLUTION_FORMAT = 1
+
+
+def figures(reduction: Reduction) -> dict[str, Any]:
+    """What a person asks first. A figure that the plate cannot give is None."""
+    fitted, pairing = reduction.fitted, reduction.pairing
+    fit, scene = fitted.fit, pairing.scene
+    n_reference = int(fit.kept.sum())
+    held_out = fit.loo_residuals[predictable(fit)]
+    sigma, sigma_unit = _sigma_unit_weight(reduction)
+    found = {
+        "format": SOLUTION_FORMAT,
+        "model": fitted.map.model.name,
+        "corrections": [correction.kind for correction in fitted.map.corrections],
+        "projection": fitted.layout.plane.projection.name,
+        "frame": scene.output_frame,
+        "ref_epoch": scene.year,
+        "apparent": scene.observer is not None,
+        "matched_by": pairing.method,
+        "log10_chance": pairing.log10_chance,
+        "n_reference": n_reference,
+        "n_rejected": len(pairing.rows) - n_reference,
+        "n_target": len(reduction.positions) - len(pairing.rows),
+        "n_no_motion": int(reduction.places.lacks_motion.sum()),
+        "dof": round(fit.dof, 2),
+        "student_95": student_factor(fit.dof),
+        "rms_arcsec": rms(reduction.residuals_rad[reduction.is_reference]) / ARCSEC,
+        "held_out_rms_arcsec": rms(held_out) / ARCSEC if len(held_out) else None,
+        "sigma_unit_weight": sigma,
+        "sigma_unit_weight_unit": sigma_unit,
+        "measuring_error_arcsec": _typical_arcsec(reduction.positions.measuring, reduction),
+        "cover": reduction.cover,
+        **_geometry(reduction),
+    }
+    return {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in found.items()
+    }
+
+
+def solution(reduction: Reduction) -> dict[str, Any]:
+    fitted = reduction.fitted
+    ra_rad, dec_rad = to_ra_dec(fitted.layout.plane.centre)
+    return figures(reduction) | {
+        "warnings": reduction.notes.warnings,
+        "plane_centre": [float(ra_rad / DEG), float(dec_rad / DEG)],
+        "axes": {
+            "origin": fitted.map.axes.origin.tolist(),
+            "matrix": fitted.map.axes.matrix.tolist(),
+        },
+        **{correction.kind: correction.describe() for correction in fitted.map.corrections},
+        "constants": dict(zip(fitted.map.names, fitted.constants.tolist(), strict=True)),
+        "covariance": fitted.fit.covariance.tolist() if fitted.noise.is_known else None,
+        "version": __version__,
+        "settings": as_text(reduction.plate.settings),
+        "sha256": provenance(reduction)["SHA256"],
+    }
+
+
+def as_json(document: dict[str, Any]) -> bytes:
+    """One key a line, which a person can read and a large covariance does not swamp."""
+    lines = (f"  {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def tangent_xy(fitted: PlateFit) -> Floats:
+    """Where the tangent point falls on the plate. Off the plate, only the linear map can say."""
+    xy = fitted.layout.tangent_xy[None]
+    low, high = fitted.layout.bounds
+    for _ in range(6):
+        if not np.all((xy >= low) & (xy <= high)):
+            return fitted.layout.tangent_xy
+        xy = xy - apply(inverse(fitted.slope(xy)), fitted.map.geometric(fitted.constants, xy))
+    return np.asarray(xy[0])
+
+
+def _geometry(reduction: Reduction) -> dict[str, Any]:
+    """At the middle of the field, as published: in the output frame, free of refraction."""
+    fitted, scene = reduction.fitted, reduction.pairing.scene
+    layout = fitted.layout
+    step = 1e-3 * np.ptp(layout.bounds, axis=0).max()
+    xy = layout.middle + step * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
+    direction = scene.published(layout.plane.deproject(fitted.map.geometric(fitted.constants, xy)))
+    cd = east_north(direction[0]) @ (direction[1:3] - direction[3:]).T / (2 * step)
+
+    def degrees(unit_vector: Floats) -> list[float]:
+        return [float(angle / DEG) for angle in to_ra_dec(unit_vector)]
+
+    return {
+        "scale": float(np.sqrt(abs(determinant(cd)))) / ARCSEC,
+        "scale_x": math.hypot(*cd[:, 0]) / ARCSEC,
+        "scale_y": math.hypot(*cd[:, 1]) / ARCSEC,
+        "rotation_deg": math.degrees(math.atan2(*cd[:, 1])) % 360,
+        "mirrored": layout.mirrored,
+        "cd": (cd / DEG).tolist(),
+        "centre": degrees(direction[0]),
+        "centre_xy": layout.middle.tolist(),
+        "tangent_point": degrees(scene.published(layout.plane.centre)),
+        "tangent_xy": tangent_xy(fitted).tolist(),
+    }
+
+
+def _sigma_unit_weight(reduction: Reduction) -> tuple[float, str]:
+    """Against the errors stated beforehand: a ratio if the plate states any, or else arcseconds."""
+    fitted = reduction.fitted
+    fit, layout = fitted.fit, fitted.layout
+    points: Points = layout.points[fit.kept]
+    is_stated = points.stated_covariance.any()
+    if not fitted.has_dof:
+        return math.nan, "" if is_stated else "arcsec"
+    if not is_stated:
+        residuals = reduction.residuals_rad[reduction.is_reference]
+        return float(np.sqrt(np.sum(residuals**2) / fit.dof)) / ARCSEC, "arcsec"
+    covariance = propagate(fitted.slope(points.xy), points.stated_covariance)
+    weight = inverse(covariance + layout.catalogue_covariance[fit.kept])
+    residuals = fit.residuals[fit.kept]
+    return float(np.sqrt(np.sum(residuals * apply(weight, residuals)) / fit.dof)), ""
+
+
+def _typical_arcsec(covariance: Floats, reduction: Reduction) -> float:
+    variance = diagonal(covariance[reduction.is_reference]).mean(axis=1)
+    return float(np.sqrt(np.median(variance))) / ARCSEC

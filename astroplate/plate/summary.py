@@ -1,0 +1,90 @@
+"""A reduction in a few lines, for the person who ran it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from astroplate.arrays import length
+from astroplate.errors import count
+from astroplate.notation.angles import format_dec, format_ra
+from astroplate.plate.reduction import Reduction
+from astroplate.plate.results import flags
+from astroplate.plate.solution import figures
+from astroplate.units import ARCSEC
+
+_FEW_DOF = 60
+_MOST_LISTED = 20
+
+
+def summary(reduction: Reduction) -> list[str]:
+    found = figures(reduction)
+    source = reduction.pairing.catalogue.table.source
+    paired = {
+        "rows": "the plate's own",
+        "id": f"{source}, by id",
+        "pattern": f"{source}, by pattern",
+    }[found["matched_by"]]
+    held_out = found["held_out_rms_arcsec"]
+    ra_deg, dec_deg = found["centre"]
+    rotation_deg = round(found["rotation_deg"], 3) % 360
+    rows = {
+        "model": f"{reduction.fitted.map.label}, {found['projection']}",
+        "stars": f"{found['n_reference']} used, {found['n_rejected']} rejected ({paired})",
+        "targets": _targets(reduction, found),
+        "RMS": _arcsec(found["rms_arcsec"])
+        + (f", held out {_arcsec(held_out)}" if held_out else ""),
+        "errors": _errors(reduction, found),
+        "centre": f"{format_ra(ra_deg, 2)} {format_dec(dec_deg, 1)} {found['frame'].upper()}"
+        + (f", epoch {found['ref_epoch']:.3f}" if found["ref_epoch"] else ""),
+        "scale": f"{found['scale']:.6g}″ per unit, rotation {rotation_deg:.3f}°, "
+        + ("mirrored" if found["mirrored"] else "not mirrored"),
+    }
+    lines = [f"  {name:8}{text}" for name, text in rows.items()]
+    return [reduction.plate.measures.source, *lines, *(f"  {r}" for r in reduction.notes.remarks)]
+
+
+def details(reduction: Reduction) -> list[str]:
+    """What -v adds."""
+    lines = []
+    rows = reduction.pairing.rows[~reduction.is_reference[reduction.pairing.rows]]
+    miss_arcsec = length(reduction.residuals_rad[rows]) / ARCSEC
+    if len(rows):
+        lines.append("  Rejected, worst first:")
+    for index in np.argsort(-miss_arcsec)[:_MOST_LISTED]:
+        lines.append(
+            f"    {reduction.plate.measures.id[rows[index]]:24}{_arcsec(miss_arcsec[index])}"
+        )
+    if len(rows) > _MOST_LISTED:
+        lines.append(f"    and {len(rows) - _MOST_LISTED} more")
+    return lines
+
+
+def _targets(reduction: Reduction, found: dict[str, Any]) -> str:
+    n_outside = int(np.delete(flags(reduction)["outside"], reduction.pairing.rows).sum())
+    outside = f", {n_outside} of them outside the reference stars" if n_outside else ""
+    return f"{found['n_target']}{outside}"
+
+
+def _errors(reduction: Reduction, found: dict[str, Any]) -> str:
+    noise = reduction.fitted.noise
+    if not noise.is_known:
+        return "unknown"
+    if not reduction.plate.measures.points.stated_covariance.any():
+        origin = "from the residuals"
+    else:
+        origin = (
+            "as stated" if noise.is_as_stated else "raised above the stated to fit the residuals"
+        )
+    by_magnitude = ", by magnitude" if len(noise.knots_mag) else ""
+    text = f"measuring {_arcsec(found['measuring_error_arcsec'])} an axis, {origin}{by_magnitude}"
+    if (factor := reduction.fitted.tail_factor) > 1:
+        text += f"\n{'':10}widened {factor**0.5:.2f} times, as the residuals have heavy tails"
+    if found["student_95"] and found["dof"] < _FEW_DOF:
+        freedom = count(math.floor(found["dof"]), "degree")
+        text += f"\n{'':10}Student-t 95% factor {found['student_95']:.2f} ({freedom} of freedom)"
+    return text
+
+
+def _arcsec(value: float) -> str:
+    return f"{value:.3f}″" if value < 10 else f"{value:.1f}″"

@@ -1,0 +1,78 @@
+"""Whether a fit may be believed."""
+
+import numpy as np
+
+from astroplate.arrays import Floats, apply, inverse, length, rms
+from astroplate.errors import UntrustedError
+from astroplate.plate.fitting import PlateFit
+from astroplate.plate.hull import Hull
+from astroplate.plate.notes import Notes
+from astroplate.solver import Fit
+
+# Stars paired at random miss by about the field's radius, and a poor model by a few per cent of it.
+MOST_MISS = 0.1
+_MANY_REJECTED = 0.25
+_PREDICTABLE_LEVERAGE = 0.999
+_PATTERN_SIGMAS, _PATTERN_CORRELATION = 4.5, 0.2
+
+
+def predictable(fit: Fit) -> np.ndarray:
+    """The kept stars that the others can predict."""
+    return fit.kept & (fit.leverage < _PREDICTABLE_LEVERAGE)
+
+
+def check_residuals(fitted: PlateFit, notes: Notes) -> None:
+    fit, layout = fitted.fit, fitted.layout
+    if not fitted.has_dof:
+        errors = "rest on the stated ones alone" if fitted.noise.is_known else "are left blank"
+        notes.warn(
+            f"the fit has no degrees of freedom, so a wrong star would not show, and the errors "
+            f"{errors}. Add stars, or choose a simpler model."
+        )
+        return
+    # Misses are taken on the plate: a fit that collapses the sky to a point has small ones there.
+    miss = length(fit.loo_residuals[predictable(fit)] @ inverse(layout.slope).T)
+    xy = layout.points.xy[fit.kept]
+    share = float(np.median(miss)) / rms(xy - xy.mean(axis=0)) if len(miss) else 0.0
+    if not share < MOST_MISS:
+        raise UntrustedError(
+            f"under model {fitted.map.label} a star left out of the fit is missed by {share:.0%} "
+            "of the field's radius. Check that the positions belong to these images, that RA is "
+            "in degrees or written as h:m:s, and that the projection and model suit the camera."
+        )
+    correlation = neighbour_correlation(xy, apply(fit.problem.whitener, fit.residuals)[fit.kept])
+    significant = correlation * np.sqrt(2 * len(xy)) > _PATTERN_SIGMAS
+    if significant and correlation > _PATTERN_CORRELATION and fit.sigma_unit_weight > 0.3:
+        notes.warn(
+            f"neighbouring stars share their residuals (correlation {correlation:.2f}), so model "
+            f"{fitted.map.label} leaves a pattern and the errors hold only on average. Try a "
+            "richer model."
+        )
+
+
+def check_rejections(n_rejected: int, n_paired: int, notes: Notes) -> None:
+    if n_rejected > max(_MANY_REJECTED * n_paired, 1):
+        notes.warn(
+            f"{n_rejected} of {n_paired} reference stars were rejected. Check the model, the date "
+            "and the stars' identities."
+        )
+
+
+def neighbour_correlation(xy: Floats, residuals: Floats) -> float:
+    """Between successive stars on a path that winds over the plate in strips."""
+    n_strips = max(int(np.sqrt(len(xy) / 2)), 1)
+    strip = np.argsort(np.argsort(xy[:, 1])) * n_strips // len(xy)
+    along = residuals[np.lexsort((np.where(strip % 2, xy[:, 0], -xy[:, 0]), strip))]
+    return float(np.sum(along[1:] * along[:-1]) / max(float(np.sum(along**2)), 1e-300))
+
+
+def cover(fitted: PlateFit, xy: Floats) -> float:
+    """The area that the reference stars enclose, over what as many would if spread evenly."""
+    low, high = fitted.layout.bounds
+    field = Hull.of(xy[np.all((xy >= low) & (xy <= high), axis=1)])
+    stars = fitted.layout.points.xy[fitted.fit.kept]
+    # Within a few per cent of the mean share of a square that n random points enclose.
+    expected = (len(stars) - 2) / (len(stars) + 7)
+    if field.area == 0 or expected <= 0:
+        return 1.0
+    return min(Hull.of(stars).area / field.area / expected, 1.0)

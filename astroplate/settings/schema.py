@@ -1,0 +1,80 @@
+"""Every setting, with its default and its parser. Fields are named as users write them."""
+
+from dataclasses import dataclass, field
+
+from astroplate.notation.angles import Position, parse_position
+from astroplate.notation.times import Moment, parse_time
+from astroplate.settings import values
+from astroplate.settings.values import choice, number, positive, setting, unless_off
+
+CONFIG_FORMAT = 1
+BUILT_IN_CATALOGUES = ("hipparcos",)
+
+
+@dataclass(frozen=True)
+class Plate:
+    time: Moment | None = setting(None, parse_time)
+    centre: Position | None = setting(None, parse_position)
+    scale: float | None = setting(None, positive)
+    tangent_point: Position | None = setting(None, parse_position)
+    mirrored: bool | None = setting(None, values.switch)
+    measuring_error: float | None = setting(None, positive)
+    passport: str | None = setting(None, str, is_path=True)
+
+
+@dataclass(frozen=True)
+class Site:
+    longitude: float | None = setting(None, values.terrestrial_angle(360, "E", "W"))
+    latitude: float | None = setting(None, values.terrestrial_angle(90, "N", "S"))
+    height: float = setting(0.0, number(-500, 11_000, "metres"))
+
+
+@dataclass(frozen=True)
+class Weather:
+    temperature: float = setting(10.0, number(-100, 60, "°C"))
+    pressure: float | None = setting(None, number(0, 1200, "hPa"))
+    humidity: float = setting(0.5, number(0, 1, "(a fraction)"))
+    wavelength: float = setting(0.55, number(0.1, 30, "µm"))
+
+
+@dataclass(frozen=True)
+class Catalog:
+    file: str | None = setting(None, str, is_path=True)
+    frame: str | None = setting(None, values.frame)
+    epoch: float | None = setting(None, values.epoch_year)
+    passport: str | None = setting(None, str, is_path=True)
+
+
+@dataclass(frozen=True)
+class Match:
+    by: str = setting("auto", choice(("auto", "id", "pattern")))
+
+
+@dataclass(frozen=True)
+class Fit:
+    clip: float | None = setting(3.5, unless_off(number(2, 30, "sigmas, or off")))
+    # Unset, these three are auto under `model: auto`, and off under a named model.
+    magnitude: str | None = setting(None, values.switch_or_auto)
+    colour: str | None = setting(None, values.switch_or_auto)
+    field: str | None = setting(None, values.switch_or_auto)
+    min_cover: float = setting(0.15, number(0, 1, "(a fraction)"))
+
+
+@dataclass(frozen=True)
+class Output:
+    frame: str = setting("icrs", values.frame)
+    sexagesimal: bool = setting(False, values.switch)
+
+
+@dataclass(frozen=True)
+class Settings:
+    format: int = setting(CONFIG_FORMAT, values.format_number(CONFIG_FORMAT))
+    model: str = setting("auto", str.lower)
+    projection: str = setting("gnomonic", choice(("gnomonic", "equidistant", "equisolid")))
+    plate: Plate = field(default_factory=Plate)
+    site: Site = field(default_factory=Site)
+    weather: Weather = field(default_factory=Weather)
+    catalog: Catalog = field(default_factory=Catalog)
+    match: Match = field(default_factory=Match)
+    fit: Fit = field(default_factory=Fit)
+    output: Output = field(default_factory=Output)

@@ -1,0 +1,86 @@
+"""Parsers for the values of settings. Each takes text, and raises `ValueError` with the remedy."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import field
+from typing import Any, TypeVar
+
+from astroplate.errors import suggest
+from astroplate.notation.angles import FRAME_NAMES, parse_angle_deg
+from astroplate.notation.numbers import parse_number
+from astroplate.notation.times import parse_time
+
+T = TypeVar("T")
+Parser = Callable[[str], T]
+
+_YES, _NO = ("on", "true", "yes"), ("off", "false", "no")
+
+
+def setting(default: T, parse: Parser[Any], *, is_path: bool = False) -> T:
+    return field(default=default, metadata={"parse": parse, "is_path": is_path})
+
+
+def choice(meanings: Mapping[str, T] | tuple[str, ...]) -> Parser[Any]:
+    table: Mapping[str, Any] = {w: w for w in meanings} if isinstance(meanings, tuple) else meanings
+
+    def parse(text: str) -> Any:
+        if text.lower() not in table:
+            raise ValueError(f"'{text}' is not known. {suggest(text, table)}")
+        return table[text.lower()]
+
+    return parse
+
+
+def number(low: float, high: float, unit: str = "") -> Parser[float]:
+    def parse(text: str) -> float:
+        value = parse_number(text)
+        if not low <= value <= high:
+            raise ValueError(f"{text} is out of range; give {low:g} to {high:g} {unit}".strip())
+        return value
+
+    return parse
+
+
+def positive(text: str) -> float:
+    value = parse_number(text)
+    if not 1e-12 < value < 1e12:
+        raise ValueError(f"{text} is out of range; give a number above zero")
+    return value
+
+
+def unless_off(parse: Parser[T]) -> Parser[T | None]:
+    return lambda text: None if text.lower() in _NO else parse(text)
+
+
+def terrestrial_angle(limit_deg: float, ahead: str, behind: str) -> Parser[float]:
+    """A longitude or latitude, with a sign or a letter such as W."""
+
+    def parse(text: str) -> float:
+        letter = text[-1].upper()
+        # In 33d24m24s the last letter means seconds, not south.
+        marked = letter in (ahead, behind) and not (text[-1] == "s" and "m" in text)
+        value = parse_angle_deg(text[:-1] if marked else text, hours=False)
+        if abs(value) > limit_deg or (marked and value < 0):
+            raise ValueError(
+                f"'{text}' is out of range; give degrees within ±{limit_deg:g}, {ahead} positive"
+            )
+        return -value if marked and letter == behind else value
+
+    return parse
+
+
+def epoch_year(text: str) -> float:
+    return parse_time(text).julian_year
+
+
+def format_number(newest: int) -> Parser[int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or not 1 <= int(text) <= newest:
+            raise ValueError(f"this astroplate reads formats up to {newest}, not '{text}'; upgrade")
+        return int(text)
+
+    return parse
+
+
+frame = choice(FRAME_NAMES)
+switch = choice(dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False))
+switch_or_auto = choice({"auto": "auto"} | dict.fromkeys(_YES, "on") | dict.fromkeys(_NO, "off"))

@@ -1,0 +1,89 @@
+"""Where stars appear from a site: light deflection, aberration and refraction, all by ERFA."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import erfa
+import numpy as np
+
+from astroplate.arrays import Floats, length, normalised
+from astroplate.sky.clock import Clock
+from astroplate.sky.sphere import to_direction, to_ra_dec
+
+_CLOSURE_RAD = 1e-12
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Air:
+    pressure_hpa: float
+    temperature_c: float
+    humidity: float
+    wavelength_um: float
+
+
+def standard_pressure_hpa(height_m: float) -> float:
+    """The International Standard Atmosphere, below 11 km."""
+    return float(1013.25 * (1 - 2.25577e-5 * height_m) ** 5.25588)
+
+
+@dataclass(frozen=True)
+class Observer:
+    """One site at one instant.
+
+    Apparent directions are turned back to ICRS axes. They then differ from catalogue ones only by
+    the physical shifts, and a plate's orientation means the same with or without a site.
+    """
+
+    astrom: Any  # ERFA's star-independent parameters
+    clock: Clock
+
+    @classmethod
+    def at(
+        cls, clock: Clock, longitude_rad: float, latitude_rad: float, height_m: float, air: Air
+    ) -> "Observer":
+        """Polar motion is left out: it moves the zenith by under 1″."""
+        tt = (clock.tt_jd, 0.0)
+        heliocentric, barycentric = _earth(clock.tt_jd)
+        x, y = erfa.bpn2xy(erfa.pnm06a(*tt))
+        astrom = erfa.apco(
+            *(*tt, barycentric, heliocentric["p"], x, y, erfa.s06(*tt, x, y)),
+            *(erfa.era00(clock.ut1_jd, 0.0), longitude_rad, latitude_rad, height_m, 0, 0, 0),
+            *erfa.refco(air.pressure_hpa, air.temperature_c, air.humidity, air.wavelength_um),
+        )
+        return cls(astrom, clock)
+
+    def apparent(self, astrometric: Floats) -> Floats:
+        """Refraction is A tan z + B tan³ z, which ERFA holds constant below 3° of altitude."""
+        *_, dec_rad, ra_rad = self._observed(astrometric)
+        direction: Floats = to_direction(ra_rad, dec_rad) @ self.astrom["bpn"]
+        return direction
+
+    def astrometric(self, apparent: Floats) -> Floats:
+        """The inverse of `apparent`, iterated to closure because ERFA's own is approximate."""
+        guess = apparent
+        for _ in range(_MOST_ROUNDS):
+            miss = apparent - self.apparent(guess)
+            guess = normalised(guess + miss)
+            if not np.any(length(miss) > _CLOSURE_RAD):
+                break
+        return guess
+
+    def zenith_distance_rad(self, astrometric: Floats) -> Floats:
+        return self._observed(astrometric)[1]
+
+    def _observed(self, astrometric: Floats) -> tuple[Floats, ...]:
+        intermediate = erfa.atciqz(*to_ra_dec(astrometric), self.astrom)
+        return tuple(erfa.atioq(*intermediate, self.astrom))
+
+
+def earth_position_au(jd: float) -> Floats:
+    """Barycentric, on ICRS axes."""
+    return np.asarray(_earth(jd)[1]["p"])
+
+
+def _earth(jd: float) -> tuple[Any, Any]:
+    # The status only warns of a date outside 1900-2100. By 1800 the error has doubled, to 0.01 mas
+    # of aberration.
+    heliocentric, barycentric, _ = erfa.ufunc.epv00(jd, 0.0)
+    return heliocentric, barycentric

@@ -1,0 +1,76 @@
+"""ICRS, FK5 (J2000) and FK4 (B1950).
+
+FK5 is taken as a fixed rotation of the ICRS, without its spin of under 1 mas a year. That is the
+common practice, and astropy's, so published FK5 and FK4 places come back as they were printed.
+"""
+
+from functools import cache
+
+import erfa
+import numpy as np
+
+from astroplate.arrays import Floats, apply, normalised, transposed
+from astroplate.sky.sphere import east_north, to_direction, to_ra_dec
+from astroplate.units import DAYS_PER_YEAR, J2000_JD
+
+B1950_YEAR = 1949.99979044  # as a Julian year
+
+
+def to_icrs(direction: Floats, frame: str, year: Floats | float) -> Floats:
+    """For an object with no known motion, observed in Julian `year`.
+
+    The year matters in FK4, which turns slowly, so that a fixed object drifts in it.
+    """
+    if frame == "fk4":
+        direction = to_direction(*erfa.fk45z(*to_ra_dec(direction), _besselian(year)))
+    return direction if frame == "icrs" else direction @ _fk5_to_icrs().T
+
+
+def from_icrs(direction: Floats, frame: str, year: float) -> Floats:
+    """The inverse of `to_icrs`."""
+    if frame != "icrs":
+        direction = direction @ _fk5_to_icrs()
+    if frame == "fk4":
+        direction = to_direction(*erfa.fk54z(*to_ra_dec(direction), _besselian(year))[:2])
+    return direction
+
+
+@cache
+def rotation_from_icrs(frame: str) -> Floats:
+    """Good to 10⁻⁵ in FK4: enough to turn an error ellipse, not to place a star."""
+    return from_icrs(np.eye(3), frame, B1950_YEAR).T
+
+
+def moving_to_icrs(
+    direction: Floats, motion: Floats, frame: str, year: Floats
+) -> tuple[Floats, Floats]:
+    """Directions at Julian `year` and (east, north) motions in radians a year, into the ICRS."""
+    velocity = apply(transposed(east_north(direction)), motion)
+    if frame == "fk4":
+        # ERFA goes from epoch B1950 to epoch J2000, along a straight line in space.
+        direction, velocity = _drift(direction, velocity, B1950_YEAR - year)
+        ra_rad, dec_rad = to_ra_dec(direction)
+        east, north = apply(east_north(direction), velocity).T
+        ra_rad, dec_rad, ra_rate, north, _, _ = erfa.fk425(
+            ra_rad, dec_rad, east / np.cos(dec_rad), north, 0.0, 0.0
+        )
+        direction = to_direction(ra_rad, dec_rad)
+        motion = np.column_stack([ra_rate * np.cos(dec_rad), north])
+        velocity = apply(transposed(east_north(direction)), motion)
+        direction, velocity = _drift(direction, velocity, year - 2000)
+    if frame != "icrs":
+        direction, velocity = direction @ _fk5_to_icrs().T, velocity @ _fk5_to_icrs().T
+    return direction, apply(east_north(direction), velocity)
+
+
+def _drift(direction: Floats, velocity: Floats, years: Floats) -> tuple[Floats, Floats]:
+    return normalised(direction + velocity * years[:, None]), velocity
+
+
+def _besselian(year: Floats | float) -> Floats:
+    return np.asarray(erfa.epb(J2000_JD, (year - 2000) * DAYS_PER_YEAR))
+
+
+@cache
+def _fk5_to_icrs() -> Floats:
+    return np.asarray(erfa.fk5hip()[0])

@@ -1,0 +1,83 @@
+"""The tangent plane: ξ towards east and η towards north, in radians at the tangent point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from astroplate.arrays import Floats, length, transposed
+from astroplate.sky.sphere import east_north
+
+_ON_AXIS = 1e-12
+
+Law = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Projection:
+    """An azimuthal projection: how far out a star lands, given its angle from the axis."""
+
+    name: str
+    radius: Law
+    angle: Law  # the inverse
+    stretch: Law  # d radius / d angle, given the angle
+    horizon_rad: float  # stars beyond this angle have no usable image
+
+
+GNOMONIC = Projection("gnomonic", np.tan, np.arctan, lambda t: np.cos(t) ** -2, np.radians(89))
+EQUIDISTANT = Projection("equidistant", np.positive, np.positive, np.ones_like, np.pi)
+EQUISOLID = Projection(
+    "equisolid",
+    lambda t: 2 * np.sin(t / 2),
+    lambda r: 2 * np.arcsin(np.minimum(r / 2, 1)),
+    lambda t: np.cos(t / 2),
+    np.radians(170),
+)
+STEREOGRAPHIC = Projection(
+    "stereographic",
+    lambda t: 2 * np.tan(t / 2),
+    lambda r: 2 * np.arctan(r / 2),
+    lambda t: np.cos(t / 2) ** -2,
+    np.radians(170),
+)
+PROJECTIONS = {p.name: p for p in (GNOMONIC, EQUIDISTANT, EQUISOLID)}
+
+
+@dataclass(frozen=True)
+class TangentPlane:
+    """Tangential coordinates about `centre`, in vector form (Kiselev 1989, chapter 3)."""
+
+    centre: Floats
+    projection: Projection = GNOMONIC
+
+    @cached_property
+    def axes(self) -> Floats:
+        return east_north(self.centre)
+
+    def project(self, direction: Floats) -> Floats:
+        """(..., 3) directions to (..., 2) ξ, η. Beyond the horizon the result is NaN."""
+        across = direction @ self.axes.T
+        sine = np.maximum(length(across), _ON_AXIS)
+        angle = np.arctan2(sine, direction @ self.centre)
+        visible = angle <= self.projection.horizon_rad
+        radius = np.where(visible, self.projection.radius(angle), np.nan)
+        return across * (radius / sine)[..., None]
+
+    def deproject(self, standard: Floats) -> Floats:
+        radius = np.maximum(length(standard), _ON_AXIS)[..., None]
+        angle = self.projection.angle(radius)
+        direction: Floats = np.cos(angle) * self.centre
+        return direction + (np.sin(angle) / radius * standard) @ self.axes
+
+    def tangents(self, standard: Floats) -> Floats:
+        """The derivative of the direction by ξ and η, (n, 3, 2)."""
+        radius = np.maximum(length(standard), _ON_AXIS)[:, None, None]
+        angle = self.projection.angle(radius)
+        outward = standard[:, None, :] / radius
+        along = np.cos(angle) / self.projection.stretch(angle)
+        across = np.sin(angle) / radius
+        in_plane = across * np.eye(2) + (along - across) * transposed(outward) * outward
+        dip = np.sin(angle) / self.projection.stretch(angle) * self.centre[:, None] * outward
+        tangents: Floats = self.axes.T @ in_plane - dip
+        return tangents

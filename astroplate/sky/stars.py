@@ -1,0 +1,86 @@
+"""Catalogue stars, and their places and errors at another date."""
+
+from dataclasses import dataclass
+
+import erfa
+import numpy as np
+
+from astroplate.arrays import Array, Bools, Floats, RowWise, has_nan, normalised, transposed
+from astroplate.sky.sphere import to_direction, to_ra_dec
+from astroplate.units import ARCSEC, DAYS_PER_YEAR, J2000_JD, MAS
+
+# What a star with no listed motion may be doing, on each axis, in radians a year. The first is
+# its own; the second it shares with its neighbours, from the Sun's motion and the Galaxy's turning.
+UNKNOWN_MOTION = 20 * MAS
+UNKNOWN_DRIFT = 10 * MAS
+_ENOUGH_MOTIONS = 5
+
+
+@dataclass(frozen=True)
+class Stars(RowWise):
+    """In the ICRS. Pairs of numbers are east and north; angles are radians and times years."""
+
+    id: Array
+    direction: Floats  # (n, 3)
+    epoch_year: Floats  # Julian; NaN for a place that holds at whatever date is asked
+    motion: Floats  # (n, 2); NaN where unknown
+    parallax_rad: Floats  # 0 where unknown
+    radial_velocity_km_s: Floats  # 0 where unknown
+    position_covariance: Floats  # (n, 2, 2)
+    cross_covariance: Floats  # (n, 2, 2), position by motion
+    motion_covariance: Floats  # (n, 2, 2)
+    magnitude: Floats  # NaN where unknown
+
+
+@dataclass(frozen=True)
+class Places(RowWise):
+    """Stars at one date."""
+
+    direction: Floats  # (n, 3)
+    covariance: Floats  # (n, 2, 2), east and north
+    lacks_motion: Bools  # carried from another date with no motion to go by
+    drift_rad: Floats  # the error that such stars have in common, which does not average out
+
+
+def carry(stars: Stars, year: float, observer_au: Floats | None = None) -> Places:
+    """Move stars through space to Julian `year`, and grow their errors (Kiselev 1989, 4.1).
+
+    With the observer's barycentric position, parallax is applied too. A zero or negative parallax
+    means a distant star, which still moves. A star with no motion gets the median motion of the
+    others, and an error as large as their motions are.
+    """
+    years = np.nan_to_num(year - stars.epoch_year)
+    unknown = has_nan(stars.motion)
+    typical, scatter, drift = _typical_motion(stars.motion[~unknown])
+    motion = np.where(unknown[:, None], typical, stars.motion)
+    parallax_rad = np.maximum(stars.parallax_rad, 0)
+
+    direction = stars.direction
+    if years.any():
+        ra_rad, dec_rad = to_ra_dec(direction)
+        # The status only says that a tiny parallax was raised to keep the speed below light's.
+        ra_rad, dec_rad, *_ = erfa.ufunc.pmsafe(
+            *(ra_rad, dec_rad, motion[:, 0] / np.cos(dec_rad), motion[:, 1]),
+            *(parallax_rad / ARCSEC, stars.radial_velocity_km_s),
+            *(J2000_JD, 0.0, J2000_JD, years * DAYS_PER_YEAR),
+        )
+        direction = to_direction(ra_rad, dec_rad)
+    if observer_au is not None:
+        direction = normalised(direction - parallax_rad[:, None] * observer_au)
+
+    t = years[:, None, None]
+    motion_covariance = np.where(
+        unknown[:, None, None], scatter**2 * np.eye(2), stars.motion_covariance
+    )
+    cross = stars.cross_covariance + transposed(stars.cross_covariance)
+    covariance = stars.position_covariance + t * cross + t**2 * motion_covariance
+    lacks_motion = unknown & (np.abs(years) > 0.01)
+    return Places(direction, covariance, lacks_motion, drift * np.abs(years) * lacks_motion)
+
+
+def _typical_motion(known: Floats) -> tuple[Floats, float, float]:
+    """The median motion, the scatter to expect about it, and the error of that median."""
+    if len(known) < _ENOUGH_MOTIONS:
+        return np.zeros(2), UNKNOWN_MOTION, UNKNOWN_DRIFT
+    scatter = max(float(np.percentile(np.abs(known), 68)), UNKNOWN_MOTION)
+    return np.median(known, axis=0), scatter, min(scatter / len(known) ** 0.5, UNKNOWN_DRIFT)

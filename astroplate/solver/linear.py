@@ -1,0 +1,175 @@
+"""Weighted linear least squares, with covariance, leverage and leave-one-out residuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from astroplate.arrays import Bools, Floats, apply, inverse, propagate, transposed
+from astroplate.errors import UntrustedError, listed
+from astroplate.solver.problem import Problem
+
+# Ratios of the least singular value to the greatest, with the columns scaled to unit length.
+SAFE_FOR_NORMAL_EQUATIONS = 1e-4
+SINGULAR = 1e-10
+# A row whose leverage is this close to 1 cannot be predicted from the others.
+_LEAST_REDUNDANCY = 1e-9
+_SHARE_WORTH_NAMING = 0.1
+
+
+class SingularError(UntrustedError):
+    """The data do not determine the parameters in `names`."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = tuple(names)
+        super().__init__(
+            f"the data do not determine {names[0]}"
+            if len(names) == 1
+            else f"the data cannot tell apart {listed(names)}"
+        )
+
+    def __reduce__(self) -> tuple[type["SingularError"], tuple[Sequence[str]]]:
+        return SingularError, (self.names,)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The solution of a `Problem` from its `kept` rows. Row-wise results cover every row.
+
+    Covariances take the stated weights at their word: scale them by `sigma_unit_weight`² if the
+    weights are only relative.
+    """
+
+    problem: Problem
+    kept: Bools
+    parameters: Floats
+    covariance_root: Floats  # S, with S Sᵀ the covariance; keeps its digits when ill conditioned
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self.covariance_root @ self.covariance_root.T
+
+    @property
+    def rejected(self) -> Bools:
+        return ~self.kept
+
+    @cached_property
+    def _rows(self) -> tuple[Floats, Floats]:
+        """Whitened residuals, and the diagonal blocks of the hat matrix."""
+        n, k = self.problem.observed.shape
+        residuals, hat = np.empty((n, k)), np.empty((n, k, k))
+        for rows, design, observed in self.problem.whitened():
+            flat = design.reshape(-1, len(self.parameters))
+            residuals[rows] = observed - (flat @ self.parameters).reshape(-1, k)
+            spread = (flat @ self.covariance_root).reshape(design.shape)
+            hat[rows] = spread @ transposed(spread)
+        return residuals, hat
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """Observed less fitted, (n, k)."""
+        return apply(self.problem.cholesky, self._rows[0])
+
+    @cached_property
+    def chi2(self) -> float:
+        return float(np.sum(self._rows[0][self.kept] ** 2))
+
+    @cached_property
+    def n_effective(self) -> float:
+        """The number of parameters, each counted for as much as its prior leaves free."""
+        bound = np.diag(self.covariance) @ self.problem.prior_weight**2
+        return len(self.parameters) - float(bound)
+
+    @property
+    def dof(self) -> float:
+        return int(self.kept.sum()) * self.problem.row_size - self.n_effective
+
+    @property
+    def sigma_unit_weight(self) -> float:
+        """√(χ²/dof); NaN with no degrees of freedom."""
+        return (self.chi2 / self.dof) ** 0.5 if self.dof > 0 else float("nan")
+
+    @property
+    def leverage(self) -> Floats:
+        """The share of each row's fitted value that comes from itself; 0 for a rejected row."""
+        trace = np.trace(self._rows[1], axis1=1, axis2=2)
+        return np.where(self.kept, trace / self.problem.row_size, 0.0)
+
+    @property
+    def fitted_covariance(self) -> Floats:
+        """Of each row's fitted value, (n, k, k)."""
+        return propagate(self.problem.cholesky, self._rows[1])
+
+    @cached_property
+    def _deflated(self) -> Floats:
+        """(I − H)⁻¹e for a kept row, and (I + H)⁻¹e for a rejected one."""
+        residuals, hat = self._rows
+        sign = np.where(self.kept, -1.0, 1.0)[:, None, None]
+        identity = np.eye(self.problem.row_size) * (1 + _LEAST_REDUNDANCY)
+        return apply(inverse(identity + sign * hat), residuals)
+
+    @cached_property
+    def loo_residuals(self) -> Floats:
+        """Each row less its prediction from all the other kept rows, (n, k).
+
+        Exact for a linear problem (Cook and Weisberg 1982). Meaningless at leverage 1.
+        """
+        whitened = np.where(self.kept[:, None], self._deflated, self._rows[0])
+        return apply(self.problem.cholesky, whitened)
+
+    @cached_property
+    def loo_chi2(self) -> Floats:
+        """The square of each leave-one-out residual over its own covariance: χ² with k degrees."""
+        squares: Floats = np.sum(self._rows[0] * self._deflated, axis=1)
+        return squares
+
+    def least_determined(self) -> list[str]:
+        """The parameters in the combination that the data fix worst."""
+        information = np.linalg.norm(np.linalg.inv(self.covariance_root), axis=0)
+        directions = np.linalg.svd(self.covariance_root * information[:, None])
+        weakest = 0.1 * directions.S[0] < directions.S
+        return _involved(directions.U[:, weakest].T, self.problem.names)
+
+
+def fit_linear(problem: Problem, kept: Bools | None = None) -> Fit:
+    """Minimise χ² over the kept rows, plus the priors.
+
+    Columns are scaled to unit length. Well-conditioned problems go by the normal equations, which
+    are several times faster, and the rest by QR. Raises `SingularError` when rank is lacking.
+    """
+    kept = np.ones(len(problem), dtype=bool) if kept is None else kept
+    normal, right = np.diag(problem.prior_weight**2), np.zeros(len(problem.names))
+    for rows, design, observed in problem.whitened():
+        flat = design[kept[rows]].reshape(-1, len(right))
+        normal += flat.T @ flat
+        right += observed[kept[rows]].ravel() @ flat
+    if not (np.isfinite(normal).all() and np.isfinite(right).all()):
+        raise UntrustedError("the fit met values too large to compute with; check the input")
+
+    scale = np.sqrt(np.diag(normal))
+    scale = np.where(scale > 0, scale, 1.0)
+    eigenvalues, vectors = np.linalg.eigh(normal / np.outer(scale, scale))
+    if eigenvalues[0] <= SAFE_FOR_NORMAL_EQUATIONS**2 * eigenvalues[-1]:
+        return _fit_by_qr(problem, kept, scale)
+    root = vectors / np.sqrt(eigenvalues) / scale[:, None]
+    return Fit(problem, kept, root @ (right @ root), root)
+
+
+def _fit_by_qr(problem: Problem, kept: Bools, scale: Floats) -> Fit:
+    p = len(scale)
+    triangle = np.diag(np.append(problem.prior_weight / scale, 0.0))
+    for rows, design, observed in problem.whitened():
+        block = np.concatenate([design / scale, observed[..., None]], axis=2)[kept[rows]]
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block.reshape(-1, p + 1)]), "r"))
+    left, singular_values, right = np.linalg.svd(triangle[:p, :p])
+    null = singular_values <= SINGULAR * singular_values[0]
+    if null.any():
+        raise SingularError(_involved(right[null], problem.names))
+    root = right.T / singular_values / scale[:, None]
+    return Fit(problem, kept, root @ (triangle[:p, p] @ left), root)
+
+
+def _involved(directions: Floats, names: Sequence[str]) -> list[str]:
+    share = np.linalg.norm(directions, axis=0)
+    return [names[i] for i in np.flatnonzero(share >= _SHARE_WORTH_NAMING * share.max()).tolist()]

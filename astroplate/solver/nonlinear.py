@@ -1,0 +1,77 @@
+"""Weighted nonlinear least squares, by Levenberg and Marquardt's damping of linear fits."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from astroplate.arrays import Bools, Floats, apply
+from astroplate.errors import UntrustedError
+from astroplate.solver.linear import Fit, SingularError, fit_linear
+from astroplate.solver.problem import Problem
+
+# Done when a step would lower χ² by less than this share of χ² per row, or of 1 if that is more.
+_CONVERGED = 1e-8
+_MOST_STEPS = 200
+_FIRST_DAMPING, _MOST_DAMPING = 1e-6, 1e8
+
+Linearise = Callable[[Floats], Problem]
+
+
+def fit_nonlinear(linearise: Linearise, start: Floats, kept: Bools | None = None) -> Fit:
+    """Minimise χ² from `start`.
+
+    `linearise(parameters)` gives the problem there: the Jacobian as its design, and observed less
+    model as its observations. Priors are about zero, not about the start. A NaN residual marks
+    parameters as out of bounds. The result's problem is the linear one that holds at the minimum,
+    so it can be passed on to `fit_robust`. Raises `SingularError` if the minimum is degenerate.
+    """
+    parameters, problem = start, linearise(start)
+    kept = np.ones(len(problem), dtype=bool) if kept is None else kept
+    cost, damping = _cost(problem, parameters, kept), 0.0
+    for _ in range(_MOST_STEPS):
+        step, promise = _step(problem, parameters, kept, damping)
+        if promise <= _CONVERGED * max(cost / max(kept.sum(), 1), 1) or damping > _MOST_DAMPING:
+            return fit_linear(_about_zero(problem, parameters), kept)
+        trial = linearise(parameters + step)
+        trial_cost = _cost(trial, parameters + step, kept)
+        if trial_cost < cost:
+            parameters, problem, cost = parameters + step, trial, trial_cost
+            damping = damping / 10 if damping > _FIRST_DAMPING else 0.0
+        else:
+            damping = max(10 * damping, _FIRST_DAMPING)
+    raise UntrustedError(f"the fit did not converge in {_MOST_STEPS} steps")
+
+
+def _cost(problem: Problem, parameters: Floats, kept: Bools) -> float:
+    chi2 = np.sum(apply(problem.whitener[kept], problem.observed[kept]) ** 2)
+    return float(chi2 + np.sum((parameters * problem.prior_weight) ** 2))
+
+
+def _step(
+    problem: Problem, parameters: Floats, kept: Bools, damping: float
+) -> tuple[Floats, float]:
+    """The damped step, and the fall in χ² that the linear problem promises for it."""
+    weight2 = problem.prior_weight**2
+    if damping:
+        curvature = sum(
+            np.sum(a[kept[rows]] ** 2, axis=(0, 1)) for rows, a, _ in problem.whitened()
+        )
+        weight2 = weight2 + damping * np.where(np.asarray(curvature) > 0, curvature, 1.0)
+    with np.errstate(divide="ignore"):
+        damped = replace(problem, prior_sigma=weight2**-0.5)
+    try:
+        fit = fit_linear(damped, kept)
+    except SingularError:
+        # A start can be degenerate where the minimum is not.
+        return _step(problem, parameters, kept, max(10 * damping, _FIRST_DAMPING))
+    step = fit.parameters - fit.covariance @ (parameters * problem.prior_weight**2)
+    return step, float(np.sum(np.linalg.solve(fit.covariance_root, step) ** 2))
+
+
+def _about_zero(problem: Problem, parameters: Floats) -> Problem:
+    """The same linear problem, for the parameters themselves and not for a step."""
+    observed = problem.observed.copy()
+    for rows, design, _ in problem.whitened():
+        observed[rows] += apply(problem.cholesky[rows], design @ parameters)
+    return replace(problem, observed=observed)

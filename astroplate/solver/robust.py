@@ -1,0 +1,160 @@
+"""Rejection of gross errors.
+
+Clipping the residuals of a plain fit fails when blunders drag the fit towards themselves. So the
+search starts from the best-fitting half of the rows (least trimmed squares: Rousseeuw and Van
+Driessen 2006), and lets back in every row that an F test on its held-out residual allows.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroplate.arrays import Bools, Floats, length
+from astroplate.solver.linear import Fit, SingularError, fit_linear
+from astroplate.solver.problem import Problem
+from astroplate.solver.statistics import gaussian_tail, outlier_threshold
+
+_SEED = 1989
+_SAMPLE_ROWS = 600
+_LEAST_STARTS, _MOST_STARTS, _FINALISTS = 40, 300, 8
+_GOOD_SHARE = 0.75
+_MOST_ROUNDS = 50
+# Above this many degrees of freedom one row barely moves the fit, so many can change at once.
+_AMPLE_DOF = 100
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """When a row counts as a blunder."""
+
+    clip: float = 3.5  # as rare as this many sigmas of a normal distribution
+    least_sigma: float = 0.0  # of unit weight; 1 when the stated errors are known not too large
+    harmless: float = 0.0  # a held-out residual this small, in the observed unit, always stays
+
+    @property
+    def chance(self) -> float:
+        return max(gaussian_tail(self.clip), 1e-300)
+
+    @property
+    def variance_kept(self) -> float:
+        """The share of a Gaussian's variance that clipping leaves, for rows of two numbers."""
+        return 1 + self.chance * math.log(self.chance) / (1 - self.chance)
+
+    def outliers(self, fit: Fit) -> Bools:
+        """Each row is judged against the scatter of the others, so it cannot hide itself."""
+        k = fit.problem.row_size
+        dof = np.array([fit.dof, fit.dof - k])
+        which = fit.kept.astype(int)
+        variance = np.maximum(fit.chi2 - fit.loo_chi2 * fit.kept, 0) / np.maximum(dof, 0.5)[which]
+        variance = np.maximum(variance, max(self.least_sigma**2, 1e-20))
+        beyond = fit.loo_chi2 / variance > outlier_threshold(self.chance, k, dof)[which]
+        outliers: Bools = beyond & (length(fit.loo_residuals) > self.harmless)
+        return outliers
+
+
+def fit_robust(
+    problem: Problem, rejection: Rejection, start: Bools | None = None, *, search: bool = True
+) -> Fit:
+    """Fit the rows that are not blunders.
+
+    `start` is a guess at the good rows. With `search` it only competes with seeded random starts;
+    without, it is trusted and refined. Rows too few to expose a blunder are all kept.
+    """
+    everything = np.ones(len(problem), dtype=bool)
+    start = everything if start is None else start
+    try:
+        if search:
+            start = _search(problem, rejection, start)
+        return _settle(problem, rejection, start)
+    except SingularError:
+        # The good-looking rows may be degenerate where the whole set is not.
+        return _settle(problem, rejection, everything)
+
+
+def _settle(problem: Problem, rejection: Rejection, kept: Bools) -> Fit:
+    """Admit and drop rows until the test agrees with the set."""
+    fit = fit_linear(problem, kept)
+    dropped = np.zeros(len(problem), dtype=bool)
+    for _ in range(_MOST_ROUNDS):
+        outliers = rejection.outliers(fit)
+        admit, drop = fit.rejected & ~outliers & ~dropped, fit.kept & outliers
+        if fit.dof < _AMPLE_DOF and drop.any():
+            worst = np.argmax(np.where(drop, fit.loo_chi2, -1))
+            drop = (np.arange(len(drop)) == worst) & ~admit.any()
+            dropped |= drop  # for good, or a borderline row would go in and out for ever
+        if not (admit.any() or drop.any()):
+            break
+        try:
+            fit = fit_linear(problem, (fit.kept | admit) & ~drop)
+        except SingularError:
+            break
+    return fit
+
+
+def _search(problem: Problem, rejection: Rejection, guess: Bools) -> Bools:
+    """A set of rows that is very likely clean."""
+    rng = np.random.default_rng(_SEED)
+    n_sample = max(_SAMPLE_ROWS, 5 * len(problem.names))
+    if len(problem) <= n_sample:
+        return _trimmed_core(problem, guess, rng)
+    rows = np.sort(rng.choice(len(problem), n_sample, replace=False))
+    sample = problem[rows]
+    pilot = _settle(sample, rejection, _trimmed_core(sample, guess[rows], rng))
+    whole = replace(pilot, problem=problem, kept=np.zeros(len(problem), dtype=bool))
+    variance = max(pilot.sigma_unit_weight, rejection.least_sigma, 1e-10) ** 2
+    limit = outlier_threshold(rejection.chance, problem.row_size, np.array(pilot.dof))
+    return whole.loo_chi2 / variance <= limit
+
+
+def _trimmed_core(problem: Problem, guess: Bools, rng: np.random.Generator) -> Bools:
+    """The rows of the least trimmed squares fit, from many starts concentrated side by side."""
+    n, k = problem.observed.shape
+    n_exact = math.ceil(np.sum(problem.prior_weight == 0) / k)
+    n_core = max(min((n + n_exact + 1) // 2, int(0.8 * n)), n_exact + math.ceil(2 / k))
+    if n_core >= n:
+        return np.ones(n, dtype=bool)
+
+    # Enough starts that about seven are clean, though a quarter of the rows are bad.
+    n_starts = int(np.clip(7 / _GOOD_SHARE**n_exact, _LEAST_STARTS, _MOST_STARTS))
+    draws = _smallest(rng.random((n_starts, n)), max(n_exact, 1))
+    subsets = np.vstack([guess, np.ones(n, dtype=bool), draws])
+    stack = _SubsetFits(problem, fit_linear(problem))
+    for n_steps, n_survivors in ((2, _FINALISTS), (4, 1)):
+        for _ in range(n_steps):
+            squares = stack.squared_residuals(subsets)
+            subsets = _smallest(squares, n_core)
+        subsets = subsets[np.argsort(np.sum(squares * subsets, axis=1))[:n_survivors]]
+    core: Bools = subsets[0]
+    return core
+
+
+def _smallest(values: Floats, how_many: int) -> Bools:
+    chosen = np.zeros(values.shape, dtype=bool)
+    np.put_along_axis(chosen, np.argpartition(values, how_many - 1)[:, :how_many], True, axis=1)
+    return chosen
+
+
+class _SubsetFits:
+    """Many fits at once, each to its own subset of the rows."""
+
+    _RIDGE = 1e-12  # lets a degenerate subset give a poor fit in place of an exception
+
+    def __init__(self, problem: Problem, whole: Fit) -> None:
+        # In this basis the whole problem's normal matrix is the identity.
+        root = whole.covariance_root
+        self.design = problem.whitener @ problem.design[:] @ root
+        self.observed = (problem.whitener @ problem.observed[..., None])[..., 0]
+        prior = problem.prior_weight[:, None] * root
+        self.base = prior.T @ prior + self._RIDGE * np.eye(len(root))
+        self.normals = (self.design.transpose(0, 2, 1) @ self.design).reshape(len(problem), -1)
+        self.rights = np.einsum("nkp,nk->np", self.design, self.observed)
+
+    def squared_residuals(self, subsets: Bools) -> Floats:
+        weights = subsets.astype(float)
+        normal = (weights @ self.normals).reshape(-1, *self.base.shape) + self.base
+        parameters = np.linalg.solve(normal, (weights @ self.rights)[..., None])[..., 0]
+        fitted = parameters @ self.design.reshape(-1, len(self.base)).T
+        residuals = fitted.reshape(-1, *self.observed.shape) - self.observed
+        squares: Floats = np.einsum("snk,snk->sn", residuals, residuals)
+        return squares

@@ -1,0 +1,55 @@
+"""The few distributions that every run needs, in closed form: importing scipy takes too long."""
+
+import math
+
+import numpy as np
+
+from astroplate.arrays import Floats
+
+_NORMAL_95 = 1.959964
+_SERIES_DOF = 30
+
+
+def gaussian_tail(sigmas: float) -> float:
+    """The chance of a normal deviate beyond ±sigmas."""
+    return math.erfc(sigmas / math.sqrt(2))
+
+
+def outlier_threshold(chance: float, row_size: int, dof: Floats) -> Floats:
+    """The χ²/s² that a good row exceeds by `chance`, when s² has `dof` degrees of freedom.
+
+    This is row_size times the quantile of Fisher's F. It is infinite with no degrees of freedom.
+    """
+    usable = np.maximum(dof, 0.5)
+    if row_size == 2:
+        with np.errstate(over="ignore"):
+            threshold = usable * np.expm1(-2 * math.log(chance) / usable)
+    else:
+        from scipy.special import betaincinv
+
+        threshold = usable * (1 / betaincinv(usable / 2, row_size / 2, chance) - 1)
+    return np.where(dof >= 0.5, threshold, np.inf)
+
+
+def chi2_excess_sigma(chi2: float, dof: float) -> float:
+    """How far χ² lies above its expectation, as a normal deviate (Wilson and Hilferty 1931)."""
+    spread = 2 / (9 * dof)
+    return (math.cbrt(chi2 / dof) - 1 + spread) / math.sqrt(spread)
+
+
+def student_factor(dof: float) -> float:
+    """The multiple of an estimated error that makes a 95% interval (Kiselev 1989, 5.21).
+
+    Degrees of freedom are rounded down. With none the factor is infinite.
+    """
+    whole = int(dof + 1e-6)
+    if whole < 1:
+        return math.inf
+    if whole >= _SERIES_DOF:
+        z = _NORMAL_95  # Abramowitz and Stegun 1964, 26.7.5
+        return z + (z**3 + z) / (4 * whole) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * whole**2)
+    # With t = √ν tan θ the density is proportional to cos^(ν−1) θ on a finite range.
+    theta = np.linspace(0, math.pi / 2, 4001)
+    density = np.cos(theta) ** (whole - 1)
+    area = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
+    return math.sqrt(whole) * math.tan(np.interp(0.95 * area[-1], area, theta))

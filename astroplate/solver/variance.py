@@ -1,0 +1,67 @@
+"""The unknown part of the observations' variance, from the residuals of a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroplate.arrays import Floats
+from astroplate.solver.linear import fit_linear
+from astroplate.solver.problem import Problem
+
+_MOST_STEPS = 60
+_LONGEST_STEP = 2.0  # in the logarithm of the variance
+_CONVERGED = 1e-4
+_STEP_DAMPING_SIGMA = 10.0
+
+
+@dataclass(frozen=True)
+class VarianceFit:
+    coefficients: Floats
+    deviance: float  # −2 log likelihood, to a constant
+
+
+def variance_deviance(squares: Floats, redundancy: Floats, variance: Floats) -> float:
+    return float(np.sum(redundancy * np.log(variance) + squares / variance))
+
+
+def fit_variance(
+    squares: Floats, redundancy: Floats, known: Floats, factor: Floats, basis: Floats
+) -> VarianceFit:
+    """Fit variance = known + factor · exp(basis @ coefficients) to squared residuals.
+
+    A residual's expected square is its variance times its `redundancy`, 1 − leverage. The method
+    is Fisher scoring of the restricted likelihood (Harville 1977); with nothing known and one
+    constant it gives Σ squares / dof. The basis is columns that sum to 1 in every row, and any
+    contrasts that average to 0. Where the known variance explains everything, the rest tends to 0.
+    """
+    names = [f"variance {i}" for i in range(basis.shape[1])]
+    redundancy = np.maximum(redundancy, 1e-9)
+    level = np.log(max(np.sum(squares / factor) / np.sum(redundancy), 1e-300))
+    coefficients = level * (basis.min(axis=0) >= 0)
+
+    def unknown(trial: Floats) -> Floats:
+        part: Floats = factor * np.exp(basis @ trial)
+        return part
+
+    deviance = variance_deviance(squares, redundancy, known + unknown(coefficients))
+    for _ in range(_MOST_STEPS):
+        part = unknown(coefficients)
+        variance = known + part
+        scoring = Problem(
+            (basis * (part / variance)[:, None])[:, None, :],
+            (squares / redundancy / variance - 1)[:, None],
+            (2 / redundancy)[:, None, None],
+            names,
+            np.full(len(names), _STEP_DAMPING_SIGMA),
+        )
+        step = fit_linear(scoring).parameters
+        step = step / max(1.0, np.abs(step).max() / _LONGEST_STEP)
+        for shrink in (1.0, 0.5, 0.1):
+            trial = coefficients + shrink * step
+            gain = deviance - variance_deviance(squares, redundancy, known + unknown(trial))
+            if gain > 0:
+                coefficients, deviance = trial, deviance - gain
+                break
+        if gain < _CONVERGED:
+            break
+    return VarianceFit(coefficients, deviance)

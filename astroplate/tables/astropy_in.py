@@ -1,0 +1,113 @@
+"""FITS, VOTable and ECSV, read through astropy. Imported only when such a file is met."""
+
+import io
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+from astropy.table import Table as AstropyTable
+
+from astroplate.arrays import Array
+from astroplate.errors import InputError
+from astroplate.tables.keywords import settings_from_keywords
+from astroplate.tables.table import TEXT, Table, text_array
+
+
+def read_fits(data: bytes, source: str) -> Table:
+    """The first table, or the objects of a FITS_LDAC file with their image's header."""
+    with _reading(source, "FITS"), fits.open(io.BytesIO(data)) as hdus:
+        tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
+        image_headers = [hdu for hdu in tables if hdu.name == "LDAC_IMHEAD"]
+        tables = [hdu for hdu in tables if hdu.name != "LDAC_IMHEAD"]
+        if not tables:
+            raise InputError(
+                f"{source} holds no table. If it is an image, measure it first, with SExtractor "
+                "for example."
+            )
+        if len(image_headers) > 1:
+            raise InputError(
+                f"{source} holds {len(image_headers)} frames. Split it, and reduce each alone."
+            )
+        keywords = {**hdus[0].header, **tables[0].header}
+        for hdu in image_headers:
+            keywords |= _ldac_header(hdu)
+        table = AstropyTable.read(tables[0], unit_parse_strict="silent")
+        for number, column in enumerate(table.itercols(), 1):
+            column.description = str(keywords.get(f"TCOMM{number}", "")) or column.description
+        return from_astropy(table, source, keywords)
+
+
+def read_votable(data: bytes, source: str) -> Table:
+    from astropy.io import votable
+
+    with _reading(source, "VOTable"):
+        first = votable.parse(io.BytesIO(data), verify="ignore").get_first_table()
+        keywords = {item.name: item.value for item in (*first.params, *first.infos)}
+        return from_astropy(first.to_table(use_names_over_ids=True), source, keywords)
+
+
+def read_ecsv(text: str, source: str) -> Table:
+    with _reading(source, "ECSV"):
+        return from_astropy(AstropyTable.read(text.split("\n"), format="ascii.ecsv"), source)
+
+
+def from_astropy(table: Any, source: str, keywords: Mapping[str, Any] | None = None) -> Table:
+    if not isinstance(table, AstropyTable):
+        raise InputError(f"Expected a path or an astropy Table, not {type(table).__name__}.")
+    table = AstropyTable(table, copy=False)
+    keywords = {str(k).upper(): v for k, v in (keywords or table.meta).items()}
+    names = table.colnames
+    return Table(
+        source,
+        {name: _plain(table[name]) for name in names},
+        {name: str(unit) for name in names if (unit := getattr(table[name], "unit", None))},
+        {name: table[name].info.description or "" for name in names},
+        settings_from_keywords(keywords, source),
+        keywords,
+    )
+
+
+def _plain(column: Any) -> Array:
+    """Numbers with NaN for a blank, or text. Integers with blanks go as text: ids are long."""
+    values = np.asarray(np.ma.getdata(column))
+    blank = np.ma.getmaskarray(column) if hasattr(column, "mask") else np.zeros(values.shape, bool)
+    if values.dtype.kind == "f":
+        return np.where(blank, np.nan, values)
+    if values.dtype.kind in "iub" and (values.ndim > 1 or not blank.any()):
+        return values.astype(values.dtype.newbyteorder("="))
+    cells = [
+        c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in values.tolist()
+    ]
+    return np.where(blank.reshape(len(cells), -1).all(axis=1), "", text_array(cells)).astype(TEXT)
+
+
+def _ldac_header(hdu: Any) -> dict[str, Any]:
+    raw = np.asarray(hdu.data.view(np.ndarray)).tobytes().replace(b"\0", b" ")
+    header = fits.Header.fromstring(raw.decode("ascii", errors="replace"))
+    keywords = {}
+    for card in header.cards:
+        try:
+            keywords[card.keyword] = card.value
+        except fits.VerifyError:
+            continue  # Scanners write odd cards, and none that we need is among them.
+    return keywords
+
+
+@contextmanager
+def _reading(source: str, kind: str) -> Iterator[None]:
+    """astropy warns of much that does not touch the data, and raises many kinds of error."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            reason = (str(error).strip() or type(error).__name__).splitlines()[0][:120].rstrip(".")
+            raise InputError(
+                f"{source} cannot be read as {kind} ({reason}). Check that the file is whole, "
+                "or save it again."
+            ) from None

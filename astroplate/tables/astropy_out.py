@@ -1,0 +1,97 @@
+"""Result tables as astropy Tables, and so as FITS, ECSV and VOTable with units and provenance."""
+
+import io
+import json
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+from astropy import units
+from astropy.table import Column as AstropyColumn
+from astropy.table import MaskedColumn
+from astropy.table import Table as AstropyTable
+
+from astroplate.arrays import Array
+from astroplate.notation.numbers import is_blank, is_number, parse_number
+from astroplate.tables.table import is_text
+from astroplate.tables.writing import Column, ResultTable
+
+# Leading zeros mark a label, and a float cannot hold more digits than these.
+_LABEL = re.compile(r"[+-]?(0\d+|\d{16,})")
+_INTEGER = re.compile(r"[+-]?\d+")
+
+
+def to_astropy(table: ResultTable) -> Any:
+    columns = [_astropy_column(name, column) for name, column in table.columns.items()]
+    return AstropyTable(columns, meta=table.meta, copy=False)
+
+
+def render_with_astropy(table: ResultTable, suffix: str) -> bytes:
+    # astropy warns of input units that a standard lacks, and writes them all the same.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return {".ecsv": _ecsv, ".fits": _fits, ".vot": _votable}[suffix](to_astropy(table))
+
+
+def _ecsv(table: Any) -> bytes:
+    text = io.StringIO(newline="")
+    table.write(text, format="ascii.ecsv")
+    return text.getvalue().encode()
+
+
+def _fits(table: Any) -> bytes:
+    from astropy.io import fits
+
+    meta, table.meta = table.meta, {}
+    for name in table.colnames:
+        if table[name].dtype.kind == "U":
+            table[name] = np.char.encode(table[name], "utf-8")
+        if not name.isascii():
+            table.rename_column(name, name.encode("ascii", "backslashreplace").decode())
+    hdu = fits.table_to_hdu(table, character_as_bytes=True)
+    for key, value in meta.items():
+        hdu.header[key] = _flat(value)
+    data = io.BytesIO()
+    fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(data)
+    return data.getvalue()
+
+
+def _votable(table: Any) -> bytes:
+    from astropy.io import votable
+
+    document = votable.from_table(table)
+    for key, value in table.meta.items():
+        document.get_first_table().infos.append(
+            votable.tree.Info(name=key, value=str(_flat(value)))
+        )
+    data = io.BytesIO()
+    document.to_xml(data)
+    return data.getvalue()
+
+
+def _flat(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, dict) else value
+
+
+def _astropy_column(name: str, column: Column) -> Any:
+    values = column.values
+    if is_text(values):
+        cells = values.tolist()
+        values = _typed(cells) if column.passed_through else np.array(cells, dtype=str)
+    unit = units.Unit(column.unit, parse_strict="silent") if column.unit else None
+    kind = MaskedColumn if np.ma.is_masked(values) else AstropyColumn
+    return kind(values, name=name, unit=unit, description=column.description or None)
+
+
+def _typed(cells: list[str]) -> Array:
+    """An input's text as numbers, if that loses nothing."""
+    filled = [cell.strip() for cell in cells if not is_blank(cell)]
+    if not filled or not all(map(is_number, filled)) or any(map(_LABEL.fullmatch, filled)):
+        return np.array(cells, dtype=str)
+    if len(filled) == len(cells) and all(map(_INTEGER.fullmatch, filled)):
+        return np.array([int(cell) for cell in filled])
+    try:
+        return np.array([np.nan if is_blank(cell) else parse_number(cell) for cell in cells])
+    except ValueError:
+        return np.array(cells, dtype=str)

@@ -1,0 +1,190 @@
+"""A table's columns under our names and in our units."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from astroplate.arrays import Array, Bools, Floats
+from astroplate.errors import InputError, listed
+from astroplate.notation.angles import parse_angle_deg
+from astroplate.notation.numbers import is_number, parse_number, plain_signs
+from astroplate.notation.times import parse_time
+from astroplate.tables.names import IMPLIED_UNITS, SPELLINGS, split_unit
+from astroplate.tables.passport import Passport
+from astroplate.tables.table import Table, is_text
+
+_TIME_SECOND_DEG = 15 / 3600
+_ANGLE_DEG = {
+    **dict.fromkeys(("deg", "degree", "degrees", "°"), 1.0),
+    **dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi),
+    **dict.fromkeys(("h", "hour", "hours", "hourangle"), 15.0),
+    **dict.fromkeys(("arcsec", "″"), 1 / 3600),
+    "arcmin": 1 / 60,
+    "mas": 1e-3 / 3600,
+    "uas": 1e-6 / 3600,
+    "s": _TIME_SECOND_DEG,
+    "ms": _TIME_SECOND_DEG / 1000,
+}
+_PERIOD_YEARS = {"yr": 1, "a": 1, "year": 1, "cy": 100, "century": 100, "ha": 100, "hyr": 100}
+_SEXAGESIMAL_UNITS = ("h:m:s", "d:m:s", "hms", "dms")
+_UNIT = re.compile(
+    r"(?P<factor>[\d.]+(?:e[+-]?\d+)?)?\s*(?P<angle>[a-z°″]+)"
+    r"(?:\s*/\s*(?P<per>[a-z]+)|[ .](?P<inverse>[a-z]+)(?:\*\*|\^)?-1)?"
+)
+
+
+@dataclass(frozen=True)
+class Columns:
+    table: Table
+    passport: Passport
+    spellings: Mapping[str, tuple[str, ...]]
+
+    @classmethod
+    def of(cls, table: Table, passport: Passport | None = None) -> "Columns":
+        return cls(table, passport or Passport(), SPELLINGS)
+
+    @cached_property
+    def headings(self) -> dict[str, str]:
+        """The file's heading for each of our names that it has."""
+        present = list(self.table.columns)
+        # In reverse, so that the first of two headings that differ only in case wins.
+        by_name = {split_unit(heading)[0]: heading for heading in reversed(present)}
+        headings = {}
+        for name, spellings in self.spellings.items():
+            if spelling := next((s for s in spellings if s in by_name), None):
+                headings[name] = name if name in present else by_name[spelling]
+        for name, given in self.passport.columns.items():
+            numbered = given.isdecimal() and 1 <= int(given) <= len(present)
+            heading = present[int(given) - 1] if numbered else by_name.get(given.lower(), given)
+            if heading not in present:
+                raise InputError(
+                    f"{self.passport.source}: {self.table.source} has no column '{given}'. "
+                    f"Choose from: {listed(present, 20)}."
+                )
+            headings = {n: h for n, h in headings.items() if h != heading} | {name: heading}
+        return headings
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.headings
+
+    def require(self, *names: str) -> None:
+        if missing := [name for name in names if name not in self]:
+            raise InputError(
+                f"{self.table.source}: no column {' or '.join(missing)} among "
+                f"{listed(self.table.columns, 12)}. Rename the columns, or say which is which "
+                "in a passport."
+            )
+
+    def refuse(self, bad: Bools, name: str, complaint: str) -> None:
+        """Raise for the first bad row, quoting its value."""
+        if bad.any():
+            row, heading = int(np.argmax(bad)), self.headings[name]
+            cell = self.table.text(heading)[row]
+            value = f"'{cell}'" if cell else "a blank"
+            raise InputError(f"{self.table.where(row)}, column {heading}: {value} {complaint}.")
+
+    def text(self, name: str) -> Array:
+        return self.table.text(self.headings[name])
+
+    def numbers(self, name: str) -> Floats:
+        """All NaN if there is no such column."""
+        if name not in self:
+            return np.full(len(self.table), np.nan)
+        return self.table.numbers(self.headings[name])
+
+    def years(self, name: str) -> Floats:
+        """Julian years, from any way of writing a time."""
+        if name not in self:
+            return self.numbers(name)
+        years = self.table.numbers(self.headings[name], lambda text: parse_time(text).julian_year)
+        if np.any((years < 1550) | (years > 2650)):
+            return self.table.parsed(self.headings[name], lambda text: parse_time(text).julian_year)
+        return years
+
+    def unit(self, name: str) -> str:
+        heading = self.headings[name]
+        bare, bracketed = split_unit(heading)
+        declared = self.passport.units.get(name) or self.table.units.get(heading) or bracketed
+        unit = (declared or IMPLIED_UNITS.get(bare, "")).strip("\"' ").lower()
+        return "" if unit in ("---", "-") else unit
+
+    def angles_rad(self, name: str, usual_unit: str, cos_dec: Floats | float = 1.0) -> Floats:
+        """Small angles, or angles a year. Seconds of time are taken to lack their cos δ."""
+        if name not in self:
+            return self.numbers(name)
+        unit = self.unit(name) or usual_unit
+        size_deg, is_time = self._unit_deg(name, unit, usual_unit)
+        return np.asarray(np.radians(self.numbers(name) * size_deg) * (cos_dec if is_time else 1))
+
+    def speeds_km_s(self, name: str) -> Floats:
+        in_metres = name in self and re.match(r"m\b", self.unit(name))
+        return self.numbers(name) / (1000 if in_metres else 1)
+
+    @property
+    def has_positions(self) -> bool:
+        return any(name in self for name in ("ra", "dec", "ra_h", "dec_d"))
+
+    def positions_rad(self) -> tuple[Floats, Floats]:
+        """RA and Dec, both NaN where a row has neither."""
+        ra_name = "ra" if "ra" in self or "ra_h" not in self else "ra_h"
+        dec_name = "dec" if "dec" in self or "dec_d" not in self else "dec_d"
+        self.require(ra_name, dec_name)
+        ra_deg = self._whole_deg("ra") if ra_name == "ra" else 15 * self._split("ra_h", "ra")
+        dec_deg = self._whole_deg("dec") if dec_name == "dec" else self._split("dec_d", "dec")
+        swapped = "; are RA and Dec swapped, or in another unit"
+        self.refuse(np.abs(dec_deg) > 90 + 1e-9, dec_name, f"is beyond ±90°{swapped}")
+        self.refuse(np.abs(ra_deg) > 360, ra_name, "is beyond 360°, or 24 h; correct it")
+        half = "stands beside a value of {}; give both, or neither"
+        self.refuse(np.isnan(ra_deg) & ~np.isnan(dec_deg), ra_name, half.format("Dec"))
+        self.refuse(np.isnan(dec_deg) & ~np.isnan(ra_deg), dec_name, half.format("RA"))
+        return np.radians(ra_deg), np.radians(dec_deg)
+
+    def _whole_deg(self, name: str) -> Floats:
+        unit = self.unit(name)
+        plain = not unit or unit in _SEXAGESIMAL_UNITS
+        size_deg = 1.0 if plain else self._unit_deg(name, unit, "deg")[0]
+        sexagesimal = partial(parse_angle_deg, hours=name == "ra")
+
+        def in_declared_unit(text: str) -> float:
+            return parse_number(text) if is_number(text) else sexagesimal(text) / size_deg
+
+        return self.table.numbers(self.headings[name], in_declared_unit) * size_deg
+
+    def _split(self, first: str, stem: str) -> Floats:
+        """An angle spread over three columns. The sign is read as text, or -00 would lose it."""
+        whole = self.numbers(first)
+        negative = np.signbit(whole)
+        if stem == "dec" and "dec_sign" in self:
+            negative |= np.array([plain_signs(cell) == "-" for cell in self.text("dec_sign")], bool)
+        size = np.abs(whole)
+        for name, per_whole in ((f"{stem}_m", 60), (f"{stem}_s", 3600)):
+            part = np.nan_to_num(self.numbers(name))
+            if name in self:
+                self.refuse(np.abs(part) > 60, name, "is not between 0 and 60; correct it")
+            negative |= part < 0
+            size = size + np.abs(part) / per_whole
+        is_integer = not is_text(self.table.columns[self.headings[first]])
+        if stem == "dec" and is_integer and "dec_sign" not in self:
+            lost = (whole == 0) & ~negative
+            self.refuse(lost, first, "is stored as a number, with no sign; add a dec_sign column")
+        return np.where(negative, -size, size)
+
+    def _unit_deg(self, name: str, unit: str, usual_unit: str) -> tuple[float, bool]:
+        """The unit in degrees, or degrees a year, and whether it is one of time."""
+        found = _UNIT.fullmatch(unit)
+        period = found and (found["per"] or found["inverse"])
+        if (
+            found is None
+            or found["angle"] not in _ANGLE_DEG
+            or (period in _PERIOD_YEARS if "/" in usual_unit else not period) is False
+        ):
+            raise InputError(
+                f"{self.table.source}, column {self.headings[name]}: the unit '{unit}' is not one "
+                f"like '{usual_unit}'. Give the right one under 'units' in a passport."
+            )
+        size_deg = float(found["factor"] or 1) * _ANGLE_DEG[found["angle"]]
+        return size_deg / (_PERIOD_YEARS[period] if period else 1), found["angle"] in ("s", "ms")

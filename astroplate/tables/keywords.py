@@ -1,0 +1,55 @@
+"""What FITS keywords say of a plate, put as the settings that a text header would give."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from astroplate.notation.numbers import parse_number
+from astroplate.notation.times import Moment, parse_time
+from astroplate.notation.yaml_text import Entry
+
+# The first keyword present wins. SITELONG is left out on purpose: its sign is not agreed.
+_KEYWORDS = {
+    "centre": ("CENTRE", "CENTER"),
+    "scale": ("PIXSCALE", "SECPIX", "SCALE"),
+    "longitude": ("OBSGEO-L", "LONGITUDE"),
+    "latitude": ("OBSGEO-B", "LATITUDE"),
+    "height": ("OBSGEO-H",),
+}
+_POINTINGS = (("OBJCTRA", "OBJCTDEC"), ("RA_DEG", "DEC_DEG"), ("RA", "DEC"))
+_CLOCK_KEYWORDS = ("TIME-OBS", "UT", "UTSTART")
+
+
+def settings_from_keywords(keywords: Mapping[str, Any], source: str) -> tuple[Entry, ...]:
+    given = {key: str(value).strip() for key, value in keywords.items() if value not in (None, "")}
+    entries = {}
+    for ra, dec in reversed(_POINTINGS):
+        if ra in given and dec in given:
+            entries["centre"] = Entry("centre", f"{given[ra]} {given[dec]}", f"{source}, {ra}")
+    for name, candidates in _KEYWORDS.items():
+        if key := next((key for key in candidates if key in given), None):
+            entries[name] = Entry(name, given[key], f"{source}, keyword {key}")
+    if found := _mid_exposure(given):
+        entries["time"] = Entry("time", found[1], f"{source}, keyword {found[0]}")
+    return tuple(entries.values())
+
+
+def _mid_exposure(given: Mapping[str, str]) -> tuple[str, str] | None:
+    """The keyword that gives the time, and the time as text."""
+    for key, prefix in (("DATE-AVG", ""), ("MJD-AVG", "MJD ")):
+        if key in given:
+            return key, prefix + given[key]
+    if "DATE-OBS" in given:
+        key, start = "DATE-OBS", given["DATE-OBS"]
+        clock = next((given[k] for k in _CLOCK_KEYWORDS if ":" in given.get(k, "")), None)
+        start = f"{start}T{clock}" if clock and ":" not in start else start
+    elif "MJD-OBS" in given:
+        key, start = "MJD-OBS", f"MJD {given['MJD-OBS']}"
+    else:
+        return ("TIME", given["TIME"]) if "TIME" in given else None
+    # Text that does not parse is passed on, to be refused only if nothing overrules it.
+    with suppress(ValueError):
+        moment, exposure_s = parse_time(start), parse_number(given.get("EXPTIME", "0"))
+        if moment.has_time_of_day and 0 <= exposure_s < 1e6:
+            return key, str(Moment(moment.jd + exposure_s / 2 / 86400))
+    return key, start

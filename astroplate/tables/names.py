@@ -1,0 +1,70 @@
+"""The other spellings of our column names, best first. Letter case does not matter."""
+
+_SPELLINGS = {
+    "id": "source_id gaiadr3 gaiaedr3 gaiadr2 source name star object hip "
+    "number designation tyc ucac4 hr no num",
+    "x": "xwin_image x_image xpsf_image field_x xcentroid x_centroid xcenter x_pix xpix x_mm",
+    "y": "ywin_image y_image ypsf_image field_y ycentroid y_centroid ycenter y_pix ypix y_mm",
+    "x_error": "x_err xerr e_x sigma_x",
+    "y_error": "y_err yerr e_y sigma_y",
+    "major_error": "errawin_image erra_image",
+    "minor_error": "errbwin_image errb_image",
+    "major_angle": "errthetawin_image errtheta_image",
+    "flux": "flux_auto flux_best flux_win flux_iso flux_aper",
+    "mag": "magnitude mag_auto mag_best mag_win mag_iso mag_aper phot_g_mean_mag gmag hpmag vmag "
+    "vtmag rmag bmag jmag",
+    "colour": "color bp_rp bp-rp b-v b_v",
+    "role": "",
+    "ra": "ra_icrs raicrs ra_deg radeg raj2000 ra_j2000 _raj2000 rarad index_ra right_ascension",
+    "dec": "de_icrs dec_icrs deicrs dec_deg dedeg dej2000 decj2000 dec_j2000 _dej2000 derad "
+    "index_dec de declination",
+    "ra_h": "rah",
+    "ra_m": "ram",
+    "ra_s": "ras",
+    "dec_sign": "de- dec-",
+    "dec_d": "ded decd de_d",
+    "dec_m": "dem decm de_m",
+    "dec_s": "des decs de_s",
+    "ra_error": "ra_err e_ra e_ra_icrs e_raj2000 e_rarad",
+    "dec_error": "dec_err e_dec e_de e_de_icrs e_dej2000 e_derad",
+    "pmra": "pm_ra pm_ra_cosdec pmra_cosdec",
+    "pmdec": "pmde pm_dec pm_de",
+    "pmra_error": "pmra_err e_pmra",
+    "pmdec_error": "pmdec_err e_pmde e_pmdec",
+    "parallax": "plx",
+    "radial_velocity": "rv rvdr2 radvel",
+    "ref_epoch": "epoch",
+    "ra_dec_corr": "radecor",
+    "ra_pmra_corr": "rapmracor",
+    "ra_pmdec_corr": "rapmdecor",
+    "dec_pmra_corr": "depmracor",
+    "dec_pmdec_corr": "depmdecor",
+    "pmra_pmdec_corr": "pmrapmdecor",
+}
+SPELLINGS = {name: (name, *others.split()) for name, others in _SPELLINGS.items()}
+
+# SExtractor's names. In a catalogue they are the truth; on a plate, only a rough WCS's guess.
+CATALOGUE_SPELLINGS = SPELLINGS | {
+    "ra": (*SPELLINGS["ra"], "x_world", "alpha_j2000"),
+    "dec": (*SPELLINGS["dec"], "y_world", "delta_j2000"),
+    "ra_error": (*SPELLINGS["ra_error"], "erra_world"),
+    "dec_error": (*SPELLINGS["dec_error"], "errb_world"),
+    "ref_epoch": (*SPELLINGS["ref_epoch"], "obsdate"),
+}
+
+# Units that a name gives away, for files that declare none.
+IMPLIED_UNITS = {"rarad": "rad", "derad": "rad", "erra_world": "deg", "errb_world": "deg"}
+
+_KNOWN = {spelling for spellings in CATALOGUE_SPELLINGS.values() for spelling in spellings}
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """'RA (deg)' and 'ra [deg]' both give ('ra', 'deg')."""
+    name, bracket, unit = heading.replace("[", "(").partition("(")
+    if not (bracket and unit.rstrip().endswith((")", "]"))):
+        name, unit = heading, ""
+    return name.strip().lower(), unit.strip(" )]")
+
+
+def is_known_name(heading: str) -> bool:
+    return split_unit(heading)[0] in _KNOWN

@@ -1,0 +1,82 @@
+"""A table as it stands in its file: named columns, and where each row came from."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from astroplate.arrays import Array, Floats, Ints
+from astroplate.errors import InputError
+from astroplate.notation.numbers import is_blank, parse_number
+from astroplate.notation.yaml_text import Entry
+
+TEXT = np.dtypes.StringDType()
+
+
+def text_array(cells: Iterable[str]) -> Array:
+    return np.array(cells if isinstance(cells, list | tuple) else list(cells), dtype=TEXT)
+
+
+def is_text(column: Array) -> bool:
+    return column.dtype.kind == "T"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells of a text file stay text until they are asked for as numbers, so no digit is lost."""
+
+    source: str
+    columns: dict[str, Array]
+    units: dict[str, str] = field(default_factory=dict)
+    descriptions: dict[str, str] = field(default_factory=dict)
+    header: tuple[Entry, ...] = ()  # what the file says of itself, as candidate settings
+    keywords: dict[str, Any] = field(default_factory=dict)  # FITS cards, or ECSV's meta
+    lines: Ints | None = None  # of each row, in a text file
+    sha256: str = ""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    def where(self, row: int) -> str:
+        if self.lines is None:
+            return f"{self.source}, row {row + 1}"
+        return f"{self.source}, line {self.lines[row]}"
+
+    def text(self, name: str) -> Array:
+        """A missing cell is the empty string."""
+        column = self.columns[name]
+        if is_text(column):
+            return np.strings.strip(column)
+        if column.dtype.kind == "f":
+            whole = np.isfinite(column) & (column == np.round(column)) & (np.abs(column) < 2**53)
+            integers = np.where(whole, column, 0).astype(np.int64).astype(TEXT)
+            return np.where(whole, integers, np.where(np.isnan(column), "", column.astype(TEXT)))
+        return column.astype(TEXT)
+
+    def numbers(self, name: str, parse: Callable[[str], float] = parse_number) -> Floats:
+        """A missing cell is NaN. `parse` gets the cells that are not plain numbers."""
+        column = self.columns[name]
+        if column.ndim > 1:
+            raise InputError(f"{self.source}: column {name} holds arrays. Give one number a row.")
+        try:
+            cells = np.where(column == "", "nan", column) if is_text(column) else column
+            with np.errstate(all="ignore"):
+                values = cells.astype(float)
+            # Python would read 1_000 as a number.
+            underscored = is_text(column) and (np.strings.find(column, "_") >= 0).any()
+            if not (underscored or np.isinf(values).any()):
+                return values
+        except (ValueError, TypeError):
+            pass
+        return self.parsed(name, parse)
+
+    def parsed(self, name: str, parse: Callable[[str], float]) -> Floats:
+        """Every cell that is not blank, through `parse`."""
+        values = np.full(len(self), np.nan)
+        for row, cell in enumerate(self.text(name).tolist()):
+            try:
+                values[row] = np.nan if is_blank(cell) else parse(cell)
+            except ValueError as error:
+                raise InputError(f"{self.where(row)}, column {name}: {error}.") from None
+        return values

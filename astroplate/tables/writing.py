@@ -1,0 +1,78 @@
+"""Result tables as CSV, FITS, ECSV, VOTable, or aligned text for a terminal."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from astroplate.arrays import Array, chunks
+from astroplate.tables.table import is_text
+
+TABLE_SUFFIXES = (".csv", ".fits", ".ecsv", ".vot")
+
+_NEEDS_QUOTES = re.compile(r'[,"\n\r]|^[\s#]')
+
+
+@dataclass(frozen=True)
+class Column:
+    values: Array
+    unit: str = ""
+    description: str = ""
+    decimals: int | None = None  # in text; None keeps every digit
+    passed_through: bool = False  # text from an input, which may really be numbers
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    columns: dict[str, Column]
+    meta: dict[str, Any] = field(default_factory=dict)  # provenance, under FITS-length keys
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())).values)
+
+
+def render(table: ResultTable, path: Path) -> bytes:
+    """In the format that the path's extension names."""
+    if path.suffix.lower() == ".csv":
+        return as_csv(table)
+    from astroplate.tables.astropy_out import render_with_astropy
+
+    return render_with_astropy(table, path.suffix.lower())
+
+
+def as_csv(table: ResultTable) -> bytes:
+    blocks = [",".join(_quoted(list(table.columns))).encode()]
+    for rows in chunks(len(table), 2 * len(table.columns)):
+        cells = [_cells(column, rows) for column in table.columns.values()]
+        for index, column in enumerate(table.columns.values()):
+            if is_text(column.values) or column.values.ndim > 1:
+                cells[index] = _quoted(cells[index])
+        blocks.append("\n".join(map(",".join, zip(*cells, strict=True))).encode())
+    return b"\n".join([*blocks, b""])
+
+
+def as_aligned_text(table: ResultTable) -> str:
+    padded = []
+    for name, column in table.columns.items():
+        cells = [name, *_cells(column, slice(None))]
+        width = max(map(len, cells))
+        pad = str.ljust if is_text(column.values) and not column.passed_through else str.rjust
+        padded.append([pad(cell, width) for cell in cells])
+    return "".join("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))
+
+
+def _cells(column: Column, rows: slice) -> list[str]:
+    values = column.values[rows]
+    if values.ndim > 1:
+        return [" ".join(map(str, row.ravel())) for row in values]
+    if values.dtype.kind != "f":
+        return list(map(str, values.tolist()))
+    if column.decimals is not None:
+        cells = map(f"{{:z.{column.decimals}f}}".format, values.tolist())
+    else:
+        cells = map(str, values.tolist() if values.itemsize == 8 else values)
+    return ["" if cell == "nan" else cell for cell in cells]
+
+
+def _quoted(cells: list[str]) -> list[str]:
+    return ['"' + c.replace('"', '""') + '"' if _NEEDS_QUOTES.search(c) else c for c in cells]

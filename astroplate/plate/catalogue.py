@@ -7,6 +7,7 @@ import numpy as np
 
 from astroplate.arrays import Array, Floats, Ints, has_nan
 from astroplate.errors import InputError
+from astroplate.notation.angles import FRAME_NAMES
 from astroplate.settings.schema import Catalog
 from astroplate.sky import frames
 from astroplate.sky.sphere import to_direction
@@ -51,7 +52,7 @@ def read_catalogue(source: TableSource, settings: Catalog, plate_year: float | N
 
 def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None) -> Catalogue:
     """The rows that have a position."""
-    frame = settings.frame or columns.passport.frame or "icrs"
+    frame = settings.frame or columns.passport.frame or _declared_frame(columns.table)
     ra_rad, dec_rad = columns.positions_rad()
     rows = np.flatnonzero(~np.isnan(ra_rad))
     cos_dec = np.cos(dec_rad)
@@ -91,6 +92,14 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
     )
     undated = bool(np.any(np.isnan(epoch_year) & moves & np.any(motion != 0, axis=1)))
     return Catalogue(columns.table, stars, rows, frame, "id" in columns, undated)
+
+
+def _declared_frame(table: Table) -> str:
+    """Our own results name their frame. In other files RADESYS belongs to the image."""
+    is_ours = str(table.keywords.get("CREATOR", "")).startswith("astroplate")
+    return (
+        FRAME_NAMES.get(str(table.keywords.get("RADESYS")).lower(), "icrs") if is_ours else "icrs"
+    )
 
 
 def _ids(columns: Columns) -> Array:

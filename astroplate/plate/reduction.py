@@ -109,6 +109,7 @@ def _reduce(plate: Plate, catalogue: TableSource | None) -> Reduction:
     fitted, comparison = choose_map(layout, model, settings.fit, rejection)
 
     verdict.check_residuals(fitted, notes)
+    verdict.check_shape(layout, notes)
     n_kept = int(fitted.fit.kept.sum())
     verdict.check_rejections(len(pairing.rows) - n_kept, len(pairing.rows), notes)
     cover = verdict.cover(fitted, points.xy)

@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from astroplate.arrays import Floats, apply, inverse, length, rms
+from astroplate.arrays import Bools, Floats, apply, inverse, length, rms
 from astroplate.errors import UntrustedError
 from astroplate.plate.fitting import PlateFit
 from astroplate.plate.hull import Hull
+from astroplate.plate.layout import Layout
 from astroplate.plate.notes import Notes
 from astroplate.solver import Fit
 
 # Stars paired at random miss by about the field's radius, and a poor model by a few per cent of it.
 MOST_MISS = 0.1
+_ODD_ASPECT, _IMPOSSIBLE_ASPECT = 1.2, 5
 _MANY_REJECTED = 0.25
 _PREDICTABLE_LEVERAGE = 0.999
 _PATTERN_SIGMAS, _PATTERN_CORRELATION = 4.5, 0.2
 
 
-def predictable(fit: Fit) -> np.ndarray:
+def predictable(fit: Fit) -> Bools:
     """The kept stars that the others can predict."""
     return fit.kept & (fit.leverage < _PREDICTABLE_LEVERAGE)
 
@@ -37,8 +39,8 @@ def check_residuals(fitted: PlateFit, notes: Notes) -> None:
     if not share < MOST_MISS:
         raise UntrustedError(
             f"under model {fitted.map.label} a star left out of the fit is missed by {share:.0%} "
-            "of the field's radius. Check that the positions belong to these images, that RA is "
-            "in degrees or written as h:m:s, and that the projection and model suit the camera."
+            "of the field's radius. Check that the positions belong to these images, and that "
+            "the projection and model suit the camera."
         )
     correlation = neighbour_correlation(xy, apply(fit.problem.whitener, fit.residuals)[fit.kept])
     significant = correlation * np.sqrt(2 * len(xy)) > _PATTERN_SIGMAS
@@ -48,6 +50,20 @@ def check_residuals(fitted: PlateFit, notes: Notes) -> None:
             f"{fitted.map.label} leaves a pattern and the errors hold only on average. Try a "
             "richer model."
         )
+
+
+def check_shape(layout: Layout, notes: Notes) -> None:
+    """A linear map fits RA in the wrong unit as well as in the right one, but squashes the sky."""
+    most, least = np.linalg.svd(layout.slope).S
+    finding = (
+        f"the scale is {most / least:.2f} times larger one way across the plate than the other. "
+        "Check that RA is not in decimal hours (head it 'ra [h]' if so), that RA and Dec are not "
+        "swapped, and that x and y are in one unit."
+    )
+    if most > _IMPOSSIBLE_ASPECT * least:
+        raise UntrustedError(finding)
+    if most > _ODD_ASPECT * least:
+        notes.warn(finding)
 
 
 def check_rejections(n_rejected: int, n_paired: int, notes: Notes) -> None:

@@ -57,6 +57,7 @@ class Fit:
     magnitude: str | None = setting(None, values.switch_or_auto)
     colour: str | None = setting(None, values.switch_or_auto)
     field: str | None = setting(None, values.switch_or_auto)
+    nearest: None = setting(None, choice({"off": None}))
     min_cover: float = setting(0.15, number(0, 1, "(a fraction)"))
 
 

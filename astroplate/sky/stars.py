@@ -13,7 +13,7 @@ from astroplate.units import ARCSEC, DAYS_PER_YEAR, J2000_JD, MAS
 # its own; the second it shares with its neighbours, from the Sun's motion and the Galaxy's turning.
 UNKNOWN_MOTION = 20 * MAS
 UNKNOWN_DRIFT = 10 * MAS
-_ENOUGH_MOTIONS = 5
+_ENOUGH_MOTIONS = 3
 
 
 @dataclass(frozen=True)

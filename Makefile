@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+.PHONY: demo test lint wheel-check setup clean
+
+demo: $(READY)
+	mkdir -p build/demo
+	$(BIN)/astroplate reduce sample_plates/simulated_pleiades_1905.csv --model six \
+		-o build/demo/positions.csv --solution build/demo/solution.json
+	head -4 build/demo/positions.csv
+
+test: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# What a user gets: the wheel, in a clean environment, away from the checkout.
+wheel-check: $(READY)
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	$(BIN)/python -m build --wheel --outdir "$$away" .; \
+	cp sample_plates/simulated_pleiades_1905.csv "$$away/plate.csv"; \
+	$(BIN)/python -m venv "$$away/env"; cd "$$away"; \
+	env/bin/pip install -q astroplate-*.whl; \
+	env/bin/astroplate reduce plate.csv -o positions.fits; \
+	test -s positions.fits
+
+setup: $(READY)
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e '.[dev]'
+	touch $@
+
+clean:
+	rm -rf build dist $(VENV)

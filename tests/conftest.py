@@ -1,0 +1,65 @@
+import csv
+import io
+import socket
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from astroplate.cli.main import run
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = ROOT / "sample_plates"
+
+settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def offline_and_debugging(monkeypatch):
+    def refuse(*_, **__):
+        raise AssertionError("the network was touched")
+
+    monkeypatch.setattr(socket.socket, "connect", refuse)
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    monkeypatch.setenv("ASTROPLATE_DEBUG", "1")
+
+
+@pytest.fixture(scope="session")
+def plates():
+    folder = ROOT.parent / "shared" / "data" / "plates"
+    if not folder.is_dir():
+        pytest.skip("real plates belong to others, and are read from ../shared/data")
+    return folder
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        assert self.code == 0, self.err
+        return list(csv.DictReader(io.StringIO(self.out)))
+
+    def refused(self, code, *phrases):
+        """One line that holds every phrase, and no result."""
+        assert (self.code, self.out) == (code, ""), self.err
+        assert self.err.count("\n") == 1, self.err
+        for phrase in phrases:
+            assert phrase in self.err
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in a scratch folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        code = run([str(argument) for argument in arguments])
+        return Outcome(code, *capsys.readouterr())
+
+    return call

@@ -1,0 +1,41 @@
+"""Writes the simulated plates in sample_plates/. Run `python -m tests.make_samples`."""
+
+import numpy as np
+from astropy.coordinates import SkyCoord
+
+from tests import simulation as sim
+from tests.conftest import SAMPLES
+
+PLEIADES_TARGETS = {"asteroid": (56.5, 24.3), "comet": (58.9, 22.2)}
+
+
+def pleiades():
+    """A normal astrograph, 59.6″/mm, with 0.2″ of noise."""
+    rng = np.random.default_rng(1905)
+    time, axis = "1905-12-18T18:30", SkyCoord(56.75, 24.12, unit="deg")
+    stars = sim.hipparcos()
+    stars = stars[SkyCoord(stars["ra"], stars["dec"], unit="deg").separation(axis).deg < 1.5]
+    stars["parallax"] = np.maximum(stars["parallax"], 0.5)
+    targets = SkyCoord(list(PLEIADES_TARGETS.values()), unit="deg")
+    with sim.old_dates():
+        frame = sim.horizon_frame(time)
+        images = [
+            sim.photograph(sky, axis, frame, scale=59.6, rotation=25)
+            for sky in (sim.moved(stars, time), targets)
+        ]
+    xy = np.vstack(images)
+    xy += rng.normal(0, 0.2 / 59.6, xy.shape)
+    xy[7, 0] += 0.1  # a misread scale
+    header = {"time": time, "tangent_point": "03:47:00 +24:07:12", **sim.PULKOVO, **sim.WINTER}
+    ids = [f"HIP {number}" for number in stars["id"]] + list(PLEIADES_TARGETS)
+    lines = [
+        "# SIMULATED plate of the Pleiades. x and y are in mm. See README.md in this folder.",
+        *(f"# {key}: {value}" for key, value in header.items()),
+        "id,x,y",
+        *(f"{name},{x:.4f},{y:.4f}" for name, (x, y) in zip(ids, xy, strict=True)),
+    ]
+    (SAMPLES / "simulated_pleiades_1905.csv").write_text("\n".join(lines) + "\n")
+
+
+if __name__ == "__main__":
+    pleiades()

@@ -1,17 +1,237 @@
-"""The choice of a plate map."""
+"""The choice of model and corrections, by the error on stars left out of the fit.
 
-from astroplate.plate.fitting import PlateFit, fit_plate
-from astroplate.plate.layout import Layout
-from astroplate.plate.mapping import PlateMap
+Every needless constant pumps noise into the positions (Kiselev 1989, chapter 5). So of the
+candidates that tie with the best, to within the standard error of their difference or what
+chance could gain, the simplest is taken. Candidates are compared on the same stars with the same weights. The winner is then
+fitted in full, which changes both, so the comparison is repeated until it stands.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from astroplate.arrays import Floats, apply, rms
+from astroplate.errors import InputError, UntrustedError
+from astroplate.plate import field
+from astroplate.plate.fitting import PlateFit, fit_plate, solve
+from astroplate.plate.layout import Layout, is_collinear
+from astroplate.plate.mapping import KINDS, Correction, PlateMap
 from astroplate.plate.models import MODELS, Model
+from astroplate.plate.photometric import equations
 from astroplate.settings.schema import Fit as FitSettings
-from astroplate.solver import Rejection
+from astroplate.solver import Fit, Rejection
+from astroplate.units import ARCSEC
 
-Comparison = tuple[()]
+_MOST_ROUNDS = 6
+_FIELD_ROUNDS = 2
+# A candidate must leave this many degrees of freedom, and half as many as it has constants.
+_LEAST_DOF = 4
+# Beyond this χ² a miss counts by its logarithm, so that a few blunders cannot decide.
+_TAIL_CHI2 = 12.0
+# Needless constants, however many, gain this much held-out χ² about once in 500 plates.
+_TIE_CHI2 = 9.0
+_CUBIC_CONSTANTS = 20
+_LEAST_MISS_RAD = 1e-10  # Candidates this good differ only by rounding.
 
 
-def choose_map(
+@dataclass(frozen=True)
+class Candidate:
+    map: PlateMap
+    constants: Floats
+    n_constants: float  # each of a field's counts for as much as the stars determine it
+    held_out_rms_rad: float  # over the kept stars
+    held_out: Floats  # the residual of every star, (n, 2)
+    score: float = 0.0  # the mean loss, where the best candidate has 1
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "model": self.map.label,
+            "constants": round(self.n_constants, 1),
+            "held_out_rms_arcsec": self.held_out_rms_rad / ARCSEC,
+            "score": self.score,
+        }
+
+
+@dataclass(frozen=True)
+class Choice:
+    fitted: PlateFit
+    comparison: list[Candidate]  # simplest first; empty if there was nothing to choose
+    rival: Candidate | None = None  # scored better than the one taken, but within a tie
+
+
+def choose(
     layout: Layout, model: Model | None, settings: FitSettings, rejection: Rejection | None
-) -> tuple[PlateFit, Comparison]:
-    model = model or MODELS["six"]
-    return fit_plate(layout, PlateMap(model, layout.axes(model.axes)), rejection), ()
+) -> Choice:
+    """`model` None means auto."""
+    modes = {kind: getattr(settings, kind) or ("off" if model else "auto") for kind in KINDS}
+    options = {kind: _options(layout, kind, modes[kind]) for kind in ("magnitude", "colour")}
+    needs_four = len(layout) < 4 or is_collinear(layout.points.xy)
+    plate_map = _map_of(layout, model or MODELS["four" if needs_four else "six"])
+    for kind, choices in options.items():
+        plate_map = plate_map.with_correction(kind, choices[0])
+    choice = Choice(fit_plate(layout, plate_map, rejection), [])
+
+    models = [model] if model else list(MODELS.values())
+    if not needs_four and (len(models) > 1 or any(len(c) > 1 for c in options.values())):
+        choice = _choose_terms(choice.fitted, models, options, rejection)
+    if modes["field"] != "off":
+        choice = _choose_field(choice, model is None, modes["field"] == "on", rejection)
+    return choice
+
+
+def _options(layout: Layout, kind: str, mode: str) -> list[Correction | None]:
+    forms = [] if mode == "off" else equations(layout, kind)
+    if mode == "on" and not forms:
+        column = "flux or mag" if kind == "magnitude" else "colour"
+        raise InputError(
+            f"fit.{kind} is on, but the plate has no {column} for most reference stars. Add the "
+            "column, or set it to auto."
+        )
+    return [*forms] if mode == "on" else [None, *forms]
+
+
+def _map_of(layout: Layout, model: Model, corrections: tuple[Correction, ...] = ()) -> PlateMap:
+    return PlateMap(model, layout.axes(model.axes), corrections)
+
+
+def _choose_terms(
+    fitted: PlateFit,
+    models: list[Model],
+    options: dict[str, list[Correction | None]],
+    rejection: Rejection | None,
+) -> Choice:
+    tried, barred = {fitted.map.label}, set()
+    for round_number in range(_MOST_ROUNDS):
+        own = _candidate(fitted.map, fitted.fit)
+        candidates = {own.map.label: own}
+        for candidate in _vary_model(fitted, models) + _vary_equations(fitted, options):
+            if candidate.map.label not in barred:
+                candidates.setdefault(candidate.map.label, candidate)
+        comparison, simplest, best = _rank(list(candidates.values()), fitted)
+        if simplest.map.label in tried or round_number == _MOST_ROUNDS - 1:
+            break
+        try:
+            fitted = fit_plate(fitted.layout, simplest.map, rejection, like=fitted)
+            tried.add(simplest.map.label)
+        except UntrustedError:
+            barred.add(simplest.map.label)
+    return Choice(fitted, comparison, None if best.map.label == fitted.map.label else best)
+
+
+def _vary_model(fitted: PlateFit, models: list[Model]) -> list[Candidate]:
+    candidates: list[Candidate] = []
+    for model in models:
+        # Radial distortion has odd powers only, so it takes two idle degrees to end the climb.
+        if len(candidates) > 2 and len(candidates[-2].map.model.names) > _CUBIC_CONSTANTS:
+            best = _rank(candidates, fitted)[2].map.model
+            if best not in (candidates[-1].map.model, candidates[-2].map.model):
+                break
+        candidates += _attempt(fitted, _map_of(fitted.layout, model, fitted.map.corrections))
+    return candidates
+
+
+def _vary_equations(
+    fitted: PlateFit, options: dict[str, list[Correction | None]]
+) -> list[Candidate]:
+    maps = [
+        fitted.map.with_correction("magnitude", magnitude).with_correction("colour", colour)
+        for magnitude, colour in product(options["magnitude"], options["colour"])
+    ]
+    return [c for m in maps if m.label != fitted.map.label for c in _attempt(fitted, m)]
+
+
+def _attempt(fitted: PlateFit, plate_map: PlateMap) -> list[Candidate]:
+    """Nothing, if the stars are too few or badly placed for this map."""
+    n_free, kept = int(np.isinf(plate_map.prior_sigma).sum()), fitted.fit.kept
+    if 2 * kept.sum() - n_free >= max(_LEAST_DOF, n_free / 2):
+        with suppress(UntrustedError):
+            fit = solve(fitted.layout, plate_map, fitted.fit.problem.covariance, kept)
+            return [_candidate(plate_map, fit)] if np.isfinite(fit.loo_residuals).all() else []
+    return []
+
+
+def _candidate(plate_map: PlateMap, fit: Fit) -> Candidate:
+    held_out_rms_rad = rms(fit.loo_residuals[fit.kept])
+    return Candidate(
+        plate_map, fit.parameters, fit.n_effective, held_out_rms_rad, fit.loo_residuals
+    )
+
+
+def _rank(
+    candidates: list[Candidate], fitted: PlateFit
+) -> tuple[list[Candidate], Candidate, Candidate]:
+    """The candidates with their scores, the simplest that ties with the best, and the best."""
+    candidates = sorted(candidates, key=lambda candidate: candidate.n_constants)
+    loss = _loss(np.array([candidate.held_out for candidate in candidates]), fitted.fit)
+    best = int(np.argmin(loss.sum(axis=1)))
+    loss *= 2 / loss[best].mean()
+    totals, n_stars = loss.sum(axis=1), loss.shape[1]
+    standard_error = (loss - loss[best]).std(axis=1) * np.sqrt(n_stars)
+    dof = max(2 * n_stars - candidates[best].n_constants, 1)
+    tie = np.maximum(standard_error, _TIE_CHI2 * (1 + _TIE_CHI2 / dof))
+    ties = totals - totals[best] <= tie
+    # No real plate is an exact similarity, so `four` must beat `six` outright.
+    by_label = {c.map.label: total for c, total in zip(candidates, totals, strict=True)}
+    for index, candidate in enumerate(candidates):
+        ties[index] &= totals[index] <= by_label.get(
+            candidate.map.label.replace("four", "six"), np.inf
+        )
+    scored = [
+        replace(c, score=float(t / totals[best])) for c, t in zip(candidates, totals, strict=True)
+    ]
+    return scored, scored[int(np.argmax(ties))], scored[best]
+
+
+def _loss(held_out: Floats, fit: Fit) -> Floats:
+    """For each candidate and star: the mean of a weighted and an unweighted χ².
+
+    Weights make the comparison sharp, but they were fitted under one of the candidates, and are low
+    wherever that one is wrong. Used alone they would hide its fault.
+    """
+    weighted = np.sum(apply(fit.problem.whitener, held_out) ** 2, axis=-1)
+    chi2 = np.array([weighted, np.sum(held_out**2, axis=-1)])
+    chi2 = np.where(chi2[1] < _LEAST_MISS_RAD**2, 0, chi2) + 1e-300
+    chi2 /= chi2[..., fit.kept].mean(axis=2).min(axis=1)[:, None, None] / 2
+    tail = _TAIL_CHI2 * np.log(np.maximum(chi2 / _TAIL_CHI2, 1))
+    return np.asarray(np.mean(np.minimum(chi2, _TAIL_CHI2) + tail, axis=0))
+
+
+def _choose_field(
+    choice: Choice, may_simplify: bool, insist: bool, rejection: Rejection | None
+) -> Choice:
+    """A high polynomial may have stood in for the field, so lower ones are tried with it."""
+    fitted, layout = choice.fitted, choice.fitted.layout
+    if fitted.fit.kept.sum() < field.LEAST_STARS:
+        if insist:
+            raise UntrustedError(
+                f"fit.field is on, and needs {field.LEAST_STARS} reference stars. Set it to auto."
+            )
+        return choice
+    bases = [fitted.map]
+    if may_simplify and len(fitted.map.model.names) > _CUBIC_CONSTANTS:
+        bases += [_map_of(layout, MODELS[n], fitted.map.corrections) for n in ("six", "poly3")]
+    candidates = [c for base in bases for c in _with_field(fitted, base, insist)]
+    if not candidates:
+        return choice
+    comparison, _, _ = _rank(choice.comparison + candidates, fitted)
+    plain = [] if insist else [_candidate(fitted.map, fitted.fit)]
+    _, simplest, best = _rank(plain + candidates, fitted)
+    if simplest.map is fitted.map:
+        return Choice(fitted, comparison, best if best.map is not fitted.map else choice.rival)
+
+    # With the field gone from the residuals, the weights and the rejections are better known.
+    base = simplest.map.with_correction("field", None)
+    fitted = fit_plate(layout, simplest.map, rejection, like=fitted)
+    for _ in range(_FIELD_ROUNDS - 1):
+        for candidate in _with_field(fitted, base, insist):
+            fitted = fit_plate(layout, candidate.map, rejection, like=fitted)
+    return Choice(fitted, comparison)
+
+
+def _with_field(fitted: PlateFit, base: PlateMap, insist: bool) -> list[Candidate]:
+    fit = solve(fitted.layout, base, fitted.fit.problem.covariance, fitted.fit.kept)
+    found = field.find_field(fitted.layout, base, fit, insist=insist)
+    return _attempt(fitted, base.with_correction("field", found)) if found else []

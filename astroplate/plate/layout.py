@@ -54,6 +54,9 @@ class Axes:
         u, v = self.matrix @ (xy - self.origin).T
         return {"u": u, "v": v}
 
+    def describe(self) -> dict[str, list[float]]:
+        return {"origin": self.origin.tolist(), "matrix": self.matrix.tolist()}
+
 
 @dataclass(frozen=True)
 class Layout:

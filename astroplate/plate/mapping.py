@@ -10,7 +10,6 @@ from astroplate.arrays import Floats, chunks
 from astroplate.plate.layout import Axes
 from astroplate.plate.measures import Points
 from astroplate.plate.models import Model
-from astroplate.plate.terms import Variables
 
 KINDS = ("magnitude", "colour", "field")
 
@@ -33,9 +32,9 @@ class Correction(Protocol):
     @property
     def prior_sigma(self) -> Floats: ...
 
-    def design(self, points: Points, variables: Variables) -> Floats: ...
+    def design(self, points: Points) -> Floats: ...
 
-    def unknown_shift(self, constants: Floats, points: Points, variables: Variables) -> Floats:
+    def unknown_shift(self, constants: Floats, points: Points) -> Floats:
         """One sigma of the shift, (n, 2), for points that lack what it depends on."""
 
     def describe(self) -> dict[str, Any]:
@@ -82,14 +81,12 @@ class PlateMap:
         shifts: dict[str, Floats] = {c.kind: np.empty((len(points), 2)) for c in self.corrections}
         for correction, own in zip(self.corrections, self._parts(constants)[1:], strict=True):
             for rows in chunks(len(points), 2 * len(own)):
-                variables = self.axes.variables(points.xy[rows])
-                shifts[correction.kind][rows] = correction.design(points[rows], variables) @ own
+                shifts[correction.kind][rows] = correction.design(points[rows]) @ own
         return shifts
 
     def design(self, constants: Floats, points: Points) -> Floats:
-        variables = self.axes.variables(points.xy)
-        own = self.model.design(self._parts(constants)[0], variables)
-        added = [correction.design(points, variables) for correction in self.corrections]
+        own = self.model.design(self._parts(constants)[0], self.axes.variables(points.xy))
+        added = [correction.design(points) for correction in self.corrections]
         return np.concatenate([own, *added], axis=2) if added else own
 
     def slope(self, constants: Floats, xy: Floats) -> Floats:
@@ -101,9 +98,9 @@ class PlateMap:
 
     def unknown_covariance(self, constants: Floats, points: Points) -> Floats:
         """From corrections that cannot be applied to a point, as when it has no magnitude."""
-        covariance, variables = np.zeros((len(points), 2, 2)), self.axes.variables(points.xy)
+        covariance = np.zeros((len(points), 2, 2))
         for correction, own in zip(self.corrections, self._parts(constants)[1:], strict=True):
-            shift = correction.unknown_shift(own, points, variables)
+            shift = correction.unknown_shift(own, points)
             covariance += shift[:, :, None] * shift[:, None, :]
         return covariance
 

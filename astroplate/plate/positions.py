@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroplate.arrays import Floats, RowWise, chunks, has_nan, propagate
-from astroplate.plate.fitting import PlateFit
+from astroplate.plate.choice import Choice
 from astroplate.plate.measures import Points
 from astroplate.plate.scene import Scene
 from astroplate.sky.frames import rotation_from_icrs
@@ -27,13 +27,14 @@ class Positions(RowWise):
 
 
 def locate(
-    fitted: PlateFit, points: Points, scene: Scene, shared_error_rad: float = 0.0
+    choice: Choice, points: Points, scene: Scene, shared_error_rad: float = 0.0
 ) -> Positions:
     """`shared_error_rad` is what the reference stars may be off by all together.
 
     Covariances are NaN when the measuring error is unknown. They are turned into the output frame
     but not stretched by refraction, which would change them by parts in a thousand.
     """
+    fitted, rival = choice.fitted, choice.rival
     n, plane = len(points), fitted.layout.plane
     positions = Positions(np.empty((n, 3)), np.empty((n, 2, 2)), np.empty((n, 2, 2)))
     rotation = rotation_from_icrs(scene.output_frame)
@@ -49,6 +50,10 @@ def locate(
         measuring *= fitted.tail_factor
         reduction = fitted.reduction_covariance(some)
         reduction += fitted.map.unknown_covariance(fitted.constants, some)
+        if rival is not None:
+            # The stars could not tell which model is right, so their disagreement is an error too.
+            doubt = np.nan_to_num(rival.map.standard(rival.constants, some) - standard)
+            reduction += doubt[:, :, None] * doubt[:, None, :]
         positions.direction[rows] = np.where(lost, np.nan, direction)
         positions.measuring[rows] = propagate(to_sky, measuring)
         positions.reduction[rows] = propagate(to_sky, reduction) + shared_error_rad**2 * np.eye(2)

@@ -8,7 +8,7 @@ import numpy as np
 from astroplate.arrays import Bools, Floats, apply, diagonal
 from astroplate.errors import UntrustedError, count
 from astroplate.plate import verdict
-from astroplate.plate.choice import Comparison, choose_map
+from astroplate.plate.choice import Candidate, choose
 from astroplate.plate.fitting import PlateFit, check_enough_stars
 from astroplate.plate.layout import Pairs, lay_out
 from astroplate.plate.measures import Measures, read_measures
@@ -45,7 +45,7 @@ class Reduction:
     pairing: Pairing
     places: Places  # of the paired stars, as they appeared
     fitted: PlateFit
-    comparison: Comparison
+    comparison: list[Candidate]
     positions: Positions  # of every row
     cover: float
     notes: Notes
@@ -106,7 +106,8 @@ def _reduce(plate: Plate, catalogue: TableSource | None) -> Reduction:
     )
     if settings.plate.mirrored not in (None, layout.mirrored):
         notes.warn(f"plate.mirrored is wrong: the stars show it to be {layout.mirrored}.".lower())
-    fitted, comparison = choose_map(layout, model, settings.fit, rejection)
+    choice = choose(layout, model, settings.fit, rejection)
+    fitted = choice.fitted
 
     verdict.check_residuals(fitted, notes)
     verdict.check_shape(layout, notes)
@@ -115,8 +116,8 @@ def _reduce(plate: Plate, catalogue: TableSource | None) -> Reduction:
     cover = verdict.cover(fitted, points.xy)
 
     used = places[np.searchsorted(pairing.rows, layout.rows[fitted.fit.kept])]
-    positions = locate(fitted, points, scene, _shared_error_rad(fitted, used, notes))
-    return Reduction(plate, pairing, places, fitted, comparison, positions, cover, notes)
+    positions = locate(choice, points, scene, _shared_error_rad(fitted, used, notes))
+    return Reduction(plate, pairing, places, fitted, choice.comparison, positions, cover, notes)
 
 
 def _shared_error_rad(fitted: PlateFit, used: Places, notes: Notes) -> float:

@@ -62,11 +62,9 @@ def solution(reduction: Reduction) -> dict[str, Any]:
     ra_rad, dec_rad = to_ra_dec(fitted.layout.plane.centre)
     return figures(reduction) | {
         "warnings": reduction.notes.warnings,
+        "comparison": [candidate.describe() for candidate in reduction.comparison],
         "plane_centre": [float(ra_rad / DEG), float(dec_rad / DEG)],
-        "axes": {
-            "origin": fitted.map.axes.origin.tolist(),
-            "matrix": fitted.map.axes.matrix.tolist(),
-        },
+        "axes": fitted.map.axes.describe(),
         **{correction.kind: correction.describe() for correction in fitted.map.corrections},
         "constants": dict(zip(fitted.map.names, fitted.constants.tolist(), strict=True)),
         "covariance": fitted.fit.covariance.tolist() if fitted.noise.is_known else None,

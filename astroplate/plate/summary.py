@@ -46,7 +46,7 @@ def summary(reduction: Reduction) -> list[str]:
 
 def details(reduction: Reduction) -> list[str]:
     """What -v adds."""
-    lines = []
+    lines = _comparison(reduction)
     rows = reduction.pairing.rows[~reduction.is_reference[reduction.pairing.rows]]
     miss_arcsec = length(reduction.residuals_rad[rows]) / ARCSEC
     if len(rows):
@@ -57,6 +57,20 @@ def details(reduction: Reduction) -> list[str]:
         )
     if len(rows) > _MOST_LISTED:
         lines.append(f"    and {len(rows) - _MOST_LISTED} more")
+    return lines
+
+
+def _comparison(reduction: Reduction) -> list[str]:
+    if not reduction.comparison:
+        return []
+    width = max(len(candidate.map.label) for candidate in reduction.comparison)
+    lines = [f"  {'Candidates:':{width + 2}}  constants  held-out RMS   score"]
+    for candidate in reduction.comparison:
+        mark = "*" if candidate.map.label == reduction.fitted.map.label else " "
+        lines.append(
+            f"  {mark} {candidate.map.label:{width}}  {candidate.n_constants:9.0f}  "
+            f"{_arcsec(candidate.held_out_rms_rad / ARCSEC):>12}  {candidate.score:6.3f}"
+        )
     return lines
 
 

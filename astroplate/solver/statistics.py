@@ -31,12 +31,6 @@ def outlier_threshold(chance: float, row_size: int, dof: Floats) -> Floats:
     return np.where(dof >= 0.5, threshold, np.inf)
 
 
-def chi2_excess_sigma(chi2: float, dof: float) -> float:
-    """How far χ² lies above its expectation, as a normal deviate (Wilson and Hilferty 1931)."""
-    spread = 2 / (9 * dof)
-    return (math.cbrt(chi2 / dof) - 1 + spread) / math.sqrt(spread)
-
-
 def student_factor(dof: float) -> float:
     """The multiple of an estimated error that makes a 95% interval (Kiselev 1989, 5.21).
 

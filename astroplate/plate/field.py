@@ -1,0 +1,125 @@
+"""The residual field: what no polynomial follows.
+
+It is a Gaussian process written as a sum of plane waves, so that it stays linear in the number of
+stars, and its constants join the same fit and covariance as the model's. Waves in every direction
+follow emulsion shifts and the bending of a Schmidt plate. Waves along x alone or y alone reach much
+finer, and follow a scanner's wobble. The stars decide which bands of waves are there at all.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from astroplate.arrays import Floats, Ints, diagonal, inverse, length, propagate
+from astroplate.plate.layout import Layout
+from astroplate.plate.mapping import PlateMap
+from astroplate.plate.measures import Points
+from astroplate.solver import Fit, select_groups
+
+LEAST_STARS = 40
+
+_MOST_STARS = 6000  # to choose the waves by; all stars then fit them
+# The waves repeat over this many fields, so that opposite edges are not tied together.
+_PERIOD_FIELDS = 1.4
+_SHELL_EDGES = (0.5, 1.5, 2.3, 3.2, 4.5, 6, 8, 10, 12, 14)  # in cycles a period
+_FINEST_WOBBLE, _STARS_PER_WOBBLE, _NARROW_BAND = 210, 6, 3
+# Gains in log evidence. Narrow bands are many, so one of them must stand out further.
+_BROAD_GAIN, _NARROW_GAIN = 4.0, 7.0
+
+
+@dataclass(frozen=True)
+class Field:
+    """Each wave has two constants: they multiply its cosine and sine, in measuring units."""
+
+    origin: Floats
+    slope: Floats  # d(ξ, η)/d(x, y)
+    cycles: Floats  # (m, 2), per measuring unit
+    axis: Ints  # that each wave shifts: 0 for x, 1 for y
+    sigma: Floats
+
+    kind = "field"
+    label = "field"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"field:{i}:{part}" for i in range(len(self.axis)) for part in ("cos", "sin"))
+
+    @property
+    def prior_sigma(self) -> Floats:
+        return np.repeat(self.sigma, 2)
+
+    def design(self, points: Points) -> Floats:
+        waves = _waves(points.xy - self.origin, self.cycles)
+        return waves[:, None, :] * self.slope[:, np.repeat(self.axis, 2)]
+
+    def unknown_shift(self, constants: Floats, points: Points) -> Floats:
+        return np.zeros((len(points), 2))
+
+    def describe(self) -> dict[str, Any]:
+        parts = ("origin", "slope", "cycles", "axis", "sigma")
+        return {name: getattr(self, name).tolist() for name in parts}
+
+
+def find_field(
+    layout: Layout, plate_map: PlateMap, fit: Fit, *, insist: bool = False
+) -> Field | None:
+    """The waves that the residuals of `fit` call for. With none, `insist` takes long ones."""
+    rows = np.flatnonzero(fit.kept)
+    rows = rows[:: len(rows) // _MOST_STARS + 1]
+    points, to_plate = layout.points[rows], inverse(layout.slope)
+    cycles, groups, least_gain = _bands(layout.bounds, len(rows))
+    waves = _waves(points.xy - layout.middle, cycles)
+    trend = to_plate @ plate_map.design(fit.parameters, points)
+    residuals = fit.residuals[rows] @ to_plate.T
+    sigma = np.sqrt(diagonal(propagate(to_plate, fit.problem.covariance[rows])))
+
+    variance = np.zeros((2, len(cycles)))
+    for axis in (0, 1):
+        weight = 1 / sigma[:, axis, None]
+        observed = residuals[:, axis] / sigma[:, axis]
+        found = select_groups(trend[:, axis] * weight, waves * weight, groups, least_gain, observed)
+        variance[axis] = found[::2]
+    if insist and not variance.any():
+        variance[:, : groups[1].stop // 2] = np.mean(sigma**2) / len(rows)
+    axes, chosen = np.nonzero(variance)
+    if not len(chosen):
+        return None
+    return Field(layout.middle, layout.slope, cycles[chosen], axes, np.sqrt(variance[axes, chosen]))
+
+
+def _waves(xy: Floats, cycles: Floats) -> Floats:
+    """(n, 2m): each wave's cosine, then its sine.
+
+    Single precision is ten times faster, and ample for shifts that are a few times the noise.
+    """
+    turns = xy @ cycles.T
+    phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    waves = np.empty((*phase.shape, 2))
+    waves[..., 0], waves[..., 1] = np.cos(phase), np.sin(phase)
+    return waves.reshape(len(xy), -1)
+
+
+def _bands(bounds: Floats, n_stars: int) -> tuple[Floats, list[slice], list[float]]:
+    """Every wave that so many stars could show, their groups, and the gain each group needs."""
+    period = _PERIOD_FIELDS * np.ptp(bounds, axis=0)
+    edges = [edge for i, edge in enumerate(_SHELL_EDGES) if i < 3 or np.pi * edge**2 <= n_stars]
+    reach = np.ceil(edges[-1] * period / np.sqrt(period.prod())).astype(int)
+    i, j = (a.ravel() for a in np.mgrid[0 : reach[0] + 1, -reach[1] : reach[1] + 1])
+    plane = np.column_stack([i, j])[(i > 0) | (j > 0)] / period
+    radius = length(plane) * np.sqrt(period.prod())
+    cycles = [plane[np.argsort(radius, kind="stable")][: np.sum(radius < edges[-1])]]
+    stops = [0, *np.searchsorted(np.sort(radius), edges[1:]).tolist()]
+    bands = [(start, stop, _BROAD_GAIN) for start, stop in pairwise(stops) if stop > start]
+
+    finest = min(_FINEST_WOBBLE, n_stars // _STARS_PER_WOBBLE)
+    octaves = [0, *(2**k for k in range(2, 8) if 2**k < finest), finest]
+    narrow = [*range(0, finest, _NARROW_BAND), finest]
+    for along in np.eye(2) / period:
+        first = sum(map(len, cycles))
+        cycles.append(np.outer(np.arange(1, finest + 1), along))
+        for stops, gain in ((octaves, _BROAD_GAIN), (narrow, _NARROW_GAIN)):
+            bands += [(first + start, first + stop, gain) for start, stop in pairwise(stops)]
+    groups = [slice(2 * start, 2 * stop) for start, stop, _ in bands]
+    return np.vstack(cycles), groups, [gain for _, _, gain in bands]

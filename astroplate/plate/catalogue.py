@@ -1,13 +1,14 @@
 """Stars from a catalogue, or from a plate's own rows, in the ICRS."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from astroplate.arrays import Array, Floats, Ints, has_nan
 from astroplate.errors import InputError
-from astroplate.notation.angles import FRAME_NAMES
+from astroplate.notation.times import parse_time
 from astroplate.settings.schema import Catalog
 from astroplate.sky import frames
 from astroplate.sky.sphere import to_direction
@@ -15,9 +16,12 @@ from astroplate.sky.stars import Stars
 from astroplate.tables import Table, TableSource, read_passport, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.hipparcos import read_hipparcos
+from astroplate.tables.keywords import declared_frame
 from astroplate.tables.names import CATALOGUE_SPELLINGS
 
 _CUSTOMARY_EPOCH_YEAR = {"fk4": frames.B1950_YEAR, "fk5": 2000.0}
+_EQUINOXES = {"icrs": None, "fk5": 2000, "fk4": 1950}
+_FRAME_MARKS = {"1950": "fk4", "j2000": "icrs", "icrs": "icrs"}
 _DESCRIBED_EPOCH = re.compile(r"\bEp(?:och)?\s*=?\s*J?(\d{4}(?:\.\d+)?)", re.IGNORECASE)
 _MOST_CORRELATION = 0.999999
 
@@ -52,7 +56,7 @@ def read_catalogue(source: TableSource, settings: Catalog, plate_year: float | N
 
 def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None) -> Catalogue:
     """The rows that have a position."""
-    frame = settings.frame or columns.passport.frame or _declared_frame(columns.table)
+    frame = _frame(columns, settings.frame)
     ra_rad, dec_rad = columns.positions_rad()
     rows = np.flatnonzero(~np.isnan(ra_rad))
     cos_dec = np.cos(dec_rad)
@@ -94,12 +98,31 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
     return Catalogue(columns.table, stars, rows, frame, "id" in columns, undated)
 
 
-def _declared_frame(table: Table) -> str:
-    """Our own results name their frame. In other files RADESYS belongs to the image."""
-    is_ours = str(table.keywords.get("CREATOR", "")).startswith("astroplate")
-    return (
-        FRAME_NAMES.get(str(table.keywords.get("RADESYS")).lower(), "icrs") if is_ours else "icrs"
-    )
+def _frame(columns: Columns, setting: str | None) -> str:
+    """What the user says, or else the name of the RA column, or else the file's header."""
+    heading, source = columns.headings.get("ra", ""), columns.table.source
+    named = next((f for mark, f in _FRAME_MARKS.items() if mark in heading.lower()), None)
+    if columns.passport.frame or setting:
+        frame = setting or columns.passport.frame or "icrs"
+        if named and (named == "fk4") != (frame == "fk4") and "ra" not in columns.passport.columns:
+            raise InputError(
+                f"{source}: the frame is set to {frame}, which the column {heading} is not in. "
+                "Leave catalog.frame unset, or rename the column."
+            )
+        return frame
+    system, equinox = (named, None) if named else declared_frame(columns.table.keywords)
+    if system not in (None, *_EQUINOXES) or equinox not in (None, _EQUINOXES.get(system or "")):
+        raise InputError(
+            f"{source} is in {system}, equinox {equinox or 'unstated'}. Convert it to the ICRS, "
+            "FK5 J2000 or FK4 B1950; if the header is wrong, set catalog.frame."
+        )
+    return system or "icrs"
+
+
+def _header_epoch(table: Table) -> float | None:
+    with suppress(ValueError):
+        return parse_time(str(table.keywords.get("REF_EPOCH"))).julian_year
+    return None
 
 
 def _ids(columns: Columns) -> Array:
@@ -114,7 +137,8 @@ def _epochs(
     """Each row's own epoch, or else the table's; NaN if nothing says."""
     heading = columns.headings.get("ra", "")
     described = _DESCRIBED_EPOCH.search(columns.table.descriptions.get(heading, ""))
-    year = setting or columns.passport.epoch_year or (described and float(described[1])) or np.nan
+    stated = float(described[1]) if described else _header_epoch(columns.table)
+    year = setting or columns.passport.epoch_year or stated or np.nan
     own = columns.years("ref_epoch")[rows]
     named_j2000 = "j2000" in heading.lower()
     if named_j2000 and columns.headings.get("ref_epoch", "").lower() == "epoch":

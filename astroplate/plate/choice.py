@@ -2,8 +2,10 @@
 
 Every needless constant pumps noise into the positions (Kiselev 1989, chapter 5). So of the
 candidates that tie with the best, to within the standard error of their difference or what
-chance could gain, the simplest is taken. Candidates are compared on the same stars with the same weights. The winner is then
-fitted in full, which changes both, so the comparison is repeated until it stands.
+chance could gain, the simplest is taken.
+
+Candidates are compared on the same stars with the same weights. The winner is then fitted in full,
+which changes both, so the comparison is repeated until it stands.
 """
 
 from contextlib import suppress
@@ -19,8 +21,9 @@ from astroplate.plate import field
 from astroplate.plate.fitting import PlateFit, fit_plate, solve
 from astroplate.plate.layout import Layout, is_collinear
 from astroplate.plate.mapping import KINDS, Correction, PlateMap
+from astroplate.plate.measures import Points
 from astroplate.plate.models import MODELS, Model
-from astroplate.plate.photometric import equations
+from astroplate.plate.photometric import UnseenEquation, equations
 from astroplate.settings.schema import Fit as FitSettings
 from astroplate.solver import Fit, Rejection
 from astroplate.units import ARCSEC
@@ -60,6 +63,17 @@ class Choice:
     fitted: PlateFit
     comparison: list[Candidate]  # simplest first; empty if there was nothing to choose
     rival: Candidate | None = None  # scored better than the one taken, but within a tie
+    unseen: UnseenEquation | None = None
+
+    def doubt(self, points: Points, standard: Floats) -> Floats:
+        """The covariance from what the stars could not decide, given the chosen map's `standard`."""
+        covariance = (
+            self.unseen.covariance(points) if self.unseen else np.zeros((len(points), 2, 2))
+        )
+        if self.rival is not None:
+            apart = np.nan_to_num(self.rival.map.standard(self.rival.constants, points) - standard)
+            covariance += apart[:, :, None] * apart[:, None, :]
+        return covariance
 
 
 def choose(
@@ -79,6 +93,9 @@ def choose(
         choice = _choose_terms(choice.fitted, models, options, rejection)
     if modes["field"] != "off":
         choice = _choose_field(choice, model is None, modes["field"] == "on", rejection)
+    chosen = {correction.kind for correction in choice.fitted.map.corrections}
+    if len(options["magnitude"]) > 1 and "magnitude" not in chosen:
+        choice = replace(choice, unseen=UnseenEquation.of(layout, choice.fitted.fit))
     return choice
 
 

@@ -22,7 +22,7 @@ _MOST_CHANCE = 1e-4
 
 def pair_by_id(ids: Array, catalogue: Catalogue) -> tuple[Ints, Ints]:
     """The rows of the plate, and their stars in the catalogue."""
-    pattern = _HIPPARCOS_NAME if catalogue.table.source == "hipparcos" else _GAIA_NAME
+    pattern = _naming(catalogue)
 
     def key(name: str) -> str:
         return found[1] if not name.isdecimal() and (found := pattern.fullmatch(name)) else name
@@ -41,6 +41,16 @@ def pair_by_id(ids: Array, catalogue: Catalogue) -> tuple[Ints, Ints]:
                     "two stars. Keep one, or set match.by to pattern."
                 )
     return rows, found[rows]
+
+
+def catalogue_names_among(ids: Array, catalogue: Catalogue) -> list[str]:
+    """The ids that are written as this catalogue's are, such as 'HIP 123'."""
+    pattern = _naming(catalogue)
+    return [name for name in ids.tolist() if name[:1].isalpha() and pattern.fullmatch(name)]
+
+
+def _naming(catalogue: Catalogue) -> re.Pattern[str]:
+    return _HIPPARCOS_NAME if catalogue.table.source == "hipparcos" else _GAIA_NAME
 
 
 def look_like_running_numbers(ids: Array, n_rows: int) -> bool:

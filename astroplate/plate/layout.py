@@ -147,7 +147,7 @@ def lay_out(
     miss = length(plane.project(pairs.direction) - affine(xy))
     radius_rad = rms(affine(xy[affine.kept]) - affine(xy[affine.kept]).mean(axis=0))
     tame = affine.kept | (miss < _WILD * radius_rad)
-    bounds = _field_bounds(np.delete(points.xy, pairs.row[~tame], axis=0), xy[tame])
+    bounds = field_bounds(np.delete(points.xy, pairs.row[~tame], axis=0), xy[tame])
     middle, likely_good = bounds.mean(axis=0), affine.kept[tame]
     pairs, xy = pairs[tame], xy[tame]
 
@@ -221,10 +221,11 @@ def _unweighted(terms: Terms, uv: Floats, standard: Floats) -> Problem:
     return Problem.unweighted(design, standard, [term.name for term in terms])
 
 
-def _field_bounds(xy: Floats, reference_xy: Floats) -> Floats:
+def field_bounds(xy: Floats, reference_xy: Floats | None = None) -> Floats:
     """The box round every row but strays, which would drag the tangent point off the plate."""
     low, high = np.percentile(xy, [10, 90], axis=0)
-    low, high = np.minimum(low, reference_xy.min(0)), np.maximum(high, reference_xy.max(0))
+    if reference_xy is not None:
+        low, high = np.minimum(low, reference_xy.min(0)), np.maximum(high, reference_xy.max(0))
     margin = _STRAY_FIELDS * (high - low).max()
     inside = xy[np.all((xy >= low - margin) & (xy <= high + margin), axis=1)]
     return np.array([inside.min(axis=0), inside.max(axis=0)])

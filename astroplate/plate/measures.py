@@ -12,6 +12,7 @@ from astroplate.tables.table import TEXT
 # SExtractor writes 99 for a magnitude that it could not measure.
 _FAINTEST_MAGNITUDE = 90
 _LARGEST_COORDINATE = 1e12
+_LENGTH_MM = {"m": 1e3, "cm": 10, "mm": 1} | dict.fromkeys(("um", "µm", "μm", "micron"), 1e-3)
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Measures:
 def read_measures(columns: Columns, measuring_error: float | None) -> Measures:
     columns.require("x", "y")
     n_rows = len(columns.table)
-    xy = np.column_stack([columns.numbers("x"), columns.numbers("y")])
+    xy = np.column_stack([columns.numbers("x"), _lengths(columns, "y")])
     for axis, name in enumerate("xy"):
         usable = np.abs(xy[:, axis]) < _LARGEST_COORDINATE
         columns.refuse(~usable, name, "is no measure; fill it in, or delete the row")
@@ -56,6 +57,19 @@ def read_measures(columns: Columns, measuring_error: float | None) -> Measures:
         is_target = np.strings.lower(columns.text("role")) == "target"
     ids = _distinct_ids(columns) if "id" in columns else np.arange(1, n_rows + 1).astype(TEXT)
     return Measures(columns.table.source, ids, points, is_target, "id" in columns)
+
+
+def _lengths(columns: Columns, name: str) -> Floats:
+    """In the unit of x, where both declare one."""
+    unit, x_unit = columns.unit(name) if name in columns else "", columns.unit("x")
+    if not (unit and x_unit) or unit == x_unit or (unit[:3] == x_unit[:3] == "pix"):
+        return columns.numbers(name)
+    if unit not in _LENGTH_MM or x_unit not in _LENGTH_MM:
+        raise InputError(
+            f"{columns.table.source}: {columns.headings[name]} is in {unit} and x in {x_unit}. "
+            "Give both in the measuring unit."
+        )
+    return columns.numbers(name) * (_LENGTH_MM[unit] / _LENGTH_MM[x_unit])
 
 
 def _distinct_ids(columns: Columns) -> Array:
@@ -86,7 +100,7 @@ def _stated(columns: Columns, measuring_error: float | None) -> Floats:
     """A row with no stated error gets `measuring_error`, or else the median of the others."""
     is_ellipse = "major_error" in columns and "x_error" not in columns
     names = ("major_error", "minor_error") if is_ellipse else ("x_error", "y_error")
-    sigma = np.column_stack([columns.numbers(name) for name in names])
+    sigma = np.column_stack([_lengths(columns, name) for name in names])
     for axis, name in enumerate(names):
         absurd = (sigma[:, axis] < 0) | (sigma[:, axis] > _LARGEST_COORDINATE)
         columns.refuse(absurd, name, "cannot be an error; correct it, or leave it blank")

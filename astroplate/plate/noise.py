@@ -21,6 +21,7 @@ _TREND_REACH_MAG = 1.5
 _LEAST_SIGMA_RAD = 1e-11
 # Residuals beyond this are blunders, whatever the core is like.
 _TAIL_SIGMAS = 12
+_MOST_BLUNDERS = 0.25  # With more rejected than this, the core is too select to speak for all.
 _TAIL_LEAST_DOF, _TAIL_SIGNIFICANCE = 40, 2.5
 _CLIPPED_KURTOSIS = 1.96  # mean(χ⁴)/mean(χ²)² of a Gaussian in a plane, clipped as by default
 
@@ -33,6 +34,7 @@ class Noise:
     log_variance: Floats = field(default_factory=lambda: np.empty(0))  # at the knots, or just one
     knots_mag: Floats = field(default_factory=lambda: np.empty(0))
     contrast: float = 0.0
+    is_hidden: bool = False  # by the catalogue's errors, so that it is only a rough limit
     is_known: bool = True  # False when nothing is stated and no residual can tell
 
     @classmethod
@@ -173,7 +175,8 @@ def _above_resolution(noise: Noise, evidence: _Evidence) -> Noise:
         return noise
     resolution = np.sum(evidence.redundancy / (2 * evidence.catalogue**2)) ** -0.5
     floor = np.log(resolution / 2 * len(noise.log_variance) ** 0.5)
-    return replace(noise, log_variance=np.maximum(noise.log_variance, floor))
+    is_hidden = bool(np.all(noise.log_variance < floor))
+    return replace(noise, log_variance=np.maximum(noise.log_variance, floor), is_hidden=is_hidden)
 
 
 def tail_factor(fit: Fit) -> float:
@@ -185,9 +188,10 @@ def tail_factor(fit: Fit) -> float:
     """
     core = fit.loo_chi2[fit.kept]
     near = fit.loo_chi2[fit.rejected & (fit.loo_chi2 < _TAIL_SIGMAS**2)]
-    if fit.dof < _TAIL_LEAST_DOF or not len(near):
+    if not len(near) or not core.any():
         return 1.0
-    kurtosis = np.mean(core**2) / np.mean(core) ** 2
-    if kurtosis < _CLIPPED_KURTOSIS + _TAIL_SIGNIFICANCE * 2 / np.sqrt(len(core)):
+    excess = np.mean(core**2) / np.mean(core) ** 2 - _CLIPPED_KURTOSIS
+    is_heavy = fit.dof >= _TAIL_LEAST_DOF and excess > _TAIL_SIGNIFICANCE * 2 / np.sqrt(len(core))
+    if not is_heavy and fit.rejected.mean() <= _MOST_BLUNDERS:
         return 1.0
     return float(max(np.mean(np.concatenate([core, near])) / max(np.mean(core), 2), 1))

@@ -5,16 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroplate.arrays import Ints
-from astroplate.errors import InputError, UntrustedError
+from astroplate.errors import InputError, UntrustedError, listed
 from astroplate.plate.catalogue import Catalogue, catalogue_from, read_catalogue
-from astroplate.plate.identities import look_like_running_numbers, pair_by_id, pairs_agree
+from astroplate.plate.identities import (
+    catalogue_names_among,
+    look_like_running_numbers,
+    pair_by_id,
+    pairs_agree,
+)
 from astroplate.plate.measures import Measures
 from astroplate.plate.notes import Notes
 from astroplate.plate.scene import Scene, set_scene
+from astroplate.plate.verdict import check_match_cover
 from astroplate.settings import Settings
 from astroplate.sky.stars import Stars
 from astroplate.tables import TableSource
 from astroplate.tables.columns import Columns
+
+_ENOUGH_TO_CHECK = 8
 
 
 @dataclass(frozen=True)
@@ -47,11 +55,17 @@ def find_pairs(
 
     catalogue = read_catalogue("hipparcos" if source is None else source, settings.catalog, year)
     scene = set_scene(settings, catalogue.stars, catalogue.frame, notes)
+    if np.isnan(catalogue.stars.epoch_year).all():
+        notes.inform(
+            f"{catalogue.table.source} has no epoch and no proper motions, so its places are taken "
+            "as at the plate's date. If they are not, set catalog.epoch."
+        )
     if settings.match.by != "pattern":
         rows, found = _by_id(measures, catalogue, insist=settings.match.by == "id")
         if len(rows):
+            _note_absent(measures, rows, catalogue, notes)
             return Pairing("id", catalogue, scene, rows, catalogue.stars[found])
-    return _by_pattern(columns, measures, catalogue, scene, settings)
+    return _by_pattern(columns, measures, catalogue, scene, settings, notes)
 
 
 def _note_own_rows(own: Catalogue, catalogue_is_named: bool, notes: Notes) -> None:
@@ -67,6 +81,12 @@ def _note_own_rows(own: Catalogue, catalogue_is_named: bool, notes: Notes) -> No
         )
 
 
+def _note_absent(measures: Measures, rows: Ints, catalogue: Catalogue, notes: Notes) -> None:
+    ids = np.delete(measures.id, np.union1d(rows, np.flatnonzero(measures.is_target)))
+    if absent := catalogue_names_among(ids, catalogue):
+        notes.warn(f"{listed(absent, 3)}: not in {catalogue.table.source}, so taken as targets.")
+
+
 def _by_id(measures: Measures, catalogue: Catalogue, insist: bool) -> tuple[Ints, Ints]:
     """Unless the user insists, no pairs are returned when they may be a coincidence."""
     rows = found = np.empty(0, dtype=int)
@@ -77,21 +97,52 @@ def _by_id(measures: Measures, catalogue: Catalogue, insist: bool) -> tuple[Ints
             f"no id on the plate (such as '{measures.id[0]}') is in {catalogue.table.source} "
             f"(such as '{catalogue.stars.id[0]}'). Spell them alike, or set match.by to pattern."
         )
-    if insist or not len(rows):
+    if not len(rows) or (insist and len(rows) < _ENOUGH_TO_CHECK):
         return rows, found
     # So few stars cannot vouch for themselves, but real names do not coincide by accident.
-    named = len(rows) < 8 and not look_like_running_numbers(measures.id[rows], len(measures))
+    named = len(rows) < _ENOUGH_TO_CHECK and not look_like_running_numbers(
+        measures.id[rows], len(measures)
+    )
     if (named and len(rows) > 1) or pairs_agree(
         measures.points.xy[rows], catalogue.stars.direction[found]
     ):
         return rows, found
-    return rows[:0], found[:0]
+    if insist and look_like_running_numbers(measures.id[rows], len(measures)):
+        raise UntrustedError(
+            f"the stars of {catalogue.table.source} with these ids do not lie as the images do. "
+            "The ids look like running numbers: set match.by to pattern."
+        )
+    return (rows, found) if insist else (rows[:0], found[:0])
 
 
 def _by_pattern(
-    columns: Columns, measures: Measures, catalogue: Catalogue, scene: Scene, settings: Settings
+    columns: Columns,
+    measures: Measures,
+    catalogue: Catalogue,
+    scene: Scene,
+    settings: Settings,
+    notes: Notes,
 ) -> Pairing:
-    raise InputError(
-        f"no row has ra and dec, and the ids do not match stars of {catalogue.table.source}. "
-        "Add positions, or name the catalogue that the ids come from."
-    )
+    # Matching needs scipy, which a plate with known stars should not wait for.
+    from astroplate.plate.hints import gather_hints
+    from astroplate.plate.matching import NoMatchError, match_pattern
+
+    points, stars, source = measures.points, catalogue.stars, catalogue.table.source
+    places = scene.places(stars)
+    hints = gather_hints(settings.plate, columns.table.keywords, points.xy, scene, places.direction)
+    if not hints:
+        raise InputError(
+            f"{measures.source}: no row has ra and dec, and its ids (such as '{measures.id[0]}') "
+            f'are not those of {source}. To match by pattern, give a rough --centre "RA DEC".'
+        )
+    try:
+        match = match_pattern(points.xy, points.magnitude, places, stars.magnitude, hints)
+    except NoMatchError as error:
+        raise UntrustedError(
+            f"no match with {source}: {error}. Check --centre (a plain number is degrees; add "
+            "B1950 to an old one) and --time, give --scale, or use a deeper catalogue."
+        ) from None
+    check_match_cover(match.unmatched_share, notes)
+    free = ~measures.is_target[match.rows]
+    found = stars[match.stars[free]]
+    return Pairing("pattern", catalogue, scene, match.rows[free], found, match.log10_chance)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import Floats
+from astroplate.arrays import Floats, diagonal
 from astroplate.plate.layout import Axes, Layout
 from astroplate.plate.measures import Points
 from astroplate.plate.terms import Terms, both, design_of, shared, value_of
+from astroplate.solver import Fit, Problem, fit_linear
 
 # m is the magnitude or colour in standard deviations from the stars' mean; q is m² − 1 and c is
 # m³ − 3m. Guiding errors shift bright images one way, along an S-shaped curve since the emulsion
@@ -26,6 +27,7 @@ _FORMS = {
     },
     "colour": {"colour": both("m"), "colour (radial)": both("m") + _COMA},
 }
+_TYPICAL_SLOPE = 0.5  # on photographic plates, in measuring errors per magnitude
 _LEAST_KNOWN = 0.5  # of the reference stars
 
 
@@ -86,3 +88,25 @@ def equations(layout: Layout, kind: str) -> list[Equation]:
         Equation(kind, label, terms, axes, mean, spread, limits)
         for label, terms in _FORMS[kind].items()
     ]
+
+
+@dataclass(frozen=True)
+class UnseenEquation:
+    """A magnitude equation too weak to show among the stars still grows beyond their range."""
+
+    limits: tuple[float, float]
+    slope_moment: Floats  # the expected square of its shift of ξ and η per magnitude, (2, 2)
+
+    @classmethod
+    def of(cls, layout: Layout, fit: Fit) -> "UnseenEquation":
+        rows = fit.kept & ~np.isnan(layout.points.magnitude)
+        magnitude, covariance = layout.points.magnitude[rows], fit.problem.covariance[rows]
+        design = (magnitude - magnitude.mean())[:, None, None] * np.eye(2)
+        prior = _TYPICAL_SLOPE * np.sqrt(np.median(diagonal(covariance), axis=0))
+        slope = fit_linear(Problem(design, fit.residuals[rows], covariance, ("xi", "eta"), prior))
+        moment = slope.covariance + np.outer(slope.parameters, slope.parameters)
+        return cls((float(magnitude.min()), float(magnitude.max())), moment)
+
+    def covariance(self, points: Points) -> Floats:
+        beyond = np.nan_to_num(points.magnitude - np.clip(points.magnitude, *self.limits))
+        return np.asarray(beyond[:, None, None] ** 2 * self.slope_moment)

@@ -34,7 +34,7 @@ def locate(
     Covariances are NaN when the measuring error is unknown. They are turned into the output frame
     but not stretched by refraction, which would change them by parts in a thousand.
     """
-    fitted, rival = choice.fitted, choice.rival
+    fitted = choice.fitted
     n, plane = len(points), fitted.layout.plane
     positions = Positions(np.empty((n, 3)), np.empty((n, 2, 2)), np.empty((n, 2, 2)))
     rotation = rotation_from_icrs(scene.output_frame)
@@ -50,10 +50,7 @@ def locate(
         measuring *= fitted.tail_factor
         reduction = fitted.reduction_covariance(some)
         reduction += fitted.map.unknown_covariance(fitted.constants, some)
-        if rival is not None:
-            # The stars could not tell which model is right, so their disagreement is an error too.
-            doubt = np.nan_to_num(rival.map.standard(rival.constants, some) - standard)
-            reduction += doubt[:, :, None] * doubt[:, None, :]
+        reduction += choice.doubt(some, standard)
         positions.direction[rows] = np.where(lost, np.nan, direction)
         positions.measuring[rows] = propagate(to_sky, measuring)
         positions.reduction[rows] = propagate(to_sky, reduction) + shared_error_rad**2 * np.eye(2)

@@ -8,7 +8,7 @@ import numpy as np
 from astroplate.arrays import Bools, Floats, apply, diagonal
 from astroplate.errors import UntrustedError, count
 from astroplate.plate import verdict
-from astroplate.plate.choice import Candidate, choose
+from astroplate.plate.choice import Choice, choose
 from astroplate.plate.fitting import PlateFit, check_enough_stars
 from astroplate.plate.layout import Pairs, lay_out
 from astroplate.plate.measures import Measures, read_measures
@@ -44,11 +44,14 @@ class Reduction:
     plate: Plate
     pairing: Pairing
     places: Places  # of the paired stars, as they appeared
-    fitted: PlateFit
-    comparison: list[Candidate]
+    choice: Choice
     positions: Positions  # of every row
     cover: float
     notes: Notes
+
+    @property
+    def fitted(self) -> PlateFit:
+        return self.choice.fitted
 
     @cached_property
     def is_reference(self) -> Bools:
@@ -110,14 +113,15 @@ def _reduce(plate: Plate, catalogue: TableSource | None) -> Reduction:
     fitted = choice.fitted
 
     verdict.check_residuals(fitted, notes)
-    verdict.check_shape(layout, notes)
+    verdict.check_shape(layout, settings.fit.max_aspect, notes)
     n_kept = int(fitted.fit.kept.sum())
     verdict.check_rejections(len(pairing.rows) - n_kept, len(pairing.rows), notes)
-    cover = verdict.cover(fitted, points.xy)
+    ours = model is None or pairing.method == "pattern"
+    cover = verdict.check_cover(fitted, points.xy, settings.fit.min_cover, ours, notes)
 
     used = places[np.searchsorted(pairing.rows, layout.rows[fitted.fit.kept])]
     positions = locate(choice, points, scene, _shared_error_rad(fitted, used, notes))
-    return Reduction(plate, pairing, places, fitted, choice.comparison, positions, cover, notes)
+    return Reduction(plate, pairing, places, choice, positions, cover, notes)
 
 
 def _shared_error_rad(fitted: PlateFit, used: Places, notes: Notes) -> float:

@@ -70,12 +70,13 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
     lacks_motion[pairing.rows] = reduction.places.lacks_motion
     kinds = {correction.kind for correction in fitted.map.corrections}
     magnitude_matters = "magnitude" in kinds or len(fitted.noise.knots_mag) > 0
+    doubted = ~np.isnan(points.magnitude) & (reduction.choice.unseen is not None)
     return {
         "outside": ~used & ~Hull.of(points.xy[used]).contains(points.xy),
         "no_dof": everywhere & (not fitted.has_dof),
         "undated": everywhere & (not pairing.scene.is_dated and pairing.scene.year is not None),
         "no_motion": lacks_motion,
-        "magnitude_outside": _beyond(points.magnitude, used) & magnitude_matters,
+        "magnitude_outside": _beyond(points.magnitude, used) & (doubted | magnitude_matters),
         "no_colour": np.isnan(points.colour) & ("colour" in kinds),
     }
 

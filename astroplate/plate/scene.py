@@ -61,7 +61,8 @@ def set_scene(settings: Settings, stars: Stars, input_frame: str, notes: Notes) 
     if time is None and year is not None:
         notes.warn(
             f"the plate has no date, so the stars stay at their catalogue's epoch, {year:.2f}. "
-            "Their motion since is in neither the positions nor the errors. Give --time."
+            "Their motion since is in neither the positions nor the errors. Give --time, "
+            "or a header line '# time: …'."
         )
     elif time is None and "fk4" in (input_frame, settings.output.frame):
         notes.warn("the plate has no date, so FK4 places are for epoch B1950. Give --time.")

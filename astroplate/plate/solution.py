@@ -62,7 +62,7 @@ def solution(reduction: Reduction) -> dict[str, Any]:
     ra_rad, dec_rad = to_ra_dec(fitted.layout.plane.centre)
     return figures(reduction) | {
         "warnings": reduction.notes.warnings,
-        "comparison": [candidate.describe() for candidate in reduction.comparison],
+        "comparison": [candidate.describe() for candidate in reduction.choice.comparison],
         "plane_centre": [float(ra_rad / DEG), float(dec_rad / DEG)],
         "axes": fitted.map.axes.describe(),
         **{correction.kind: correction.describe() for correction in fitted.map.corrections},

@@ -14,6 +14,7 @@ from astroplate.plate.solution import figures
 from astroplate.units import ARCSEC
 
 _FEW_DOF = 60
+_FAR_TOO_LARGE = 0.2
 _MOST_LISTED = 20
 
 
@@ -23,7 +24,7 @@ def summary(reduction: Reduction) -> list[str]:
     paired = {
         "rows": "the plate's own",
         "id": f"{source}, by id",
-        "pattern": f"{source}, by pattern",
+        "pattern": f"{source}, by pattern, {_odds(found['log10_chance'])}",
     }[found["matched_by"]]
     held_out = found["held_out_rms_arcsec"]
     ra_deg, dec_deg = found["centre"]
@@ -61,11 +62,11 @@ def details(reduction: Reduction) -> list[str]:
 
 
 def _comparison(reduction: Reduction) -> list[str]:
-    if not reduction.comparison:
+    if not reduction.choice.comparison:
         return []
-    width = max(len(candidate.map.label) for candidate in reduction.comparison)
+    width = max(len(candidate.map.label) for candidate in reduction.choice.comparison)
     lines = [f"  {'Candidates:':{width + 2}}  constants  held-out RMS   score"]
-    for candidate in reduction.comparison:
+    for candidate in reduction.choice.comparison:
         mark = "*" if candidate.map.label == reduction.fitted.map.label else " "
         lines.append(
             f"  {mark} {candidate.map.label:{width}}  {candidate.n_constants:9.0f}  "
@@ -85,7 +86,11 @@ def _errors(reduction: Reduction, found: dict[str, Any]) -> str:
     if not noise.is_known:
         return "unknown"
     if not reduction.plate.measures.points.stated_covariance.any():
-        origin = "from the residuals"
+        origin = (
+            "a limit set by the catalogue's errors" if noise.is_hidden else "from the residuals"
+        )
+    elif (found["sigma_unit_weight"] or 1) < _FAR_TOO_LARGE:
+        origin = "as stated, though the residuals are far smaller: check their unit"
     else:
         origin = (
             "as stated" if noise.is_as_stated else "raised above the stated to fit the residuals"
@@ -98,6 +103,10 @@ def _errors(reduction: Reduction, found: dict[str, Any]) -> str:
         freedom = count(math.floor(found["dof"]), "degree")
         text += f"\n{'':10}Student-t 95% factor {found['student_95']:.2f} ({freedom} of freedom)"
     return text
+
+
+def _odds(log10_chance: float | None) -> str:
+    return f"chance of an accident below 1e{max(math.ceil(log10_chance or 0), -99)}"
 
 
 def _arcsec(value: float) -> str:

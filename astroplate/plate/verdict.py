@@ -12,7 +12,9 @@ from astroplate.solver import Fit
 
 # Stars paired at random miss by about the field's radius, and a poor model by a few per cent of it.
 MOST_MISS = 0.1
-_ODD_ASPECT, _IMPOSSIBLE_ASPECT = 1.2, 5
+_ODD_ASPECT = 0.8  # of the most that is allowed
+_FAR_TANGENT_RAD = 0.05
+_MOST_UNMATCHED = 0.25
 _MANY_REJECTED = 0.25
 _PREDICTABLE_LEVERAGE = 0.999
 _PATTERN_SIGMAS, _PATTERN_CORRELATION = 4.5, 0.2
@@ -52,17 +54,27 @@ def check_residuals(fitted: PlateFit, notes: Notes) -> None:
         )
 
 
-def check_shape(layout: Layout, notes: Notes) -> None:
+def check_shape(layout: Layout, max_aspect: float, notes: Notes) -> None:
     """A linear map fits RA in the wrong unit as well as in the right one, but squashes the sky."""
+    off_plate = np.any(
+        (layout.tangent_xy < layout.bounds[0]) | (layout.tangent_xy > layout.bounds[1])
+    )
+    off_rad = float(length(layout.standard).min())
+    if off_plate and off_rad > _FAR_TANGENT_RAD:
+        notes.warn(
+            f"plate.tangent_point is off the plate, {np.degrees(np.arctan(off_rad)):.1f}° from the "
+            "nearest reference star. Check it."
+        )
     most, least = np.linalg.svd(layout.slope).S
     finding = (
         f"the scale is {most / least:.2f} times larger one way across the plate than the other. "
-        "Check that RA is not in decimal hours (head it 'ra [h]' if so), that RA and Dec are not "
-        "swapped, and that x and y are in one unit."
+        "Check that RA is not in decimal hours or radians (head it 'ra [h]' or 'ra [rad]'), that "
+        "RA and Dec are not swapped, and any plate.tangent_point. If the pixels are really so "
+        "oblong, raise fit.max_aspect."
     )
-    if most > _IMPOSSIBLE_ASPECT * least:
+    if most > max_aspect * least:
         raise UntrustedError(finding)
-    if most > _ODD_ASPECT * least:
+    if most > _ODD_ASPECT * max_aspect * least:
         notes.warn(finding)
 
 
@@ -82,7 +94,37 @@ def neighbour_correlation(xy: Floats, residuals: Floats) -> float:
     return float(np.sum(along[1:] * along[:-1]) / max(float(np.sum(along**2)), 1e-300))
 
 
-def cover(fitted: PlateFit, xy: Floats) -> float:
+def check_match_cover(unmatched_share: float, notes: Notes) -> None:
+    finding = (
+        f"in {unmatched_share:.0%} of the field the images do not match the catalogue's stars. "
+        "Check for a cracked plate, joined scans or false detections there."
+    )
+    if unmatched_share > _MOST_UNMATCHED:
+        raise UntrustedError(f"{finding} Reduce each sound part on its own.")
+    if unmatched_share > 0:
+        notes.warn(finding)
+
+
+def check_cover(
+    fitted: PlateFit, xy: Floats, min_cover: float, strict: bool, notes: Notes
+) -> float:
+    """Held-out stars vouch for a model only where there are stars.
+
+    So this is `strict` when the model or the pairs are our choice and not the user's.
+    """
+    cover = _cover(fitted, xy)
+    stars = Hull.of(fitted.layout.points.xy[fitted.fit.kept])
+    if cover < min_cover and stars.area > 0 and stars.contains(xy).mean() < 0.5:
+        finding = f"the reference stars cover only {cover:.0%} of the field."
+        if strict:
+            raise UntrustedError(
+                f"{finding} Use a wider catalogue, or set fit.min_cover to 0 to extrapolate."
+            )
+        notes.warn(f"{finding} Errors outside them hold only if the model does.")
+    return cover
+
+
+def _cover(fitted: PlateFit, xy: Floats) -> float:
     """The area that the reference stars enclose, over what as many would if spread evenly."""
     low, high = fitted.layout.bounds
     field = Hull.of(xy[np.all((xy >= low) & (xy <= high), axis=1)])

@@ -58,6 +58,7 @@ class Fit:
     colour: str | None = setting(None, values.switch_or_auto)
     field: str | None = setting(None, values.switch_or_auto)
     nearest: None = setting(None, choice({"off": None}))
+    max_aspect: float = setting(1.5, number(1, 100))
     min_cover: float = setting(0.15, number(0, 1, "(a fraction)"))
 
 

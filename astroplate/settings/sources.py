@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +23,14 @@ FIELDS = {f.name: f for f in dataclasses.fields(Settings) if f.metadata} | {
 # What a plate can say of itself by a bare name. Any other setting needs its dotted name there.
 _HEADER_NAMES = {
     key.partition(".")[2]: key for key in FIELDS if key.startswith(("plate.", "site.", "weather."))
-} | {"center": "plate.centre", "projection": "projection", "model": "model"}
+} | {
+    "center": "plate.centre",
+    "lon": "site.longitude",
+    "lat": "site.latitude",
+    "projection": "projection",
+    "model": "model",
+}
+_DATE_NAMES = ("date_obs", "date")
 
 
 @dataclass(frozen=True)
@@ -45,8 +53,7 @@ class Request:
 
     def settings(self, header: Iterable[Entry] = ()) -> Settings:
         """A header's other lines are comments, and a line that is overruled need not parse."""
-        named = [dataclasses.replace(e, key=_HEADER_NAMES.get(e.key, e.key)) for e in header]
-        own = [e for e in named if e.key in _HEADER_NAMES.values() or e.key.startswith(_PREFIXES)]
+        own = _header_settings(list(header))
         strongest = {entry.key: entry for entry in (*self.config, *own, *self.command_line)}
         top: dict[str, Any] = {}
         sections: dict[str, dict[str, Any]] = {section: {} for section in _SECTIONS}
@@ -57,6 +64,24 @@ class Request:
         for section, given in sections.items():
             top[section] = dataclasses.replace(getattr(_DEFAULTS, section), **given)
         return Settings(**top)
+
+
+def _header_settings(header: list[Entry]) -> list[Entry]:
+    own: dict[str, Entry] = {}
+    for entry in header:
+        key = _HEADER_NAMES.get(entry.key, entry.key)
+        if key not in _HEADER_NAMES.values() and not key.startswith(_PREFIXES):
+            continue
+        if own.setdefault(key, dataclasses.replace(entry, key=key)).value != entry.value:
+            raise InputError(f"{entry.origin}: '{entry.key}' is set twice. Keep one.")
+    # A logbook has the date on one line and the clock on another.
+    date, time = next((e for e in header if e.key in _DATE_NAMES), None), own.get("plate.time")
+    if date and time and re.fullmatch(r"\d\d?:[\d:.]+.*|\d{4}", str(time.value)):
+        clock = re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", str(time.value))
+        own["plate.time"] = dataclasses.replace(time, value=f"{date.value}T{clock}")
+    elif date and not time and date.key == "date_obs":
+        own["plate.time"] = dataclasses.replace(date, key="plate.time")
+    return list(own.values())
 
 
 def parse_assignment(text: str) -> Entry:
@@ -72,10 +97,15 @@ def parse_assignment(text: str) -> Entry:
 
 def entries_of(mapping: Mapping[str, Any], origin: str, prefix: str = "") -> list[Entry]:
     """Python values, nested or under dotted keys, as if they had been typed."""
+    if not isinstance(mapping, Mapping):
+        raise InputError(f"{origin} must be a mapping, such as {{'fit.clip': 4}}.")
     entries = []
     for name, value in mapping.items():
         if isinstance(value, Mapping):
             entries += entries_of(value, origin, f"{prefix}{name}.")
+        elif hasattr(value, "icrs"):  # an astropy SkyCoord
+            position = f"{value.icrs.ra.deg:.10f} {value.icrs.dec.deg:+.10f} ICRS"
+            entries.append(Entry(prefix + name, position, origin))
         elif isinstance(value, list | tuple):
             entries.append(Entry(prefix + name, [str(item) for item in value], origin))
         else:

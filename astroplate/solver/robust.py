@@ -13,13 +13,14 @@ import numpy as np
 from astroplate.arrays import Bools, Floats, length
 from astroplate.solver.linear import Fit, SingularError, fit_linear
 from astroplate.solver.problem import Problem
-from astroplate.solver.statistics import gaussian_tail, outlier_threshold
+from astroplate.solver.statistics import beta_below, gaussian_tail, outlier_threshold
 
 _SEED = 1989
 _SAMPLE_ROWS = 600
 _LEAST_STARTS, _MOST_STARTS, _FINALISTS = 40, 300, 8
 _GOOD_SHARE = 0.75
 _MOST_ROUNDS = 50
+_LARGEST_LUCKY_GROUP = 8
 # Above this many degrees of freedom one row barely moves the fit, so many can change at once.
 _AMPLE_DOF = 100
 
@@ -66,7 +67,7 @@ def fit_robust(
     try:
         if search:
             start = _search(problem, rejection, start)
-        return _settle(problem, rejection, start)
+        return _readmit_if_lucky(_settle(problem, rejection, start), rejection)
     except SingularError:
         # The good-looking rows may be degenerate where the whole set is not.
         return _settle(problem, rejection, everything)
@@ -89,6 +90,25 @@ def _settle(problem: Problem, rejection: Rejection, kept: Bools) -> Fit:
             fit = fit_linear(problem, (fit.kept | admit) & ~drop)
         except SingularError:
             break
+    return fit
+
+
+def _readmit_if_lucky(fit: Fit, rejection: Rejection) -> Fit:
+    """Among a few good rows some subset always fits very well, and makes the rest look bad.
+
+    So the mildest two, three, … rejections must each be unlikely as a group, given how many groups
+    of that size there are.
+    """
+    if fit.dof >= _AMPLE_DOF or fit.dof <= 0:
+        return fit
+    mildest = np.flatnonzero(fit.rejected)[np.argsort(fit.loo_chi2[fit.rejected])]
+    n_kept, k = int(fit.kept.sum()), fit.problem.row_size
+    for size in range(min(len(mildest), _LARGEST_LUCKY_GROUP), 1, -1):
+        kept = fit.kept | np.isin(np.arange(len(fit.kept)), mildest[:size])
+        share = fit.chi2 / max(fit_linear(fit.problem, kept).chi2, 1e-300)
+        chance = beta_below(share, fit.dof / 2, math.ceil(size * k / 2))
+        if chance * math.comb(n_kept + size, size) > 2 * rejection.chance:
+            return _settle(fit.problem, rejection, kept)
     return fit
 
 

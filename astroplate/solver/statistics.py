@@ -31,6 +31,12 @@ def outlier_threshold(chance: float, row_size: int, dof: Floats) -> Floats:
     return np.where(dof >= 0.5, threshold, np.inf)
 
 
+def beta_below(x: float, a: float, b: int) -> float:
+    """The chance that a Beta(a, b) variate is below x, for whole b."""
+    factors = [(a + j - 1) / j * (1 - x) for j in range(1, b)]
+    return float(x**a * (1 + np.cumprod(factors).sum()))
+
+
 def student_factor(dof: float) -> float:
     """The multiple of an estimated error that makes a 95% interval (Kiselev 1989, 5.21).
 

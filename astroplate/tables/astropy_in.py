@@ -13,6 +13,7 @@ from astropy.table import Table as AstropyTable
 from astroplate.arrays import Array
 from astroplate.errors import InputError
 from astroplate.tables.keywords import settings_from_keywords
+from astroplate.tables.names import SPELLINGS
 from astroplate.tables.table import TEXT, Table, text_array
 
 
@@ -44,9 +45,22 @@ def read_votable(data: bytes, source: str) -> Table:
     from astropy.io import votable
 
     with _reading(source, "VOTable"):
-        first = votable.parse(io.BytesIO(data), verify="ignore").get_first_table()
+        document = votable.parse(io.BytesIO(data), verify="ignore")
+        first = document.get_first_table()
         keywords = {item.name: item.value for item in (*first.params, *first.infos)}
+        keywords = _coordinate_system(document, first) | keywords
         return from_astropy(first.to_table(use_names_over_ids=True), source, keywords)
+
+
+def _coordinate_system(document: Any, table: Any) -> dict[str, Any]:
+    """The COOSYS of the RA column that we would read, or the document's only one."""
+    systems = {system.ID: system for system in document.iter_coosys()}
+    references = {field.name.lower(): field.ref for field in table.fields}
+    reference = next((references[s] for s in SPELLINGS["ra"] if s in references), None)
+    system = systems.get(reference or (next(iter(systems)) if len(systems) == 1 else ""))
+    if system is None:
+        return {}
+    return {"RADESYS": system.system, "EQUINOX": system.equinox, "REF_EPOCH": system.epoch}
 
 
 def read_ecsv(text: str, source: str) -> Table:

@@ -41,11 +41,13 @@ def read_text_table(text: str, source: str, passport: Passport, folder: Path | N
     names = _distinct(names or [f"col{i + 1}" for i in range(width)], source)
     columns = zip(*(cells for _, cells in rows), strict=True) if rows else [()] * width
     named = {name: text_array(cells) for name, cells in zip(names, columns, strict=True)}
+    header = _header(lines[: rows[0][0] if rows else start], source, folder)
     return Table(
         source,
         {n: cells for n, cells in named.items() if n.strip() or (cells != "").any()},
         units,
-        header=_header(lines[: rows[0][0] if rows else start], source, folder),
+        header=header,
+        keywords={entry.key.upper(): entry.value for entry in header},
         lines=np.array([line for line, _ in rows], dtype=int),
     )
 
@@ -188,6 +190,15 @@ def _vector_elements(names: list[str], width: int) -> list[str]:
 
 def _fixed_width(lines: list[str], source: str, passport: Passport) -> Table:
     rows = [(n, line) for n, line in enumerate(lines, 1) if n > passport.skip and _holds_data(line)]
+    covered = {at for first, last in passport.byte_ranges.values() for at in range(first, last + 1)}
+    for name, (first, _) in passport.byte_ranges.items():
+        if first > 1 and first - 1 not in covered and name != "id":
+            cut = next((n for n, line in rows if line[first - 2 : first - 1] in ("-", "−")), None)
+            if cut:
+                raise InputError(
+                    f"{source}, line {cut}: a minus sign stands just before the bytes of {name}. "
+                    f"Start them at {first - 1} in {passport.source}."
+                )
     columns = {
         name: text_array(line[first - 1 : last].strip() for _, line in rows)
         for name, (first, last) in passport.byte_ranges.items()

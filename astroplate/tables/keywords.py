@@ -1,9 +1,11 @@
 """What FITS keywords say of a plate, put as the settings that a text header would give."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
+from astroplate.notation.angles import FRAME_NAMES, parse_position
 from astroplate.notation.numbers import parse_number
 from astroplate.notation.times import Moment, parse_time
 from astroplate.notation.yaml_text import Entry
@@ -25,10 +27,15 @@ def settings_from_keywords(keywords: Mapping[str, Any], source: str) -> tuple[En
     entries = {}
     for ra, dec in reversed(_POINTINGS):
         if ra in given and dec in given:
-            entries["centre"] = Entry("centre", f"{given[ra]} {given[dec]}", f"{source}, {ra}")
+            frame = " B1950" if declared_frame(keywords)[0] == "fk4" else ""
+            entries["centre"] = Entry("centre", f"{given[ra]} {given[dec]}{frame}", source)
     for name, candidates in _KEYWORDS.items():
         if key := next((key for key in candidates if key in given), None):
             entries[name] = Entry(name, given[key], f"{source}, keyword {key}")
+    # A hint that makes no sense is only no hint.
+    for name, parse in (("centre", parse_position), ("scale", lambda t: parse_number(t) > 0)):
+        if name in entries and not _parses(str(entries[name].value), parse):
+            del entries[name]
     if found := _mid_exposure(given):
         entries["time"] = Entry("time", found[1], f"{source}, keyword {found[0]}")
     return tuple(entries.values())
@@ -41,6 +48,8 @@ def _mid_exposure(given: Mapping[str, str]) -> tuple[str, str] | None:
             return key, prefix + given[key]
     if "DATE-OBS" in given:
         key, start = "DATE-OBS", given["DATE-OBS"]
+        # Until 1999 the standard form was DD/MM/YY, always of the twentieth century.
+        start = re.sub(r"^(\d\d)/(\d\d)/(\d\d)$", r"19\3-\2-\1", start)
         clock = next((given[k] for k in _CLOCK_KEYWORDS if ":" in given.get(k, "")), None)
         start = f"{start}T{clock}" if clock and ":" not in start else start
     elif "MJD-OBS" in given:
@@ -53,3 +62,22 @@ def _mid_exposure(given: Mapping[str, str]) -> tuple[str, str] | None:
         if moment.has_time_of_day and 0 <= exposure_s < 1e6:
             return key, str(Moment(moment.jd + exposure_s / 2 / 86400))
     return key, start
+
+
+def declared_frame(keywords: Mapping[str, Any]) -> tuple[str | None, float | None]:
+    """The system and equinox, with the FITS standard's defaults for the one that is missing."""
+    system = next((keywords[k] for k in ("RADESYS", "RADECSYS", "FRAME") if keywords.get(k)), "")
+    system = str(system).strip().lower().removeprefix("eq_")
+    found = re.fullmatch(r"[BJ]?(\d{4}(?:\.\d*)?)", str(keywords.get("EQUINOX")).strip().upper())
+    equinox = float(found[1]) if found else None
+    if not system and equinox:
+        # EQUINOX = 2000 alone is what most programs write for the ICRS.
+        system = "fk4" if equinox < 1984 else "icrs" if equinox == 2000 else "fk5"
+    return FRAME_NAMES.get(system, system or None), None if system == "icrs" else equinox
+
+
+def _parses(text: str, parse: Callable[[str], Any]) -> bool:
+    try:
+        return bool(parse(text))
+    except ValueError:
+        return False

@@ -1,0 +1,64 @@
+"""Where to look for a plate: from the settings, a WCS in its header, or the catalogue's extent."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from astroplate.arrays import Floats, determinant
+from astroplate.notation.angles import Position
+from astroplate.plate.layout import field_bounds
+from astroplate.plate.matching import Hint
+from astroplate.plate.scene import Scene
+from astroplate.settings.schema import Plate
+from astroplate.sky.projection import TangentPlane
+from astroplate.sky.sphere import median_direction, separation_rad
+from astroplate.tables.keywords import declared_frame
+from astroplate.units import ARCSEC, DEG
+
+# A catalogue within this radius is itself a hint of where the plate is.
+_LOCAL_CATALOGUE_RAD = 30 * DEG
+
+
+def gather_hints(
+    settings: Plate, keywords: Mapping[str, Any], xy: Floats, scene: Scene, stars: Floats
+) -> list[Hint]:
+    """The likeliest first. A scale may be wrong, so a search without it comes last."""
+    given = settings.centre or settings.tangent_point
+    header = _from_wcs(keywords, field_bounds(xy).mean(axis=0), scene)
+    scale_rad = settings.scale * ARCSEC if settings.scale else header.scale_rad if header else None
+    hints = [Hint(scene.direction_of(given), scale_rad)] if given else []
+    hints += [header] if header else []
+    if not hints:
+        middle = median_direction(stars)
+        if np.percentile(separation_rad(stars, middle), 90) < _LOCAL_CATALOGUE_RAD:
+            hints = [Hint(middle, scale_rad, anywhere=True)]
+    return hints + [Hint(h.centre, None, h.anywhere) for h in hints[:1] if h.scale_rad]
+
+
+def _from_wcs(keywords: Mapping[str, Any], middle: Floats, scene: Scene) -> Hint | None:
+    """The linear part is all that a hint needs. A header that makes no sense is no hint."""
+
+    def matrix(stem: str, unset: Floats) -> Floats:
+        cells = [keywords.get(f"{stem}{i + 1}_{j + 1}", unset[i, j]) for i, j in np.ndindex(2, 2)]
+        return np.array(cells, dtype=float).reshape(2, 2)
+
+    if not str(keywords.get("CTYPE1", "RA")).startswith("RA"):
+        return None
+    try:
+        ra_deg, dec_deg = float(keywords["CRVAL1"]), float(keywords["CRVAL2"])
+        origin = np.array([keywords.get(f"CRPIX{i + 1}", middle[i]) for i in (0, 1)], dtype=float)
+        steps = np.array([keywords.get(f"CDELT{i}", 1) for i in (1, 2)], dtype=float)
+        turn = float(keywords.get("CROTA2", 0)) * DEG
+        rotation = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
+        cd = matrix("CD", np.zeros((2, 2)))
+        cd = cd if cd.any() else rotation @ (steps[:, None] * matrix("PC", np.eye(2)))
+    except (KeyError, TypeError, ValueError):
+        return None
+    scale_deg = float(np.sqrt(abs(determinant(cd))))
+    frame = "fk4" if declared_frame(keywords)[0] == "fk4" else "icrs"
+    centre = scene.direction_of(Position(ra_deg, dec_deg, frame))
+    # One degree a pixel is what a header with no scale defaults to.
+    if not 0 < scale_deg < 1:
+        return Hint(centre, None)
+    return Hint(TangentPlane(centre).deproject(cd @ (middle - origin) * DEG), scale_deg * DEG)

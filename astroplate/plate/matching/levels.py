@@ -1,0 +1,68 @@
+"""The guesses to search by: a size of field, and how deep to go in each list."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroplate.arrays import Floats, Ints
+
+# The centre may be off by the field's radius, and the plate reaches as far again.
+_SEARCH_RADII = 2.0
+_KNOWN_SCALE_RANGE, _SCALE_STEP = 1.2, 1.5
+_LEAST_RADIUS_RAD, _MOST_RADIUS_RAD = np.radians(0.003), np.radians(100)
+_FIRST_IMAGES, _FIRST_STARS, _DEPTH_STEP = 16, 24, 2.5
+_MOST_STARS = 400_000
+LEAST_PAIRS = 5
+_OVERHEAD_TRIALS = 10_000
+_BASES, _BASE_AREA = 40, 0.6  # how many, and the square of their length in areas per image
+
+
+@dataclass(frozen=True)
+class Level:
+    radii_rad: tuple[float, float]  # the range of the field's radius
+    n_images: int
+    stars: Ints  # the brightest in the searched circle
+    area: float  # that they cover
+    trials: float  # about how many similarities it will try
+    priority: float  # low first: cheap, and alike in density
+
+
+def plan_levels(
+    distance: Floats, n_images: int, plate_area: float, radius_rad: float | None, anywhere: bool
+) -> list[Level]:
+    """`distance` is each star's from the hinted centre, brightest first; `plate_area` is in radii.
+
+    With `anywhere`, the plate may lie anywhere in the catalogue.
+    """
+    levels = []
+    for low, high in _radius_ranges(distance, radius_rad):
+        reach = np.inf if anywhere else _SEARCH_RADII * high
+        within = np.flatnonzero(distance < reach)[:_MOST_STARS]
+        if len(within) < LEAST_PAIRS:
+            continue
+        area = np.pi * max(2 * float(np.median(distance[within] ** 2)), _LEAST_RADIUS_RAD**2)
+        for n_stars in _depths(_FIRST_STARS, len(within)):
+            for n in _depths(_FIRST_IMAGES, n_images):
+                stars_per_image = n_stars / area * plate_area * low * high / n
+                partners = np.pi * _BASE_AREA * stars_per_image * (high / low - low / high)
+                trials = 2 * _BASES * n_stars * min(partners, n_stars)
+                unlike = max(stars_per_image**0.5, stars_per_image**-1.5)
+                priority = (trials + _OVERHEAD_TRIALS) * unlike
+                levels.append(Level((low, high), n, within[:n_stars], area, trials, priority))
+    return levels
+
+
+def _radius_ranges(distance: Floats, radius_rad: float | None) -> list[tuple[float, float]]:
+    if radius_rad is not None:
+        return [(radius_rad / _KNOWN_SCALE_RANGE, radius_rad * _KNOWN_SCALE_RANGE)]
+    nearest = np.partition(distance, LEAST_PAIRS - 1)[LEAST_PAIRS - 1]
+    low = max(nearest / _SEARCH_RADII, _LEAST_RADIUS_RAD)
+    # A catalogue of one cluster may cover only a part of the plate.
+    high = min(4 * distance.max(), _MOST_RADIUS_RAD)
+    steps = low * _SCALE_STEP ** np.arange(np.log(max(high / low, 1)) / np.log(_SCALE_STEP))
+    return [(float(step), float(step * _SCALE_STEP * 1.03)) for step in steps]
+
+
+def _depths(first: int, total: int) -> list[int]:
+    depths = [round(first * _DEPTH_STEP**step) for step in range(16)]
+    return [depth for depth in depths if 1.3 * depth < total] + [total]

@@ -1,0 +1,198 @@
+"""The search for a plate's place among the stars."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from astroplate.arrays import Complexes, Floats, Ints, diagonal
+from astroplate.errors import UntrustedError, count
+from astroplate.plate.layout import field_bounds
+from astroplate.plate.matching.association import Field, Paired
+from astroplate.plate.matching.chance import log10_chance
+from astroplate.plate.matching.growth import Sketch, grow
+from astroplate.plate.matching.levels import LEAST_PAIRS, Level, plan_levels
+from astroplate.plate.matching.neighbours import as_complex, as_xy
+from astroplate.plate.matching.regions import unmatched_share
+from astroplate.plate.matching.seeds import Bases, Seed, StarMap, find_seeds
+from astroplate.sky.projection import STEREOGRAPHIC, TangentPlane
+from astroplate.sky.stars import Places
+
+MOST_LOG10_CHANCE = -6
+
+_MOST_TRIALS, _MOST_TRIALS_A_LEVEL = 4e7, 6e6
+_MOST_SEEDS, _SEEDS_A_LEVEL = 60, 3
+_WORTH_GROWING = 0.0  # a seed's log_chance
+_GROWTH_IMAGES, _GROWTH_NEIGHBOURS = 1500, 300
+_FIELD_RADII = 1.4  # Stars are taken this far out, for the sake of distortion.
+_RIVAL_SHARE = 0.85
+
+
+class NoMatchError(UntrustedError):
+    """Its message is the finding alone; the caller knows the remedy."""
+
+
+@dataclass(frozen=True)
+class Hint:
+    centre: Floats  # a direction
+    scale_rad: float | None
+    anywhere: bool = False  # `centre` is only the catalogue's own
+
+
+@dataclass(frozen=True)
+class Match:
+    rows: Ints
+    stars: Ints
+    log10_chance: float
+    unmatched_share: float  # of the field, where both lists have stars and these do not pair
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A grown seed. Its pairs are ranks in brightness, on the plate and in the catalogue."""
+
+    plane: TangentPlane
+    radius_rad: float
+    sketch: Sketch
+    paired: Paired
+    log10_chance: float
+
+    def agreement(self, images: Ints, stars: Ints) -> float:
+        ours = set(zip(self.paired.rows.tolist(), self.paired.stars.tolist(), strict=True))
+        return float(
+            np.mean([p in ours for p in zip(images.tolist(), stars.tolist(), strict=True)])
+        )
+
+
+def match_pattern(
+    xy: Floats, magnitude: Floats, places: Places, star_magnitude: Floats, hints: list[Hint]
+) -> Match:
+    """Either list may lack magnitudes; its order then stands for brightness."""
+    if min(len(xy), len(places)) < LEAST_PAIRS:
+        raise NoMatchError(
+            f"a pattern needs {LEAST_PAIRS} stars at the very least, and there are "
+            f"{count(len(xy), 'image')} and {count(len(places), 'catalogue star')}"
+        )
+    images, stars = np.argsort(magnitude, kind="stable"), np.argsort(star_magnitude, kind="stable")
+    search = _Search(xy[images], places[stars])
+    trial = search.run(hints)
+    paired, unmatched = search.deepen(trial)
+    order = np.argsort(images[paired.rows])
+    return Match(
+        images[paired.rows][order], stars[paired.stars][order], trial.log10_chance, unmatched
+    )
+
+
+class _Search:
+    """Both lists are sorted by brightness. The sky is stereographic, which keeps local shapes."""
+
+    def __init__(self, xy: Floats, places: Places) -> None:
+        low, high = field_bounds(xy)
+        self.radius = float(np.hypot(*(high - low))) / 2
+        if not np.all(high > low):
+            raise NoMatchError("the images lie on one line, which makes no pattern")
+        self.z = as_complex(xy - (low + high) / 2) / self.radius
+        self.area = float(np.prod(high - low)) / self.radius**2
+        self.places, self.variance = places, diagonal(places.covariance).mean(axis=1)
+        self.bases = cache(lambda n_images: Bases.of(self.z[:n_images]))
+
+    def run(self, hints: list[Hint]) -> _Trial:
+        plan = []
+        for doubt, hint in enumerate(hints):
+            plane = TangentPlane(hint.centre, STEREOGRAPHIC)
+            w = np.nan_to_num(as_complex(plane.project(self.places.direction)), nan=1e3)
+            radius_rad = hint.scale_rad and hint.scale_rad * self.radius
+            levels = plan_levels(np.abs(w), len(self.z), self.area, radius_rad, hint.anywhere)
+            plan += [(level.priority * 10**doubt, level, plane, w) for level in levels]
+
+        trials_left, seeds_left, most_pairs = _MOST_TRIALS, _MOST_SEEDS, 0
+        for _, level, plane, w in sorted(plan, key=lambda step: step[0]):
+            if level.trials > 4 * _MOST_TRIALS_A_LEVEL or not len(self.bases(level.n_images).ends):
+                continue
+            trials_left -= min(level.trials, _MOST_TRIALS_A_LEVEL) + 30 * len(level.stars)
+            star_map = StarMap(w[level.stars], level.area)
+            seeds = find_seeds(
+                self.bases(level.n_images), star_map, level.radii_rad, int(_MOST_TRIALS_A_LEVEL)
+            )
+            most_pairs = max([most_pairs, *(len(seed.rows) for seed in seeds[:1])])
+            seeds = [seed for seed in seeds if seed.log_chance < _WORTH_GROWING]
+            for seed in seeds[:_SEEDS_A_LEVEL]:
+                trial, seeds_left = self._grow(seed, level, plane, star_map), seeds_left - 1
+                if trial.log10_chance < MOST_LOG10_CHANCE:
+                    self._check_rivals(trial, seeds, level, plane, star_map)
+                    return trial
+                most_pairs = max(most_pairs, len(trial.paired.rows))
+            if trials_left < 0 or seeds_left < 0:
+                break
+        if not plan:
+            raise NoMatchError(f"it has fewer than {LEAST_PAIRS} stars near that centre")
+        raise NoMatchError(
+            f"the best try matched {most_pairs} of {len(self.z)} images, no better than by chance"
+        )
+
+    def _grow(self, seed: Seed, level: Level, plane: TangentPlane, star_map: StarMap) -> _Trial:
+        """About the plate's own middle, where its distortion is symmetric."""
+        own = TangentPlane(plane.deproject(as_xy(np.array(seed.shift))), STEREOGRAPHIC)
+        w = np.nan_to_num(as_complex(own.project(self.places.direction[level.stars])), nan=1e3)
+        a = self.z[seed.rows[:2]]
+        factor = np.diff(w[seed.stars[:2]])[0] / np.diff(a.conj() if seed.flipped else a)[0]
+        radius_rad = float(abs(factor))
+        near = np.union1d(np.flatnonzero(np.abs(w) < _FIELD_RADII * radius_rad), seed.stars)
+        field = self._field(w[near], level.stars[near], radius_rad)
+
+        images = self._sample(level.n_images, seed.rows)
+        start = Paired(np.searchsorted(images, seed.rows), np.searchsorted(near, seed.stars))
+        sketch = Sketch.similar(factor / radius_rad, seed.flipped)
+        sketch, paired = grow(sketch, self.z[images], images, field, start, radius_rad)
+        chance = log10_chance(
+            sketch.similarity(self.z[images[paired.rows]]),
+            field.w[paired.stars],
+            star_map.density[near[paired.stars]] * radius_rad**2,
+            len(images),
+            len(level.stars),
+        )
+        paired = Paired(images[paired.rows], level.stars[near[paired.stars]])
+        return _Trial(own, radius_rad, sketch, paired, chance)
+
+    def _check_rivals(
+        self, trial: _Trial, seeds: list[Seed], level: Level, plane: TangentPlane, star_map: StarMap
+    ) -> None:
+        others = [s for s in seeds if trial.agreement(s.rows, level.stars[s.stars]) == 0]
+        for seed in others[:_SEEDS_A_LEVEL]:
+            rival = self._grow(seed, level, plane, star_map)
+            n_ours, n_theirs = len(trial.paired.rows), len(rival.paired.rows)
+            is_real = rival.log10_chance < MOST_LOG10_CHANCE and n_theirs >= _RIVAL_SHARE * n_ours
+            if is_real and trial.agreement(rival.paired.rows, rival.paired.stars) < 0.5:
+                raise UntrustedError(
+                    f"the pattern matches in two ways, with {n_ours} and {n_theirs} stars, as on "
+                    "a plate exposed twice. Keep the images of one exposure, or label some stars."
+                )
+
+    def deepen(self, trial: _Trial) -> tuple[Paired, float]:
+        """From the bright stars of a trial to every image and every star."""
+        w = as_complex(trial.plane.project(self.places.direction))
+        near = np.union1d(
+            np.flatnonzero(np.abs(w) < _FIELD_RADII * trial.radius_rad), trial.paired.stars
+        )
+        field = self._field(w[near], near, trial.radius_rad)
+        images = self._sample(len(self.z), trial.paired.rows)
+        start = Paired(
+            np.searchsorted(images, trial.paired.rows), np.searchsorted(near, trial.paired.stars)
+        )
+        sketch, _ = grow(trial.sketch, self.z[images], images, field, start, trial.radius_rad)
+        paired = sketch.pair(self.z, np.arange(len(self.z)), field)
+        unmatched = unmatched_share(sketch.predict(self.z)[0], field.w, paired)
+        return Paired(paired.rows, near[paired.stars]), unmatched
+
+    def _field(self, w: Complexes, stars: Ints, radius_rad: float) -> Field:
+        variance = self.variance[stars] / radius_rad**2
+        return Field(w / radius_rad, variance, np.pi * _FIELD_RADII**2)
+
+    def _sample(self, n_images: int, wanted: Ints) -> Ints:
+        """Few enough images to grow by: bright ones, some of all, and those by the `wanted`."""
+        if n_images <= _GROWTH_IMAGES:
+            return np.arange(n_images)
+        distance = np.abs(self.z[:n_images] - self.z[wanted[0]])
+        nearest = np.argpartition(distance, _GROWTH_NEIGHBOURS)[:_GROWTH_NEIGHBOURS]
+        spread = np.geomspace(1, n_images, _GROWTH_IMAGES).astype(int) - 1
+        return np.unique(np.concatenate([wanted, nearest, spread]))

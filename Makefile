@@ -3,12 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint wheel-check setup clean
+.PHONY: demo test lint wheel-check bench setup clean
 
 demo: $(READY)
 	mkdir -p build/demo
-	$(BIN)/astroplate reduce sample_plates/simulated_pleiades_1905.csv --model six \
-		-o build/demo/positions.csv --solution build/demo/solution.json
+	$(BIN)/astroplate reduce sample_plates/praesepe_1910.csv -o build/demo/positions.csv \
+		--solution build/demo/solution.json --wcs build/demo/wcs.fits --plot build/demo/plate.png
 	head -4 build/demo/positions.csv
 
 test: $(READY)
@@ -24,11 +24,15 @@ lint: $(READY)
 wheel-check: $(READY)
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
 	$(BIN)/python -m build --wheel --outdir "$$away" .; \
-	cp sample_plates/simulated_pleiades_1905.csv "$$away/plate.csv"; \
+	cp sample_plates/praesepe_1910.csv "$$away/plate.csv"; \
 	$(BIN)/python -m venv "$$away/env"; cd "$$away"; \
 	env/bin/pip install -q astroplate-*.whl; \
-	env/bin/astroplate reduce plate.csv -o positions.fits; \
+	env/bin/astroplate reduce plate.csv -o positions.fits --plot plate.png; \
 	test -s positions.fits
+
+bench: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.matching
 
 setup: $(READY)
 

@@ -1,6 +1,6 @@
 # A starting point for `astroplate reduce -c`. Every line is optional; see docs/settings.md.
 format: 1
-model: six
+model: auto
 projection: gnomonic
 
 # With a site and a time of day, aberration and refraction are taken out before the fit.

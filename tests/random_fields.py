@@ -38,7 +38,7 @@ def log_uniform(rng, low, high):
 
 
 def random_field(seed, wrong=False, **fixed):
-    """Anything not `fixed` is drawn from the seed. With `wrong`, the catalogue is of other stars."""
+    """Anything not `fixed` is drawn from the seed. A `wrong` catalogue is of other stars."""
     rng = np.random.default_rng(seed)
     drawn = {
         "n_common": round(log_uniform(rng, 7, 600)),

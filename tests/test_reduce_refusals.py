@@ -9,6 +9,7 @@ import astroplate
 from astroplate import AstroplateWarning, InputError, UntrustedError
 from astroplate.plate.hull import Hull
 from tests import simulation as sim
+from tests.conftest import SAMPLES
 
 
 def plate_at(xy, sigma=0.0):
@@ -76,6 +77,28 @@ def test_right_ascension_in_undeclared_hours():
     plate["ra"] /= 15
     with pytest.raises(UntrustedError, match="decimal hours"):
         astroplate.reduce(plate, model="six")
+
+
+def test_a_lucky_subset_does_not_oust_good_stars():
+    rng = np.random.default_rng(5)
+    plates = (sim.noisy_plate(rng, 14)[0] for _ in range(400))
+    rejected = [
+        sim.reduce_quietly(p, model="twelve").meta["solution"]["n_rejected"] for p in plates
+    ]
+    assert np.sum(np.array(rejected) > 1) <= 1
+
+
+def test_a_tangent_point_far_off_the_plate():
+    plate, _ = sim.grid_plate((150, 40))
+    with pytest.warns(AstroplateWarning, match=r"tangent_point is off the plate, 9\.5°"):
+        astroplate.reduce(plate, model="projective", settings={"plate.tangent_point": "150 30"})
+
+
+def test_hipparcos_names_that_are_not_there(tmp_path):
+    text = (SAMPLES / "simulated_pleiades_1905.csv").read_text()
+    (tmp_path / "plate.csv").write_text(text.replace("HIP 18050", "HIP 999999"))
+    with pytest.warns(AstroplateWarning, match="HIP 999999: not in hipparcos"):
+        astroplate.reduce(tmp_path / "plate.csv", model="six")
 
 
 def test_a_field_below_the_horizon():

@@ -91,3 +91,14 @@ def test_every_example_config_loads(path):
 def test_every_setting_is_documented():
     reference = (ROOT / "docs/settings.md").read_text()
     assert [key for key in FIELDS if f"`{key}`" not in reference] == []
+
+
+@pytest.mark.parametrize("clock", ["21:30", "2130"])
+def test_a_header_with_the_date_and_the_clock_apart(clock):
+    header = [Entry("date", "1905-12-18", ""), Entry("time", clock, "")]
+    assert str(Request().settings(header).plate.time) == "1905-12-18T21:30:00"
+
+
+def test_a_header_that_contradicts_itself():
+    with pytest.raises(InputError, match="line 2: 'time' is set twice"):
+        Request().settings([Entry("time", "1905", "line 1"), Entry("time", "1950", "line 2")])

@@ -3,12 +3,14 @@ import gzip
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.io import fits
+from astropy.io import fits, votable
 from astropy.table import Table
 
 from astroplate import InputError
 from astroplate.plate.catalogue import read_catalogue
+from astroplate.plate.measures import read_measures
 from astroplate.settings.schema import Catalog
+from astroplate.sky.sphere import to_ra_dec
 from astroplate.tables import read_passport, read_table
 from astroplate.tables.columns import Columns
 from astroplate.units import ARCSEC, MAS
@@ -138,3 +140,49 @@ def test_motions_with_no_epoch_are_refused(tmp_path):
     with pytest.raises(InputError, match=r"no epoch.*catalog\.epoch"):
         read_catalogue(tmp_path / "c.csv", Catalog(), None)
     assert read_catalogue(tmp_path / "c.csv", Catalog(epoch=2016), None).stars.epoch_year == [2016]
+
+
+def fk4_votable(path):
+    document = votable.from_table(Table({"ra": [180.0], "dec": [30.0]}))
+    system = votable.tree.CooSys(ID="c", system="eq_FK4", equinox="B1950")
+    document.resources[0].coordinate_systems.append(system)
+    document.to_xml(str(path))
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        fk4_votable,
+        lambda p: Table({"ra": [180.0], "dec": [30.0]}, meta={"EQUINOX": 1950}).write(
+            p, format="fits"
+        ),
+        lambda p: p.write_text("# equinox: B1950\nra,dec\n180,30\n"),
+        lambda p: p.write_text("RAB1950,DEB1950\n12 00 00,+30 00 00\n"),
+    ],
+)
+def test_a_declared_frame_is_honoured(tmp_path, write):
+    write(tmp_path / "c")
+    direction = read_catalogue(tmp_path / "c", Catalog(), 1950).stars.direction
+    assert np.degrees(to_ra_dec(direction)).ravel() == pytest.approx(
+        [180.63975, 29.72165], abs=2e-5
+    )
+
+
+def test_a_frame_that_is_unsupported_or_contradicted(tmp_path):
+    (tmp_path / "c").write_text("# equinox: 1900\nra,dec\n180,30\n")
+    with pytest.raises(InputError, match="equinox 1900"):
+        read_catalogue(tmp_path / "c", Catalog(), None)
+    (tmp_path / "c").write_text("RAJ2000,DEJ2000\n180,30\n")
+    with pytest.raises(InputError, match="set to fk4, which the column RAJ2000 is not in"):
+        read_catalogue(tmp_path / "c", Catalog(frame="fk4"), None)
+
+
+def test_a_byte_range_that_cuts_off_a_sign(tmp_path):
+    with pytest.raises(InputError, match="line 1: a minus sign stands just before"):
+        columns_of(tmp_path, "10.0 -20.0\n", "bytes: {ra: 1-4, dec: 7-10}")
+
+
+def test_lengths_are_brought_to_the_unit_of_x(tmp_path):
+    points = read_measures(columns_of(tmp_path, "x [mm],y [cm],x_error [um]\n1,2,3\n"), None).points
+    assert points.xy.tolist() == [[1, 20]]
+    assert points.stated_covariance[0] == pytest.approx(np.eye(2) * 0.003**2)

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from astroplate.cli.options import FILE, Run, shared_options
+from astroplate.plots import PLOT_SUFFIXES
 
 _EXAMPLE = """\b
 Example:
@@ -26,6 +27,8 @@ Example:
 @click.option("--centre", "--center", metavar='"RA DEC"', help="Rough centre, for matching.")
 @click.option("--scale", metavar="ARCSEC", help="Rough arcseconds per unit of x, for matching.")
 @click.option("--solution", type=FILE, metavar="FILE.json", help="Write the fit and its figures.")
+@click.option("--wcs", type=FILE, metavar="FILE.fits", help="Write a TPV header.")
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw the residuals: .png, .pdf or .svg.")
 @shared_options
 def reduce(
     plate: Path,
@@ -35,6 +38,8 @@ def reduce(
     centre: str | None,
     scale: str | None,
     solution: Path | None,
+    wcs: Path | None,
+    plot: Path | None,
     **shared: Any,
 ) -> None:
     """Turn a plate's measured x, y into positions with errors.
@@ -61,12 +66,27 @@ def reduce(
     )
     measured = read_plate(plate, request)
     check_destinations(
-        {"--output": (run.output, TABLE_SUFFIXES), "--solution": (solution, (".json",))},
+        {
+            "--output": (run.output, TABLE_SUFFIXES),
+            "--solution": (solution, (".json",)),
+            "--wcs": (wcs, (".fits", ".fit", ".wcs")),
+            "--plot": (plot, PLOT_SUFFIXES),
+        },
         run.inputs(measured.settings, plate),
     )
 
     reduction = reduce_plate(measured)
     files = {}
+    if wcs:
+        from astroplate.plate.wcs import tpv_header
+
+        header = tpv_header(reduction)
+        files[wcs] = header.as_fits()
+        reduction.notes.inform(header.report())
+    if plot:
+        from astroplate.plots.reduction import plot_reduction
+
+        files[plot] = plot_reduction(reduction, plot)
     if solution:
         files[solution] = solutions.as_json(solutions.solution(reduction))
     run.deliver(result_table(reduction), files)

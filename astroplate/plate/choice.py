@@ -22,7 +22,7 @@ from astroplate.plate.fitting import PlateFit, fit_plate, solve
 from astroplate.plate.layout import Layout, is_collinear
 from astroplate.plate.mapping import KINDS, Correction, PlateMap
 from astroplate.plate.measures import Points
-from astroplate.plate.models import MODELS, Model
+from astroplate.plate.models import LINEAR, MODELS, Model
 from astroplate.plate.photometric import UnseenEquation, equations
 from astroplate.settings.schema import Fit as FitSettings
 from astroplate.solver import Fit, Rejection
@@ -66,7 +66,7 @@ class Choice:
     unseen: UnseenEquation | None = None
 
     def doubt(self, points: Points, standard: Floats) -> Floats:
-        """The covariance from what the stars could not decide, given the chosen map's `standard`."""
+        """The covariance from what the stars could not decide. `standard` is the chosen map's."""
         covariance = (
             self.unseen.covariance(points) if self.unseen else np.zeros((len(points), 2, 2))
         )
@@ -135,7 +135,7 @@ def _choose_terms(
             tried.add(simplest.map.label)
         except UntrustedError:
             barred.add(simplest.map.label)
-    return Choice(fitted, comparison, None if best.map.label == fitted.map.label else best)
+    return Choice(fitted, comparison, best if best.n_constants > fitted.fit.n_effective else None)
 
 
 def _vary_model(fitted: PlateFit, models: list[Model]) -> list[Candidate]:
@@ -190,12 +190,11 @@ def _rank(
     dof = max(2 * n_stars - candidates[best].n_constants, 1)
     tie = np.maximum(standard_error, _TIE_CHI2 * (1 + _TIE_CHI2 / dof))
     ties = totals - totals[best] <= tie
-    # No real plate is an exact similarity, so `four` must beat `six` outright.
-    by_label = {c.map.label: total for c, total in zip(candidates, totals, strict=True)}
-    for index, candidate in enumerate(candidates):
-        ties[index] &= totals[index] <= by_label.get(
-            candidate.map.label.replace("four", "six"), np.inf
-        )
+    # No real plate is an exact similarity. With stars to spare, `four` gains next to nothing, and
+    # its errors leave out the skew that it cannot see.
+    is_four = np.array([candidate.map.model.axes == "handed" for candidate in candidates])
+    if 2 * n_stars - len(LINEAR) >= _LEAST_DOF and np.any(ties & ~is_four):
+        ties &= ~is_four
     scored = [
         replace(c, score=float(t / totals[best])) for c, t in zip(candidates, totals, strict=True)
     ]

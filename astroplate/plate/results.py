@@ -13,6 +13,7 @@ from astroplate.plate.hull import Hull
 from astroplate.plate.reduction import Reduction
 from astroplate.settings import as_text
 from astroplate.sky.sphere import to_ra_dec
+from astroplate.tables.keywords import frame_cards
 from astroplate.tables.table import TEXT, is_text, text_array
 from astroplate.tables.writing import Column, ResultTable
 from astroplate.units import DEG, MAS
@@ -87,12 +88,10 @@ def provenance(reduction: Reduction) -> dict[str, Any]:
     hashes = {table.source: table.sha256 for table in tables if table.sha256}
     for passport in filter(None, (settings.plate.passport, settings.catalog.passport)):
         hashes[passport] = hashlib.sha256(read_bytes(Path(passport))).hexdigest()
-    equinox = {"fk4": {"EQUINOX": 1950.0}, "fk5": {"EQUINOX": 2000.0}}.get(frame, {})
     return {
         "CREATOR": f"astroplate {__version__}",
         "FORMAT": RESULT_FORMAT,
-        "RADESYS": frame.upper(),
-        **equinox,
+        **frame_cards(frame),
         "MODEL": reduction.fitted.map.label,
         "SETTINGS": as_text(settings),
         "SHA256": hashes,

@@ -81,3 +81,8 @@ def _parses(text: str, parse: Callable[[str], Any]) -> bool:
         return bool(parse(text))
     except ValueError:
         return False
+
+
+def frame_cards(frame: str) -> dict[str, Any]:
+    equinox = {"fk4": {"EQUINOX": 1950.0}, "fk5": {"EQUINOX": 2000.0}}.get(frame, {})
+    return {"RADESYS": frame.upper(), **equinox}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, Ints, chunks
+from astroplate.arrays import Complexes, Floats, Ints, chunks, length
 from astroplate.plate.matching.association import Field, Paired, brightness_class
 from astroplate.plate.matching.neighbours import as_complex, as_xy
 from astroplate.plate.terms import design_of, full
@@ -21,7 +21,8 @@ _PRIOR_BY_DEGREE = np.array([0.1, 0.05, 0.015, 0.02, 0.002, 0.004])
 _FIRST_SIGMA, _LEAST_SIGMA = 1e-3, 1e-6  # in radii of the field
 _FIRST_SIGMA_DOF = 1.0
 _MOST_ROUNDS, _IDLE_ROUNDS = 30, 2
-_MOST_PAIRS = 1500
+_FEW_PAIRS, _MOST_PAIRS = 40, 1500
+_STIFFNESS = 0.02
 _PAIRS_FOR_A_CLASS = 12
 _MEDIAN_CHI2 = 2 * np.log(2)
 
@@ -75,19 +76,32 @@ def grow(
             break
         some = slice(None, None, len(paired.rows) // _MOST_PAIRS + 1)
         rows, stars = paired.rows[some], paired.stars[some]
-        for _ in range(2):
-            sketch = _refit(
-                sketch, z[rows], rank[rows], field.w[stars], field.variance[stars], priors
-            )
-        paired = sketch.pair(z, rank, field)
+        data = z[rows], rank[rows], field.w[stars], field.variance[stars]
+        supple, miss = _refit(_refit(sketch, *data, priors)[0], *data, priors)
+        sketch, paired = supple, supple.pair(z, rank, field)
+        if len(rows) < _FEW_PAIRS:
+            # A supple model bends to one false pair among few. Most plates need no such freedom.
+            stiff_priors = priors * np.where(_DEGREES > 1, _STIFFNESS, 1)
+            stiff, stiff_miss = _refit(_refit(sketch, *data, stiff_priors)[0], *data, stiff_priors)
+            if stiff_miss < miss:
+                sketch, surer = stiff, stiff.pair(z, rank, field)
+                paired = surer if len(surer.rows) > most else _joined(surer, paired)
         idle = idle + 1 if len(paired.rows) <= 1.005 * most else 0
         most = max(most, len(paired.rows))
     return sketch, paired
 
 
+def _joined(surer: Paired, others: Paired) -> Paired:
+    new = ~np.isin(others.rows, surer.rows) & ~np.isin(others.stars, surer.stars)
+    return Paired(
+        np.append(surer.rows, others.rows[new]), np.append(surer.stars, others.stars[new])
+    )
+
+
 def _refit(
     sketch: Sketch, z: Complexes, rank: Ints, w: Complexes, star_variance: Floats, priors: Floats
-) -> Sketch:
+) -> tuple[Sketch, float]:
+    """The new sketch, and its median miss on pairs left out."""
     variance = sketch.measuring_variance(rank) + star_variance
     problem = Problem(
         _design(z),
@@ -96,7 +110,7 @@ def _refit(
         [term.name for term in _TERMS],
         priors,
     )
-    fit = fit_robust(problem, Rejection(3.0, least_sigma=1.0), search=False)
+    fit = fit_robust(problem, Rejection(3.0, least_sigma=1.0), search=len(z) < _FEW_PAIRS)
     # Medians, as some pairs are false; each residual is first freed of the fit's pull on it.
     miss2 = np.sum(fit.residuals**2, axis=1) / np.maximum(1 - fit.leverage, 1e-3) / _MEDIAN_CHI2
     dof = max(fit.dof, 0)
@@ -108,9 +122,10 @@ def _refit(
         for c in range(classes.max() + 1)
     ]
     sigma = np.sqrt(np.maximum(by_class, max(overall, _LEAST_SIGMA**2)))
-    return replace(
+    sketch = replace(
         sketch, constants=fit.parameters, covariance_root=fit.covariance_root, sigma=sigma
     )
+    return sketch, float(np.median(length(fit.loo_residuals)))
 
 
 def _design(z: Complexes) -> Floats:

@@ -10,10 +10,11 @@ from astroplate.arrays import Floats, Ints
 _SEARCH_RADII = 2.0
 _KNOWN_SCALE_RANGE, _SCALE_STEP = 1.2, 1.5
 _LEAST_RADIUS_RAD, _MOST_RADIUS_RAD = np.radians(0.003), np.radians(100)
-_FIRST_IMAGES, _FIRST_STARS, _DEPTH_STEP = 16, 24, 2.5
+_IMAGE_DEPTHS = [14, 24, *(round(50 * 2.25**step) for step in range(16))]
+_STAR_DEPTHS = [round(24 * 2.25**step) for step in range(16)]
 _MOST_STARS = 400_000
 LEAST_PAIRS = 5
-_OVERHEAD_TRIALS = 10_000
+_LEAST_TRIALS = 2000
 _BASES, _BASE_AREA = 40, 0.6  # how many, and the square of their length in areas per image
 
 
@@ -41,13 +42,13 @@ def plan_levels(
         if len(within) < LEAST_PAIRS:
             continue
         area = np.pi * max(2 * float(np.median(distance[within] ** 2)), _LEAST_RADIUS_RAD**2)
-        for n_stars in _depths(_FIRST_STARS, len(within)):
-            for n in _depths(_FIRST_IMAGES, n_images):
+        for n_stars in _depths(_STAR_DEPTHS, len(within)):
+            for n in _depths(_IMAGE_DEPTHS, n_images):
                 stars_per_image = n_stars / area * plate_area * low * high / n
                 partners = np.pi * _BASE_AREA * stars_per_image * (high / low - low / high)
                 trials = 2 * _BASES * n_stars * min(partners, n_stars)
                 unlike = max(stars_per_image**0.5, stars_per_image**-1.5)
-                priority = (trials + _OVERHEAD_TRIALS) * unlike
+                priority = (trials + _LEAST_TRIALS) * unlike
                 levels.append(Level((low, high), n, within[:n_stars], area, trials, priority))
     return levels
 
@@ -63,6 +64,5 @@ def _radius_ranges(distance: Floats, radius_rad: float | None) -> list[tuple[flo
     return [(float(step), float(step * _SCALE_STEP * 1.03)) for step in steps]
 
 
-def _depths(first: int, total: int) -> list[int]:
-    depths = [round(first * _DEPTH_STEP**step) for step in range(16)]
+def _depths(depths: list[int], total: int) -> list[int]:
     return [depth for depth in depths if 1.3 * depth < total] + [total]

@@ -14,7 +14,8 @@ _LEAST_EXPECTED, _BARREN = 6, 0.15
 def unmatched_share(images: Complexes, stars: Complexes, paired: Paired) -> float:
     """The share of expected pairs that fall in cells with almost none.
 
-    Both lists are on the sky, brightest first. A cell expects pairs only as far as it holds both
+    Both lists are on the sky, brightest first, and turned to the plate's axes.
+    A cell expects pairs only as far as it holds both
     images and stars of the brightness that pairs elsewhere.
     """
     side = int(np.clip(np.sqrt(len(paired.rows) / _PAIRS_A_CELL), 2, _MOST_CELLS_A_SIDE))

@@ -20,7 +20,8 @@ from astroplate.sky.stars import Places
 
 MOST_LOG10_CHANCE = -6
 
-_MOST_TRIALS, _MOST_TRIALS_A_LEVEL = 4e7, 6e6
+_MOST_TRIALS, _MOST_TRIALS_A_LEVEL = 3e7, 4e6
+_OVERHEAD_TRIALS = 30_000  # what setting up a level costs
 _MOST_SEEDS, _SEEDS_A_LEVEL = 60, 3
 _WORTH_GROWING = 0.0  # a seed's log_chance
 _GROWTH_IMAGES, _GROWTH_NEIGHBOURS = 1500, 300
@@ -74,7 +75,7 @@ def match_pattern(
             f"{count(len(xy), 'image')} and {count(len(places), 'catalogue star')}"
         )
     images, stars = np.argsort(magnitude, kind="stable"), np.argsort(star_magnitude, kind="stable")
-    search = _Search(xy[images], places[stars])
+    search = _Search(xy[images], places[stars], is_ranked=not np.isnan(magnitude).all())
     trial = search.run(hints)
     paired, unmatched = search.deepen(trial)
     order = np.argsort(images[paired.rows])
@@ -86,7 +87,7 @@ def match_pattern(
 class _Search:
     """Both lists are sorted by brightness. The sky is stereographic, which keeps local shapes."""
 
-    def __init__(self, xy: Floats, places: Places) -> None:
+    def __init__(self, xy: Floats, places: Places, is_ranked: bool) -> None:
         low, high = field_bounds(xy)
         self.radius = float(np.hypot(*(high - low))) / 2
         if not np.all(high > low):
@@ -94,6 +95,7 @@ class _Search:
         self.z = as_complex(xy - (low + high) / 2) / self.radius
         self.area = float(np.prod(high - low)) / self.radius**2
         self.places, self.variance = places, diagonal(places.covariance).mean(axis=1)
+        self.is_ranked = is_ranked
         self.bases = cache(lambda n_images: Bases.of(self.z[:n_images]))
 
     def run(self, hints: list[Hint]) -> _Trial:
@@ -103,17 +105,18 @@ class _Search:
             w = np.nan_to_num(as_complex(plane.project(self.places.direction)), nan=1e3)
             radius_rad = hint.scale_rad and hint.scale_rad * self.radius
             levels = plan_levels(np.abs(w), len(self.z), self.area, radius_rad, hint.anywhere)
-            plan += [(level.priority * 10**doubt, level, plane, w) for level in levels]
+            for level in levels:
+                # With no magnitudes, the first rows may be no brighter than the rest.
+                is_guess = not self.is_ranked and level.n_images < len(self.z)
+                plan.append((level.priority * 10 ** (doubt + is_guess), level, plane, w))
 
         trials_left, seeds_left, most_pairs = _MOST_TRIALS, _MOST_SEEDS, 0
         for _, level, plane, w in sorted(plan, key=lambda step: step[0]):
             if level.trials > 4 * _MOST_TRIALS_A_LEVEL or not len(self.bases(level.n_images).ends):
                 continue
-            trials_left -= min(level.trials, _MOST_TRIALS_A_LEVEL) + 30 * len(level.stars)
-            star_map = StarMap(w[level.stars], level.area)
-            seeds = find_seeds(
-                self.bases(level.n_images), star_map, level.radii_rad, int(_MOST_TRIALS_A_LEVEL)
-            )
+            star_map, bases = StarMap(w[level.stars], level.area), self.bases(level.n_images)
+            seeds, n_trials = find_seeds(bases, star_map, level.radii_rad, _MOST_TRIALS_A_LEVEL)
+            trials_left -= n_trials + _OVERHEAD_TRIALS + 30 * len(level.stars)
             most_pairs = max([most_pairs, *(len(seed.rows) for seed in seeds[:1])])
             seeds = [seed for seed in seeds if seed.log_chance < _WORTH_GROWING]
             for seed in seeds[:_SEEDS_A_LEVEL]:
@@ -125,7 +128,7 @@ class _Search:
             if trials_left < 0 or seeds_left < 0:
                 break
         if not plan:
-            raise NoMatchError(f"it has fewer than {LEAST_PAIRS} stars near that centre")
+            raise NoMatchError(f"0 of {len(self.z)} images matched, as it has no stars near there")
         raise NoMatchError(
             f"the best try matched {most_pairs} of {len(self.z)} images, no better than by chance"
         )
@@ -181,7 +184,9 @@ class _Search:
         )
         sketch, _ = grow(trial.sketch, self.z[images], images, field, start, trial.radius_rad)
         paired = sketch.pair(self.z, np.arange(len(self.z)), field)
-        unmatched = unmatched_share(sketch.predict(self.z)[0], field.w, paired)
+        unmatched = unmatched_share(
+            sketch.predict(self.z)[0] / sketch.turn, field.w / sketch.turn, paired
+        )
         return Paired(paired.rows, near[paired.stars]), unmatched
 
     def _field(self, w: Complexes, stars: Ints, radius_rad: float) -> Field:

@@ -1,0 +1,143 @@
+"""A reduction as a FITS header in the TPV convention.
+
+TPV is a polynomial of up to the seventh degree on a gnomonic projection. It is fitted to the whole
+path from plate to sky, so it takes in the projection, refraction and the smooth part of a residual
+field as well as the model. For a polynomial model on a gnomonic plate it is exact.
+"""
+
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from astroplate.arrays import Floats, has_nan, length, rms
+from astroplate.errors import UntrustedError
+from astroplate.plate.measures import Points
+from astroplate.plate.reduction import Reduction
+from astroplate.plate.solution import tangent_xy
+from astroplate.plate.terms import design_of, full
+from astroplate.sky.projection import TangentPlane
+from astroplate.sky.sphere import separation_rad, to_ra_dec
+from astroplate.solver import Fit, Problem, fit_linear
+from astroplate.tables.keywords import frame_cards
+from astroplate.units import DEG, MAS
+from astroplate.version import __version__
+
+_GRID_SIDE = 48
+_MOST_DEGREE = 7
+_EXACT_RAD, _NEGLIGIBLE_RAD = 0.05 * MAS, 1 * MAS
+_MOST_CHECKED = 20_000
+# The number of the first PV term of each degree. The gaps are TPV's radial terms.
+_FIRST_TERM = (0, 1, 4, 7, 12, 17, 24, 31)
+
+
+@dataclass(frozen=True)
+class Header:
+    cards: dict[str, Any]
+    rms_rad: float  # between the header and the result table, over the plate's rows
+    worst_rad: float
+    left_out: list[str]
+
+    @property
+    def is_exact(self) -> bool:
+        return self.worst_rad < _NEGLIGIBLE_RAD
+
+    def report(self) -> str:
+        if self.is_exact:
+            return "The WCS header holds the solution to 1 mas."
+        return (
+            f"The WCS header cannot hold {' or '.join(self.left_out)}. It differs from the table "
+            f"by {self.rms_rad / MAS:.0f} mas RMS, and {self.worst_rad / MAS:.0f} mas at worst."
+        )
+
+    def as_fits(self) -> bytes:
+        from astropy.io import fits
+
+        hdu = fits.PrimaryHDU()
+        for key, value in self.cards.items():
+            # astropy would cut a number to 20 characters, and so to as few as 14 digits.
+            if isinstance(value, float):
+                hdu.header.append(fits.Card.fromstring(f"{key:8}= {value:.16E}"))
+            else:
+                hdu.header[key] = value
+        hdu.header.add_comment(self.report())
+        data = io.BytesIO()
+        hdu.writeto(data)
+        return data.getvalue()
+
+
+def tpv_header(reduction: Reduction) -> Header:
+    fitted, scene = reduction.fitted, reduction.pairing.scene
+    layout = fitted.layout
+    sides = np.linspace(layout.bounds[0], layout.bounds[1], _GRID_SIDE).T
+    grid = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 2)
+    plane = TangentPlane(scene.published(layout.plane.centre))
+    standard = plane.project(
+        scene.published(layout.plane.deproject(fitted.standard(Points.at(grid))))
+    )
+    if has_nan(standard).any():
+        raise UntrustedError("a TPV header cannot hold a field this wide. Leave out --wcs.")
+
+    # The polynomial is fitted in units of the field, and rescaled to degrees afterwards.
+    origin, cd_rad = tangent_xy(fitted), _linear_part(grid, standard)
+    size_rad = float(np.abs((grid - origin) @ cd_rad.T).max())
+
+    def design(xy: Floats, degree: int) -> Floats:
+        u, v = cd_rad @ (xy - origin).T / size_rad
+        return design_of(full(degree), {"u": u, "v": v})
+
+    for degree in range(1, _MOST_DEGREE + 1):
+        names = [term.name for term in full(degree)]
+        fit = fit_linear(Problem.unweighted(design(grid, degree), standard, names))
+        if is_whole := length(fit.residuals).max() < _EXACT_RAD:
+            break
+
+    rows = slice(None, None, len(reduction.positions) // _MOST_CHECKED + 1)
+    held = plane.deproject(
+        design(reduction.plate.measures.points.xy[rows], degree) @ fit.parameters
+    )
+    miss_rad = np.nan_to_num(separation_rad(held, reduction.positions.direction[rows]))
+    kinds = [correction.kind for correction in fitted.map.corrections]
+    left_out = [f"the {kind} equation" for kind in kinds if kind != "field"]
+    if not (is_whole and left_out):
+        left_out.append("all of the residual field" if "field" in kinds else "this model exactly")
+
+    cards = _linear_cards(plane, origin, cd_rad, reduction) | _pv_cards(fit, degree, size_rad)
+    return Header(cards, rms(miss_rad[:, None]), float(miss_rad.max()), left_out)
+
+
+def _linear_part(xy: Floats, standard: Floats) -> Floats:
+    """The best linear map over the plate, for readers that know nothing of PV terms."""
+    u, v = (xy - xy.mean(axis=0)).T
+    problem = Problem.unweighted(design_of(full(1), {"u": u, "v": v}), standard, "abcdef")
+    return fit_linear(problem).parameters.reshape(2, 3)[:, 1:]
+
+
+def _linear_cards(
+    plane: TangentPlane, origin: Floats, cd_rad: Floats, reduction: Reduction
+) -> dict[str, Any]:
+    scene, time = reduction.pairing.scene, reduction.plate.settings.plate.time
+    cards: dict[str, Any] = {"WCSAXES": 2, "CTYPE1": "RA---TPV", "CTYPE2": "DEC--TPV"}
+    for i, angle_rad in enumerate(to_ra_dec(plane.centre)):
+        cards[f"CUNIT{i + 1}"] = "deg"
+        cards[f"CRVAL{i + 1}"] = float(angle_rad / DEG)
+        cards[f"CRPIX{i + 1}"] = float(origin[i])
+    cards |= {f"CD{i + 1}_{j + 1}": float(cd_rad[i, j] / DEG) for i, j in np.ndindex(2, 2)}
+    # The default of LONPOLE turns over at a declination of exactly 90°.
+    cards |= {"LONPOLE": 180.0, **frame_cards(scene.output_frame)}
+    if time:
+        cards["MJD-OBS"] = time.jd - 2400000.5
+    return cards | {"CREATOR": f"astroplate {__version__}"}
+
+
+def _pv_cards(fit: Fit, most_degree: int, size_rad: float) -> dict[str, float]:
+    """On the second axis, TPV counts the same terms with ξ and η exchanged."""
+    cards = {}
+    for axis, constants in enumerate(fit.parameters.reshape(2, -1), 1):
+        by_degree = np.split(constants, np.cumsum(np.arange(1, most_degree + 1)))
+        for degree, terms in enumerate(by_degree):
+            for place, constant in enumerate(terms if axis == 1 else terms[::-1]):
+                value = constant / DEG / (size_rad / DEG) ** degree
+                cards[f"PV{axis}_{_FIRST_TERM[degree] + place}"] = float(value)
+    return cards

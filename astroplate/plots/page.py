@@ -1,0 +1,61 @@
+"""What every page shares: its look, and its way to a file."""
+
+import io
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from astroplate.arrays import Floats
+
+# Colours that stay apart for colour-blind readers (Okabe and Ito 2008).
+BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#D55E00", "#8C8C8C"
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+    "svg.hashsalt": "astroplate",
+    "text.parse_math": False,  # A file name may hold dollar signs.
+}
+# Without a date in it, the same input gives the same file.
+_NO_DATE: dict[str, dict[str, Any]] = {
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+    "png": {},
+}
+
+
+def render_page(draw: Callable[[Figure], None], path: Path, size_in: tuple[float, float]) -> bytes:
+    kind, data = path.suffix.lower().lstrip("."), io.BytesIO()
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=size_in, layout="constrained")
+        draw(figure)
+        figure.savefig(data, format=kind, dpi=120, metadata=_NO_DATE[kind])
+    return data.getvalue()
+
+
+def round_down(value: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** np.floor(np.log10(value))
+    return float(power * max(step for step in (1, 2, 5) if step * power <= value * 1.0001))
+
+
+def draw_arrows(
+    axes: Axes, xy: Floats, shifts_arcsec: Floats, longest: float, colour: str = BLUE
+) -> None:
+    """Nine in ten arrows are under `longest`, in units of the axes. A key gives their scale."""
+    typical = max(float(np.percentile(np.hypot(*shifts_arcsec.T), 90)), 1e-6)
+    arrows = axes.quiver(
+        *xy.T, *shifts_arcsec.T, angles="xy", scale_units="xy", scale=typical / longest,
+        color=colour, width=0.0028, zorder=3,
+    )  # fmt: skip
+    key = round_down(typical)
+    axes.quiverkey(arrows, 0.93, 1.018, key, f"{key:g}″", labelpos="W", coordinates="axes")

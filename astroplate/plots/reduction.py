@@ -1,0 +1,155 @@
+"""One page that shows whether a reduction is sound."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from astroplate.arrays import Bools, Floats, diagonal, inverse
+from astroplate.plate.measures import Points
+from astroplate.plate.positions import locate
+from astroplate.plate.reduction import Reduction
+from astroplate.plate.solution import figures
+from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, render_page
+from astroplate.plots.sky_grid import draw_sky_grid
+from astroplate.units import ARCSEC
+
+_MESH_SIDE = 90
+_MARGIN = 0.03
+_MOST_ARROWS, _MOST_DOTS = 1200, 6000
+
+
+def plot_reduction(reduction: Reduction, path: Path) -> bytes:
+    return render_page(_Page(reduction).draw, path, (12.5, 8.5))
+
+
+class _Page:
+    def __init__(self, reduction: Reduction) -> None:
+        self.reduction, self.points = reduction, reduction.plate.measures.points
+        fitted = reduction.fitted
+        self.rows = fitted.layout.rows[fitted.fit.kept]
+        self.is_rejected = ~np.isnan(reduction.residuals_rad[:, 0]) & ~reduction.is_reference
+        # Along x and y, where the faults of a scanner or a measuring machine lie.
+        to_plate = inverse(fitted.layout.slope) * fitted.layout.scale_rad
+        self.residuals_arcsec = fitted.fit.residuals[fitted.fit.kept] @ to_plate.T / ARCSEC
+
+        low, high = fitted.layout.bounds
+        margin = _MARGIN * (high - low).max()
+        self.x, self.y = np.linspace(low - margin, high + margin, _MESH_SIDE).T
+        mesh = np.stack(np.meshgrid(self.x, self.y), axis=-1).reshape(-1, 2)
+        typical = self.points[np.full(len(mesh), self._typical_star())]
+        nodes = Points(mesh, typical.magnitude, typical.colour, typical.stated_covariance)
+        self.mesh = locate(reduction.choice, nodes, reduction.pairing.scene)
+
+    def _typical_star(self) -> int:
+        return int(self.rows[np.argsort(self.points.magnitude[self.rows])[len(self.rows) // 2]])
+
+    def draw(self, figure: Figure) -> None:
+        found = figures(self.reduction)
+        name, label = (
+            Path(self.reduction.plate.measures.source).name,
+            self.reduction.fitted.map.label,
+        )
+        figure.suptitle(
+            f"{name}:  {label},  {found['n_reference']} stars,  RMS {found['rms_arcsec']:.3f}″",
+            fontsize=12,
+        )
+        rows = figure.add_gridspec(2, 1, height_ratios=[2.5, 1])
+        top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+        plate, errors = top.subplots(1, 2, width_ratios=[1, 1])
+        self._plate(plate)
+        self._error_map(errors)
+        self._trends(list(bottom.subplots(1, 3, sharey=True)))
+
+    def _frame(self, axes: Axes, title: str) -> None:
+        limits = {"xlim": self.x[[0, -1]], "ylim": self.y[[0, -1]]}
+        axes.set(title=title, xlabel="x", ylabel="y", aspect="equal", **limits)
+
+    def _plate(self, axes: Axes) -> None:
+        self._frame(
+            axes,
+            "Residuals, measured less catalogue",
+        )
+        draw_sky_grid(axes, self.x, self.y, self.mesh.direction.reshape(_MESH_SIDE, _MESH_SIDE, 3))
+        is_target = ~self.reduction.is_reference & ~self.is_rejected
+        self._mark(axes, is_target, "target", color=GREY, marker=".", s=9, linewidths=0)
+        self._mark(
+            axes,
+            self.reduction.is_reference,
+            "reference",
+            color=BLUE,
+            marker=".",
+            s=22,
+            linewidths=0,
+        )
+        self._mark(axes, self.is_rejected, "rejected", color=RED, marker="x", s=26, linewidths=1)
+        some = _thinned(len(self.rows), _MOST_ARROWS)
+        xy = self.points.xy[self.rows[some]]
+        longest = np.ptp(self.x) * min(0.08, 0.6 / np.sqrt(len(xy)))
+        draw_arrows(axes, xy, self.residuals_arcsec[some], longest)
+        axes.legend(
+            loc="upper right",
+            bbox_to_anchor=(1.02, -0.04),
+            ncols=3,
+            handletextpad=0,
+            columnspacing=0.6,
+        )
+
+    def _mark(self, axes: Axes, which: Bools, label: str, **style: Any) -> None:
+        if which.any():
+            xy = self.points.xy[which]
+            axes.scatter(*xy[_thinned(len(xy), _MOST_ARROWS)].T, label=label, zorder=2, **style)
+
+    def _error_map(self, axes: Axes) -> None:
+        self._frame(axes, "Reduction error on one axis")
+        sigma = np.sqrt(diagonal(self.mesh.reduction).mean(axis=1)) / ARCSEC
+        if np.isnan(sigma).all():
+            axes.text(
+                0.5, 0.5, "unknown: no degrees of freedom", ha="center", transform=axes.transAxes
+            )
+            return
+        # A polynomial soars in a bare corner, which would flatten all the rest to one colour.
+        levels = MaxNLocator(12).tick_values(np.nanmin(sigma), np.nanpercentile(sigma, 97))
+        shades = axes.contourf(
+            self.x, self.y, sigma.reshape(_MESH_SIDE, -1), levels, cmap="YlGnBu", extend="max"
+        )
+        axes.figure.colorbar(shades, cax=axes.inset_axes((1.02, 0, 0.035, 1)), label="arcsec")
+        self._mark(
+            axes, self.reduction.is_reference, "", color="black", marker=".", s=8, linewidths=0
+        )
+
+    def _trends(self, panels: list[Axes]) -> None:
+        some = _thinned(len(self.rows), _MOST_DOTS)
+        stars, size = self.points[self.rows[some]], float(np.clip(1500 / len(self.rows), 2, 18))
+        against: dict[str, Floats] = {
+            "x": stars.xy[:, 0],
+            "y": stars.xy[:, 1],
+            "magnitude": stars.magnitude,
+        }
+        for axes, (name, values) in zip(panels, against.items(), strict=True):
+            axes.set_xlabel(name)
+            axes.axhline(0, color=GREY, linewidth=0.6)
+            if np.isnan(values).all():
+                axes.set_xticks([])
+                axes.text(0.5, 0.6, "no flux or mag", ha="center", transform=axes.transAxes)
+            for residuals, axis, colour, marker in zip(
+                self.residuals_arcsec[some].T, "xy", (BLUE, ORANGE), "o^", strict=True
+            ):
+                axes.scatter(
+                    values,
+                    residuals,
+                    size,
+                    colour,
+                    marker=marker,
+                    linewidths=0,
+                    label=f"along {axis}",
+                )
+        panels[0].set_ylabel("residual, arcsec")
+        panels[0].legend(loc="lower left", bbox_to_anchor=(-0.03, 0.97), ncols=2, handletextpad=0)
+
+
+def _thinned(n: int, most: int) -> slice:
+    return slice(None, None, n // most + 1)

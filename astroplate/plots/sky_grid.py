@@ -1,0 +1,52 @@
+"""Lines of RA and Dec over a plate."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from astroplate.arrays import Floats
+from astroplate.notation.angles import format_dec, format_ra
+from astroplate.plots.page import GREY
+from astroplate.sky.sphere import to_ra_dec
+
+_SIXTIETHS = (1, 2, 5, 10, 15, 20, 30)
+_DEC_STEPS_DEG = [s / per for per in (3600, 60, 1) for s in _SIXTIETHS]
+_RA_STEPS_DEG = [15 * s / per for per in (3600, 60) for s in _SIXTIETHS] + [15, 30, 45, 90]
+_MOST_LINES = 6
+
+
+def draw_sky_grid(axes: Axes, x: Floats, y: Floats, direction: Floats) -> None:
+    """`direction` is (ny, nx, 3), at the nodes of the mesh `x`, `y`."""
+    ra_deg, dec_deg = (np.degrees(angle) for angle in to_ra_dec(direction))
+    for level in _levels(dec_deg, _DEC_STEPS_DEG):
+        label = format_dec(level, 0).replace("-", "−").split(":")
+        _draw_line(axes, x, y, dec_deg - level, _trimmed(label, "°′″"))
+
+    about_middle = ra_deg[len(y) // 2, len(x) // 2]
+    for level in _levels(about_middle + _wrapped(ra_deg - about_middle), _RA_STEPS_DEG):
+        # The sine passes through zero on the meridian with no jump, even round a pole.
+        apart = np.radians(ra_deg - level)
+        across = np.where(np.cos(apart) > 0, np.sin(apart), np.nan) * np.cos(np.radians(dec_deg))
+        _draw_line(axes, x, y, across, _trimmed(format_ra(level % 360, 0).split(":"), "hms"))
+
+
+def _wrapped(degrees: Floats) -> Floats:
+    return (degrees + 180) % 360 - 180
+
+
+def _levels(values: Floats, steps: list[float]) -> Floats:
+    low, high = np.nanmin(values), np.nanmax(values)
+    most = _MOST_LINES * (2 if high - low > 300 else 1)
+    step = next((step for step in steps if (high - low) / step <= most), steps[-1])
+    return np.asarray(step * np.arange(np.ceil(low / step), np.floor(high / step) + 1))
+
+
+def _trimmed(fields: list[str], marks: str) -> str:
+    while len(fields) > 1 and fields[-1] == "00":
+        fields = fields[:-1]
+    return "".join(field + mark for field, mark in zip(fields, marks, strict=False))
+
+
+def _draw_line(axes: Axes, x: Floats, y: Floats, offset: Floats, label: str) -> None:
+    if np.any(offset < 0) and np.any(offset > 0):
+        line = axes.contour(x, y, offset, [0], colors=GREY, linewidths=0.5, zorder=1)
+        axes.clabel(line, fmt={0: label}, fontsize=7.5, colors="#555555")

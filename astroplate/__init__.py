@@ -9,7 +9,7 @@ from astroplate.errors import AstroplateError, AstroplateWarning, InputError, Un
 from astroplate.version import __version__
 
 if TYPE_CHECKING:
-    from astroplate.api import reduce
+    from astroplate.api import calibrate, reduce
 
 __all__ = [
     "AstroplateError",
@@ -17,6 +17,7 @@ __all__ = [
     "InputError",
     "UntrustedError",
     "__version__",
+    "calibrate",
     "reduce",
 ]
 

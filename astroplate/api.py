@@ -2,17 +2,25 @@
 
 import os
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeGuard
 
 from astroplate.errors import AstroplateWarning
+from astroplate.plate.camera.file import as_yaml
+from astroplate.plate.catalogue import Library
 from astroplate.plate.reduction import read_plate, reduce_plate
 from astroplate.plate.results import result_table
 from astroplate.plate.solution import solution
 from astroplate.settings import Request
+from astroplate.settings.log import Log
 from astroplate.settings.sources import entries_of
 from astroplate.tables import TableSource
 from astroplate.tables.astropy_out import to_astropy
+from astroplate.tables.files import check_destinations, write_files
+from astroplate.tables.log import read_log
+
+PathLike = str | os.PathLike[str]
 
 
 def reduce(
@@ -23,7 +31,9 @@ def reduce(
     time: str | float | None = None,
     centre: str | tuple[float, float] | None = None,
     scale: float | None = None,
-    config: str | os.PathLike[str] | None = None,
+    camera: PathLike | None = None,
+    log: PathLike | None = None,
+    config: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Any:
     """Reduce one plate, as `astroplate reduce` does, and return an astropy Table.
@@ -34,25 +44,62 @@ def reduce(
     Raises `InputError` for bad input and `UntrustedError` when no result can be trusted. Caveats
     come as `AstroplateWarning`.
     """
-    is_named = isinstance(catalog, str | os.PathLike)
     named = {"model": model, "plate.time": time, "plate.centre": centre, "plate.scale": scale}
-    request = _request(config, settings, named | {"catalog.file": catalog if is_named else None})
-    reduction = reduce_plate(read_plate(plate, request), None if is_named else catalog)
+    request, given = _request(config, settings, named | {"camera.file": camera}, catalog, log)
+    reduction = reduce_plate(read_plate(plate, request), Library(given))
     _warn(reduction.notes.warnings)
     table = to_astropy(result_table(reduction))
     table.meta["solution"] = solution(reduction)
     return table
 
 
+def calibrate(
+    plates: Sequence[TableSource] = (),
+    *,
+    catalog: TableSource | None = None,
+    log: PathLike | None = None,
+    output: PathLike | None = None,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Measure a camera, as `astroplate calibrate` does, and return what its file holds.
+
+    With `output` the file is written too, for `reduce(camera=...)`. Errors and warnings are those
+    of `reduce`.
+    """
+    from astroplate.calibration import report
+    from astroplate.calibration.calibrate import calibrate as run_calibration
+
+    request, given = _request(config, settings, {}, catalog, log)
+    sources = request.plates(plates if isinstance(plates, list | tuple) else [plates])
+    if output is not None:
+        inputs = [Path(path) for path in (*sources, catalog, log, config) if _is_path(path)]
+        check_destinations({"output": (Path(output), (".yaml", ".yml"))}, inputs)
+    calibration = run_calibration(sources, request, given)
+    document = report.document(calibration)
+    if output is not None:
+        write_files({Path(output): as_yaml(document)})
+    _warn(calibration.notes.warnings)
+    return document
+
+
 def _request(
-    config: str | os.PathLike[str] | None,
+    config: PathLike | None,
     settings: Mapping[str, Any] | None,
     arguments: Mapping[str, Any],
-) -> Request:
+    catalog: TableSource | None,
+    log: PathLike | None,
+) -> tuple[Request, TableSource | None]:
+    """The request, and the catalogue if it is a table that no setting can name."""
+    arguments = {**arguments, "catalog.file": catalog if _is_path(catalog) else None}
     given = {key: value for key, value in arguments.items() if value is not None}
-    return Request.of(
-        config, entries_of(settings or {}, "settings") + entries_of(given, "argument")
-    )
+    entries = entries_of(settings or {}, "settings") + entries_of(given, "argument")
+    rows = None if log is None else Log(Path(log), read_log(Path(log)))
+    return Request.of(config, entries, rows), None if _is_path(catalog) else catalog
+
+
+def _is_path(source: Any) -> TypeGuard[PathLike]:
+    return isinstance(source, str | os.PathLike)
 
 
 def _warn(messages: list[str]) -> None:

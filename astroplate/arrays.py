@@ -26,9 +26,9 @@ class RowWise:
         return type(self)(**{f.name: getattr(self, f.name)[rows] for f in dataclasses.fields(self)})
 
 
-def chunks(n_rows: int, row_size: int) -> Iterator[slice]:
+def chunks(n_rows: int, row_size: int, least_rows: int = 1024) -> Iterator[slice]:
     """Slices that keep a working array of `row_size` numbers a row to a few megabytes."""
-    step = max(2**19 // max(row_size, 1), 1024)
+    step = max(2**19 // max(row_size, 1), least_rows)
     return (slice(start, start + step) for start in range(0, n_rows, step))
 
 
@@ -86,3 +86,11 @@ def normalised(vectors: Floats) -> Floats:
 def rms(vectors: Floats) -> float:
     """Radial root mean square of (n, k) vectors, over n."""
     return float(np.sqrt(np.sum(vectors**2) / len(vectors)))
+
+
+def as_complex(xy: Floats) -> Complexes:
+    return np.asarray(xy[..., 0] + 1j * xy[..., 1])
+
+
+def as_xy(z: Complexes) -> Floats:
+    return np.stack([z.real, z.imag], axis=-1)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import click
 
+from astroplate.cli.calibrate import calibrate
 from astroplate.cli.reduce import reduce
 from astroplate.errors import AstroplateError
 from astroplate.version import __version__
@@ -21,6 +22,7 @@ def astroplate() -> None:
 
 
 astroplate.add_command(reduce)
+astroplate.add_command(calibrate)
 
 
 def main() -> None:

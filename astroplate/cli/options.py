@@ -12,6 +12,7 @@ import click
 from astroplate.errors import InputError
 from astroplate.notation.yaml_text import Entry
 from astroplate.settings import Request, Settings
+from astroplate.settings.log import Log
 from astroplate.settings.sources import parse_assignment
 
 if TYPE_CHECKING:
@@ -33,41 +34,84 @@ _SHARED = (
 )
 
 
+# Options that stand for settings: the setting, the value's name, and the help.
+_SHORTCUTS = {
+    "catalog": ("catalog.file", "FILE|hipparcos", "Where the reference stars come from."),
+    "time": ("plate.time", "T", "Mid-exposure, UT: ISO, JD or a decimal year."),
+    "centre": ("plate.centre", '"RA DEC"', "Rough centre, for matching."),
+    "scale": ("plate.scale", "ARCSEC", "Rough arcseconds per unit of x, for matching."),
+    "model": (
+        "model",
+        "NAME",
+        "auto (the default), four, six, eight, projective, ten, twelve, "
+        "tilt-distortion, poly3 to poly7, or geometric.",
+    ),
+    "camera": ("camera.file", "FILE", "A camera file from `calibrate`."),
+}
+
+
 def shared_options(command: Command) -> Command:
     for option in reversed(_SHARED):
         command = option(command)
     return command
 
 
+def shortcut(name: str) -> Callable[[Command], Command]:
+    _, metavar, text = _SHORTCUTS[name]
+    return click.option(f"--{name}", metavar=metavar, help=text)
+
+
+def plate_options(command: Command) -> Command:
+    """For every command that must find a plate's stars."""
+    text = "A table of plates with their times, centres and weather."
+    command = click.option("--log", type=FILE, metavar="FILE", help=text)(command)
+    for name in ("scale", "centre", "time", "catalog"):
+        command = shortcut(name)(command)
+    return command
+
+
 @dataclass(frozen=True)
 class Run:
-    """The shared options of one run."""
+    """The options of one run that are not the command's own."""
 
     output: Path | None
     config: Path | None
     assignments: Sequence[str]
     quiet: bool
     verbose: bool
+    shortcuts: Mapping[str, str]
+    log: Path | None = None
 
-    def request(self, shortcuts: Mapping[str, str | None]) -> Request:
-        """`shortcuts` are options that stand for settings, as in {'--time plate.time': value}."""
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Run":
+        shortcuts = {k: v for k, v in options.items() if k in _SHORTCUTS and v is not None}
+        return cls(shortcuts=shortcuts, **{k: v for k, v in options.items() if k not in _SHORTCUTS})
+
+    def request(self) -> Request:
+        from astroplate.tables.log import read_log
+
         entries = [parse_assignment(text) for text in self.assignments]
-        for label, value in shortcuts.items():
-            option, key = label.split()
-            entries += [] if value is None else [Entry(key, value, option)]
-        return Request.of(self.config, entries)
+        entries += [Entry(_SHORTCUTS[k][0], value, f"--{k}") for k, value in self.shortcuts.items()]
+        return Request.of(
+            self.config, entries, Log(self.log, read_log(self.log)) if self.log else None
+        )
 
-    def inputs(self, settings: Settings, *others: Path | None) -> list[Path]:
-        named = (settings.catalog.file, settings.catalog.passport, settings.plate.passport)
-        return [Path(path) for path in (self.config, *named, *others) if path]
+    def inputs(self, settings: Settings, *plates: Path) -> list[Path]:
+        named = (
+            settings.catalog.file,
+            settings.catalog.passport,
+            settings.plate.passport,
+            settings.camera.file,
+        )
+        return [Path(path) for path in (self.config, self.log, *named, *plates) if path]
 
     def tell(self, lines: Iterable[str]) -> None:
         if not self.quiet:
             click.echo("\n".join(lines), err=True)
 
-    def warn(self, source: str, warnings: Iterable[str]) -> None:
+    def warn(self, warnings: Iterable[str]) -> None:
         for warning in warnings:
-            click.echo(f"astroplate: warning: {source}: {warning}", err=True)
+            click.echo(f"astroplate: warning: {warning}", err=True)
 
     def deliver(self, table: "ResultTable", files: dict[Path, bytes]) -> None:
         """The table goes to --output or to stdout, and the other files beside it."""
@@ -77,6 +121,13 @@ class Run:
         write_files(files | ({self.output: render(table, self.output)} if self.output else {}))
         if self.output is None:
             _print(as_aligned_text(table) if sys.stdout.isatty() else as_csv(table))
+
+    def deliver_text(self, text: bytes, files: dict[Path, bytes]) -> None:
+        from astroplate.tables.files import write_files
+
+        write_files(files | ({self.output: text} if self.output else {}))
+        if self.output is None:
+            _print(text)
 
 
 def _print(content: str | bytes) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from astroplate.cli.options import FILE, Run, shared_options
+from astroplate.cli.options import FILE, Run, plate_options, shared_options, shortcut
 from astroplate.plots import PLOT_SUFFIXES
 
 _EXAMPLE = """\b
@@ -16,27 +16,15 @@ Example:
 
 @click.command(epilog=_EXAMPLE)
 @click.argument("plate", type=FILE)
-@click.option("--catalog", metavar="FILE|hipparcos", help="Where the reference stars come from.")
-@click.option(
-    "--model",
-    metavar="NAME",
-    help="auto (the default), four, six, eight, projective, ten, twelve, tilt-distortion, "
-    "or poly3 to poly7.",
-)
-@click.option("--time", metavar="T", help="Mid-exposure, UT: ISO, JD or a decimal year.")
-@click.option("--centre", "--center", metavar='"RA DEC"', help="Rough centre, for matching.")
-@click.option("--scale", metavar="ARCSEC", help="Rough arcseconds per unit of x, for matching.")
+@plate_options
+@shortcut("model")
+@shortcut("camera")
 @click.option("--solution", type=FILE, metavar="FILE.json", help="Write the fit and its figures.")
 @click.option("--wcs", type=FILE, metavar="FILE.fits", help="Write a TPV header.")
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw the residuals: .png, .pdf or .svg.")
 @shared_options
 def reduce(
     plate: Path,
-    catalog: str | None,
-    model: str | None,
-    time: str | None,
-    centre: str | None,
-    scale: str | None,
     solution: Path | None,
     wcs: Path | None,
     plot: Path | None,
@@ -48,23 +36,15 @@ def reduce(
     --output picks the result's format: .csv, .fits, .ecsv or .vot.
     """
     from astroplate.plate import solution as solutions
+    from astroplate.plate.catalogue import Library
     from astroplate.plate.reduction import read_plate, reduce_plate
     from astroplate.plate.results import result_table
     from astroplate.plate.summary import details, summary
     from astroplate.tables.files import check_destinations
     from astroplate.tables.writing import TABLE_SUFFIXES
 
-    run = Run(**shared)
-    request = run.request(
-        {
-            "--catalog catalog.file": catalog,
-            "--model model": model,
-            "--time plate.time": time,
-            "--centre plate.centre": centre,
-            "--scale plate.scale": scale,
-        }
-    )
-    measured = read_plate(plate, request)
+    run = Run.of(shared)
+    measured = read_plate(plate, run.request())
     check_destinations(
         {
             "--output": (run.output, TABLE_SUFFIXES),
@@ -75,7 +55,7 @@ def reduce(
         run.inputs(measured.settings, plate),
     )
 
-    reduction = reduce_plate(measured)
+    reduction = reduce_plate(measured, Library())
     files = {}
     if wcs:
         from astroplate.plate.wcs import tpv_header
@@ -92,4 +72,4 @@ def reduce(
     run.deliver(result_table(reduction), files)
     if not run.quiet:
         run.tell(summary(reduction) + (details(reduction) if run.verbose else []))
-    run.warn(str(plate), reduction.notes.warnings)
+    run.warn(f"{plate}: {warning}" for warning in reduction.notes.warnings)

@@ -29,8 +29,8 @@ class Entry:
     folder: Path | None = None  # that a relative path in it starts from
 
 
-def read_entries(path: Path) -> list[Entry]:
-    """The leaves of a YAML mapping, under dotted keys."""
+def read_entries(path: Path, skip: tuple[str, ...] = ()) -> list[Entry]:
+    """The leaves of a YAML mapping, under dotted keys. Top-level keys in `skip` are left out."""
     import yaml
 
     try:
@@ -50,6 +50,7 @@ def read_entries(path: Path) -> list[Entry]:
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{path}: expected lines of the form 'key: value'.")
 
+    root.value = [pair for pair in root.value if pair[0].value not in skip]
     entries: dict[str, Entry] = {}
     for entry in _leaves(root, (), path):
         if entry.key in entries:

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _CUSTOMARY_EPOCH_YEAR = {"fk4": frames.B1950_YEAR, "fk5": 2000.0}
 _EQUINOXES = {"icrs": None, "fk5": 2000, "fk4": 1950}
 _FRAME_MARKS = {"1950": "fk4", "j2000": "icrs", "icrs": "icrs"}
 _DESCRIBED_EPOCH = re.compile(r"\bEp(?:och)?\s*=?\s*J?(\d{4}(?:\.\d+)?)", re.IGNORECASE)
+_HIPPARCOS_NAME = re.compile(r"(?:HIP[ _-]*)?0*(\d+)(?:\.0*)?", re.IGNORECASE)
+_GAIA_NAME = re.compile(r"Gaia[ _]E?DR\d[ _](\d+)", re.IGNORECASE)
 _MOST_CORRELATION = 0.999999
 
 
@@ -34,6 +37,40 @@ class Catalogue:
     frame: str  # that the table was in
     has_ids: bool
     has_undated_motions: bool
+
+    @property
+    def naming(self) -> re.Pattern[str]:
+        """How its stars are written in full, with the bare number as the group."""
+        return _HIPPARCOS_NAME if self.table.source == "hipparcos" else _GAIA_NAME
+
+    def bare(self, name: str) -> str:
+        return found[1] if not name.isdecimal() and (found := self.naming.fullmatch(name)) else name
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each star by its bare name; the last, where a name is used twice."""
+        return {self.bare(name): i for i, name in enumerate(self.stars.id.tolist()) if name}
+
+
+class Library:
+    """Catalogues, each read once however many plates use it. `given` overrules the settings."""
+
+    def __init__(self, given: TableSource | None = None) -> None:
+        self.given = given
+        self._shelf: dict[Catalog, Catalogue] = {}
+
+    def is_named(self, settings: Catalog) -> bool:
+        return self.given is not None or settings.file is not None
+
+    def get(self, settings: Catalog, plate_year: float | None) -> Catalogue:
+        if settings in self._shelf:
+            return self._shelf[settings]
+        source = (settings.file or "hipparcos") if self.given is None else self.given
+        catalogue = read_catalogue(source, settings, plate_year)
+        # An FK4 place with no epoch is converted for the plate's date, so it cannot be reused.
+        if catalogue.frame != "fk4":
+            self._shelf[settings] = catalogue
+        return catalogue
 
 
 def read_catalogue(source: TableSource, settings: Catalog, plate_year: float | None) -> Catalogue:

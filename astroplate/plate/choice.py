@@ -18,13 +18,15 @@ import numpy as np
 from astroplate.arrays import Floats, apply, rms
 from astroplate.errors import InputError, UntrustedError
 from astroplate.plate import field
+from astroplate.plate.camera.calibrated import Camera
+from astroplate.plate.candidates import candidate_maps
 from astroplate.plate.fitting import PlateFit, fit_plate, solve
-from astroplate.plate.layout import Layout, is_collinear
-from astroplate.plate.mapping import KINDS, Correction, PlateMap
+from astroplate.plate.layout import Layout
+from astroplate.plate.mapping import EXTRAS, Correction, PlateMap
 from astroplate.plate.measures import Points
-from astroplate.plate.models import LINEAR, MODELS, Model
+from astroplate.plate.models import LINEAR
 from astroplate.plate.photometric import UnseenEquation, equations
-from astroplate.settings.schema import Fit as FitSettings
+from astroplate.settings import Settings
 from astroplate.solver import Fit, Rejection
 from astroplate.units import ARCSEC
 
@@ -77,24 +79,23 @@ class Choice:
 
 
 def choose(
-    layout: Layout, model: Model | None, settings: FitSettings, rejection: Rejection | None
+    layout: Layout, settings: Settings, rejection: Rejection | None, camera: Camera | None = None
 ) -> Choice:
-    """`model` None means auto."""
-    modes = {kind: getattr(settings, kind) or ("off" if model else "auto") for kind in KINDS}
+    is_auto = settings.model == "auto"
+    modes = {kind: getattr(settings.fit, kind) or ("auto" if is_auto else "off") for kind in EXTRAS}
     options = {kind: _options(layout, kind, modes[kind]) for kind in ("magnitude", "colour")}
-    needs_four = len(layout) < 4 or is_collinear(layout.points.xy)
-    plate_map = _map_of(layout, model or MODELS["four" if needs_four else "six"])
+    maps = candidate_maps(layout, settings, camera)
+    first = maps[0]
     for kind, choices in options.items():
-        plate_map = plate_map.with_correction(kind, choices[0])
-    choice = Choice(fit_plate(layout, plate_map, rejection), [])
+        first = first.with_correction(kind, choices[0])
+    choice = Choice(fit_plate(layout, first, rejection), [])
 
-    models = [model] if model else list(MODELS.values())
-    if not needs_four and (len(models) > 1 or any(len(c) > 1 for c in options.values())):
-        choice = _choose_terms(choice.fitted, models, options, rejection)
+    if len(maps) > 1 or any(len(choices) > 1 for choices in options.values()):
+        choice = _choose_terms(choice.fitted, maps, options, rejection)
     if modes["field"] != "off":
-        choice = _choose_field(choice, model is None, modes["field"] == "on", rejection)
+        choice = _choose_field(choice, maps, modes["field"] == "on", rejection)
     chosen = {correction.kind for correction in choice.fitted.map.corrections}
-    if len(options["magnitude"]) > 1 and "magnitude" not in chosen:
+    if len(options["magnitude"]) > 1 and "magnitude" not in chosen and camera is None:
         choice = replace(choice, unseen=UnseenEquation.of(layout, choice.fitted.fit))
     return choice
 
@@ -110,13 +111,15 @@ def _options(layout: Layout, kind: str, mode: str) -> list[Correction | None]:
     return [*forms] if mode == "on" else [None, *forms]
 
 
-def _map_of(layout: Layout, model: Model, corrections: tuple[Correction, ...] = ()) -> PlateMap:
-    return PlateMap(model, layout.axes(model.axes), corrections)
+def _with_equations(plate_map: PlateMap, of: PlateMap) -> PlateMap:
+    for kind in ("magnitude", "colour"):
+        plate_map = plate_map.with_correction(kind, of.correction(kind))
+    return plate_map
 
 
 def _choose_terms(
     fitted: PlateFit,
-    models: list[Model],
+    maps: list[PlateMap],
     options: dict[str, list[Correction | None]],
     rejection: Rejection | None,
 ) -> Choice:
@@ -124,7 +127,7 @@ def _choose_terms(
     for round_number in range(_MOST_ROUNDS):
         own = _candidate(fitted.map, fitted.fit)
         candidates = {own.map.label: own}
-        for candidate in _vary_model(fitted, models) + _vary_equations(fitted, options):
+        for candidate in _vary_model(fitted, maps) + _vary_equations(fitted, options):
             if candidate.map.label not in barred:
                 candidates.setdefault(candidate.map.label, candidate)
         comparison, simplest, best = _rank(list(candidates.values()), fitted)
@@ -138,15 +141,18 @@ def _choose_terms(
     return Choice(fitted, comparison, best if best.n_constants > fitted.fit.n_effective else None)
 
 
-def _vary_model(fitted: PlateFit, models: list[Model]) -> list[Candidate]:
+def _vary_model(fitted: PlateFit, maps: list[PlateMap]) -> list[Candidate]:
     candidates: list[Candidate] = []
-    for model in models:
+    for plate_map in maps:
         # Radial distortion has odd powers only, so it takes two idle degrees to end the climb.
         if len(candidates) > 2 and len(candidates[-2].map.model.names) > _CUBIC_CONSTANTS:
             best = _rank(candidates, fitted)[2].map.model
-            if best not in (candidates[-1].map.model, candidates[-2].map.model):
+            if all(best is not candidate.map.model for candidate in candidates[-2:]):
                 break
-        candidates += _attempt(fitted, _map_of(fitted.layout, model, fitted.map.corrections))
+        if plate_map.model is fitted.map.model:
+            candidates.append(_candidate(fitted.map, fitted.fit))
+        else:
+            candidates += _attempt(fitted, _with_equations(plate_map, fitted.map))
     return candidates
 
 
@@ -162,12 +168,26 @@ def _vary_equations(
 
 def _attempt(fitted: PlateFit, plate_map: PlateMap) -> list[Candidate]:
     """Nothing, if the stars are too few or badly placed for this map."""
-    n_free, kept = int(np.isinf(plate_map.prior_sigma).sum()), fitted.fit.kept
+    n_free, kept = plate_map.n_free, fitted.fit.kept
     if 2 * kept.sum() - n_free >= max(_LEAST_DOF, n_free / 2):
         with suppress(UntrustedError):
-            fit = solve(fitted.layout, plate_map, fitted.fit.problem.covariance, kept)
+            fit = solve(
+                fitted.layout,
+                plate_map,
+                fitted.fit.problem.covariance,
+                kept,
+                _start(fitted, plate_map),
+            )
             return [_candidate(plate_map, fit)] if np.isfinite(fit.loo_residuals).all() else []
     return []
+
+
+def _start(fitted: PlateFit, plate_map: PlateMap) -> Floats | None:
+    """A model already fitted need not be started afresh for other corrections."""
+    if plate_map.model is not fitted.map.model:
+        return None
+    own = fitted.constants[: len(plate_map.model.names)]
+    return np.pad(own, (0, len(plate_map.names) - len(own)))
 
 
 def _candidate(plate_map: PlateMap, fit: Fit) -> Candidate:
@@ -216,7 +236,7 @@ def _loss(held_out: Floats, fit: Fit) -> Floats:
 
 
 def _choose_field(
-    choice: Choice, may_simplify: bool, insist: bool, rejection: Rejection | None
+    choice: Choice, maps: list[PlateMap], insist: bool, rejection: Rejection | None
 ) -> Choice:
     """A high polynomial may have stood in for the field, so lower ones are tried with it."""
     fitted, layout = choice.fitted, choice.fitted.layout
@@ -227,8 +247,8 @@ def _choose_field(
             )
         return choice
     bases = [fitted.map]
-    if may_simplify and len(fitted.map.model.names) > _CUBIC_CONSTANTS:
-        bases += [_map_of(layout, MODELS[n], fitted.map.corrections) for n in ("six", "poly3")]
+    if len(fitted.map.model.names) > _CUBIC_CONSTANTS:
+        bases += [_with_equations(m, fitted.map) for m in maps if m.model.name in ("six", "poly3")]
     candidates = [c for base in bases for c in _with_field(fitted, base, insist)]
     if not candidates:
         return choice

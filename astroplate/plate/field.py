@@ -20,7 +20,7 @@ from astroplate.solver import Fit, select_groups
 
 LEAST_STARS = 40
 
-_MOST_STARS = 6000  # to choose the waves by; all stars then fit them
+MOST_STARS = 6000  # to choose the waves by; all stars then fit them
 # The waves repeat over this many fields, so that opposite edges are not tied together.
 _PERIOD_FIELDS = 1.4
 _SHELL_EDGES = (0.5, 1.5, 2.3, 3.2, 4.5, 6, 8, 10, 12, 14)  # in cycles a period
@@ -51,8 +51,8 @@ class Field:
         return np.repeat(self.sigma, 2)
 
     def design(self, points: Points) -> Floats:
-        waves = _waves(points.xy - self.origin, self.cycles)
-        return waves[:, None, :] * self.slope[:, np.repeat(self.axis, 2)]
+        columns = waves(points.xy - self.origin, self.cycles)
+        return columns[:, None, :] * self.slope[:, np.repeat(self.axis, 2)]
 
     def unknown_shift(self, constants: Floats, points: Points) -> Floats:
         return np.zeros((len(points), 2))
@@ -67,38 +67,56 @@ def find_field(
 ) -> Field | None:
     """The waves that the residuals of `fit` call for. With none, `insist` takes long ones."""
     rows = np.flatnonzero(fit.kept)
-    rows = rows[:: len(rows) // _MOST_STARS + 1]
+    rows = rows[:: len(rows) // MOST_STARS + 1]
     points, to_plate = layout.points[rows], inverse(layout.slope)
-    cycles, groups, least_gain = _bands(layout.bounds, len(rows))
-    waves = _waves(points.xy - layout.middle, cycles)
-    trend = to_plate @ plate_map.design(fit.parameters, points)
-    residuals = fit.residuals[rows] @ to_plate.T
-    sigma = np.sqrt(diagonal(propagate(to_plate, fit.problem.covariance[rows])))
+    cycles, axes, prior = select_waves(
+        points.xy - layout.middle,
+        fit.residuals[rows] @ to_plate.T,
+        np.sqrt(diagonal(propagate(to_plate, fit.problem.covariance[rows]))),
+        to_plate @ plate_map.design(fit.parameters, points),
+        layout.bounds,
+        insist=insist,
+    )
+    return Field(layout.middle, layout.slope, cycles, axes, prior) if len(axes) else None
 
-    variance = np.zeros((2, len(cycles)))
+
+def select_waves(
+    xy: Floats,
+    residuals: Floats,
+    sigma: Floats,
+    trend: Floats,
+    bounds: Floats,
+    *,
+    insist: bool = False,
+) -> tuple[Floats, Ints, Floats]:
+    """Each wanted wave's cycles, the axis that it shifts, and its prior sigma.
+
+    Residuals and their errors are along x and y; `trend` (n, 2, t) is what a model fits anyway.
+    """
+    cycles, groups, least_gain = _bands(bounds, len(xy))
+    columns, variance = waves(xy, cycles), np.zeros((2, len(cycles)))
     for axis in (0, 1):
-        weight = 1 / sigma[:, axis, None]
-        observed = residuals[:, axis] / sigma[:, axis]
-        found = select_groups(trend[:, axis] * weight, waves * weight, groups, least_gain, observed)
+        weight, observed = 1 / sigma[:, axis, None], residuals[:, axis] / sigma[:, axis]
+        found = select_groups(
+            trend[:, axis] * weight, columns * weight, groups, least_gain, observed
+        )
         variance[axis] = found[::2]
     if insist and not variance.any():
-        variance[:, : groups[1].stop // 2] = np.mean(sigma**2) / len(rows)
+        variance[:, : groups[1].stop // 2] = np.mean(sigma**2) / len(xy)
     axes, chosen = np.nonzero(variance)
-    if not len(chosen):
-        return None
-    return Field(layout.middle, layout.slope, cycles[chosen], axes, np.sqrt(variance[axes, chosen]))
+    return cycles[chosen], axes, np.sqrt(variance[axes, chosen])
 
 
-def _waves(xy: Floats, cycles: Floats) -> Floats:
+def waves(xy: Floats, cycles: Floats) -> Floats:
     """(n, 2m): each wave's cosine, then its sine.
 
     Single precision is ten times faster, and ample for shifts that are a few times the noise.
     """
     turns = xy @ cycles.T
     phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    waves = np.empty((*phase.shape, 2))
-    waves[..., 0], waves[..., 1] = np.cos(phase), np.sin(phase)
-    return waves.reshape(len(xy), -1)
+    both = np.empty((*phase.shape, 2))
+    both[..., 0], both[..., 1] = np.cos(phase), np.sin(phase)
+    return both.reshape(len(xy), -1)
 
 
 def _bands(bounds: Floats, n_stars: int) -> tuple[Floats, list[slice], list[float]]:

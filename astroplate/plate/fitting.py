@@ -26,6 +26,7 @@ from astroplate.solver import (
 from astroplate.units import ARCSEC
 
 _MOST_ROUNDS = 10
+_STARS_TO_START = 400
 _SETTLED = 0.02  # change in the logarithm of any star's variance
 _LARGEST_DESIGN = 2 * 10**7  # numbers held at once
 # Among the stars, a reduction error this many times a star's own means a degenerate layout.
@@ -74,9 +75,7 @@ def fit_plate(
 
     `like` is another fit of this layout, whose stars and weights make a good start.
     """
-    check_enough_stars(
-        len(layout), plate_map.model.name, int(np.isinf(plate_map.prior_sigma).sum())
-    )
+    check_enough_stars(len(layout), plate_map.model.name, plate_map.n_free)
     try:
         fitted = _iterate(layout, plate_map, rejection, like)
         _check_amplification(fitted)
@@ -100,7 +99,13 @@ def check_enough_stars(n_stars: int, model_name: str, n_constants: int) -> None:
     )
 
 
-def solve(layout: Layout, plate_map: PlateMap, covariance: Floats, kept: Bools) -> Fit:
+def solve(
+    layout: Layout,
+    plate_map: PlateMap,
+    covariance: Floats,
+    kept: Bools,
+    start: Floats | None = None,
+) -> Fit:
     """One weighted fit to the kept stars."""
     points = layout.points
 
@@ -110,12 +115,15 @@ def solve(layout: Layout, plate_map: PlateMap, covariance: Floats, kept: Bools) 
             design = design[:]
         return Problem(design, observed, covariance, plate_map.names, plate_map.prior_sigma)
 
-    start = plate_map.start(points[kept], layout.standard[kept])
+    if start is None:
+        some = np.flatnonzero(kept)[:: int(kept.sum()) // _STARS_TO_START + 1]
+        start = plate_map.start(points[some], layout.standard[some])
     if plate_map.model.is_linear:
         return fit_linear(problem(start, layout.standard), kept)
-    return fit_nonlinear(
-        lambda c: problem(c, layout.standard - plate_map.standard(c, points)), start, kept
-    )
+    with np.errstate(all="ignore"):  # A wild trial step is only refused.
+        return fit_nonlinear(
+            lambda c: problem(c, layout.standard - plate_map.standard(c, points)), start, kept
+        )
 
 
 def _iterate(
@@ -145,15 +153,15 @@ def _iterate(
         if plate_map.model.is_linear:
             problem = replace(fit.problem, covariance=covariance)
         else:
-            problem = solve(layout, plate_map, covariance, fit.kept).problem
+            problem = solve(layout, plate_map, covariance, fit.kept, fit.parameters).problem
         if rejection is None:
             fit = fit_linear(problem)
         else:
             # The scatter may not be taken for less than the errors known beforehand.
             known = _size(_covariance(layout, Noise(), slope)) / _size(covariance)
             strict = replace(rejection, least_sigma=float(np.sqrt(np.median(known))))
-            search = round_number == 0 and np.isinf(plate_map.prior_sigma).all()
-            fit = fit_robust(problem, strict, fit.kept, search=bool(search))
+            search = round_number == 0 and plate_map.correction("field") is None
+            fit = fit_robust(problem, strict, fit.kept, search=search)
         change = np.abs(np.log(_size(covariance) / _size(before.problem.covariance))).max()
         if change < _SETTLED and np.array_equal(fit.kept, before.kept):
             break

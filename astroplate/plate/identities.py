@@ -1,7 +1,6 @@
 """Pairing a plate's rows with a catalogue's by id."""
 
 import math
-import re
 
 import numpy as np
 
@@ -14,27 +13,18 @@ from astroplate.sky.projection import EQUIDISTANT, TangentPlane
 from astroplate.sky.sphere import median_direction
 from astroplate.solver import Rejection
 
-_HIPPARCOS_NAME = re.compile(r"(?:HIP[ _-]*)?0*(\d+)(?:\.0*)?", re.IGNORECASE)
-_GAIA_NAME = re.compile(r"Gaia[ _]E?DR\d[ _](\d+)", re.IGNORECASE)
 _LONGEST_RUNNING_NUMBER = 3  # times the number of rows
 _MOST_CHANCE = 1e-4
 
 
 def pair_by_id(ids: Array, catalogue: Catalogue) -> tuple[Ints, Ints]:
     """The rows of the plate, and their stars in the catalogue."""
-    pattern = _naming(catalogue)
-
-    def key(name: str) -> str:
-        return found[1] if not name.isdecimal() and (found := pattern.fullmatch(name)) else name
-
-    names = list(map(key, catalogue.stars.id.tolist()))
-    last = {name: index for index, name in enumerate(names) if name}
-    found = np.array([last.get(key(name), -1) for name in ids.tolist()], dtype=int)
+    last, direction = catalogue.index, catalogue.stars.direction
+    found = np.array([last.get(catalogue.bare(name), -1) for name in ids.tolist()], dtype=int)
     rows = np.flatnonzero(found >= 0)
-    if len(last) < len(names):
-        wanted = {names[index] for index in found[rows]}
-        for index, name in enumerate(names):
-            direction = catalogue.stars.direction
+    if len(last) < len(direction):
+        wanted = {catalogue.bare(name) for name in ids[rows].tolist()}
+        for index, name in enumerate(map(catalogue.bare, catalogue.stars.id.tolist())):
             if name in wanted and np.any(direction[index] != direction[last[name]]):
                 raise InputError(
                     f"{catalogue.table.where(catalogue.rows[index])}: the id '{name}' belongs to "
@@ -45,12 +35,8 @@ def pair_by_id(ids: Array, catalogue: Catalogue) -> tuple[Ints, Ints]:
 
 def catalogue_names_among(ids: Array, catalogue: Catalogue) -> list[str]:
     """The ids that are written as this catalogue's are, such as 'HIP 123'."""
-    pattern = _naming(catalogue)
+    pattern = catalogue.naming
     return [name for name in ids.tolist() if name[:1].isalpha() and pattern.fullmatch(name)]
-
-
-def _naming(catalogue: Catalogue) -> re.Pattern[str]:
-    return _HIPPARCOS_NAME if catalogue.table.source == "hipparcos" else _GAIA_NAME
 
 
 def look_like_running_numbers(ids: Array, n_rows: int) -> bool:

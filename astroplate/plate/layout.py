@@ -18,7 +18,7 @@ from astroplate.arrays import (
 from astroplate.errors import UntrustedError, count
 from astroplate.plate.measures import Points
 from astroplate.plate.models import LINEAR, SIMILARITY, AxesKind
-from astroplate.plate.terms import Terms, design_of
+from astroplate.plate.terms import Terms, Variables, design_of
 from astroplate.sky.projection import EQUIDISTANT, Projection, TangentPlane
 from astroplate.sky.sphere import east_north, median_direction
 from astroplate.solver import Fit, Problem, Rejection, SingularError, fit_linear, fit_robust
@@ -53,6 +53,11 @@ class Axes:
     def variables(self, xy: Floats) -> dict[str, Floats]:
         u, v = self.matrix @ (xy - self.origin).T
         return {"u": u, "v": v}
+
+    def xy(self, variables: Variables) -> Floats:
+        return (
+            self.origin + np.column_stack([variables["u"], variables["v"]]) @ inverse(self.matrix).T
+        )
 
     def describe(self) -> dict[str, list[float]]:
         return {"origin": self.origin.tolist(), "matrix": self.matrix.tolist()}
@@ -119,11 +124,12 @@ def lay_out(
     projection: Projection,
     *,
     tangent_point: Floats | None = None,
+    tangent_xy: Floats | None = None,
     rejection: Rejection | None = None,
     mirrored: bool | None = None,
     line_will_do: bool = False,
 ) -> Layout:
-    """With no `tangent_point`, it is put at the middle of the measured field.
+    """With no `tangent_point`, it is put at `tangent_xy`, or else at the middle of the field.
 
     Stars on a line fix only a similarity, and are refused unless `line_will_do`.
     """
@@ -146,9 +152,15 @@ def lay_out(
     affine = solve(plane, None)
     miss = length(plane.project(pairs.direction) - affine(xy))
     radius_rad = rms(affine(xy[affine.kept]) - affine(xy[affine.kept]).mean(axis=0))
+    if np.median(miss) > _WILD * radius_rad:
+        raise UntrustedError(
+            "the reference stars do not lie on the sky as they do on the plate. Check that the "
+            "positions belong to these images."
+        )
     tame = affine.kept | (miss < _WILD * radius_rad)
     bounds = field_bounds(np.delete(points.xy, pairs.row[~tame], axis=0), xy[tame])
-    middle, likely_good = bounds.mean(axis=0), affine.kept[tame]
+    middle = bounds.mean(axis=0) if tangent_xy is None else tangent_xy
+    likely_good = affine.kept[tame]
     pairs, xy = pairs[tame], xy[tame]
 
     for _ in range(_MOST_ROUNDS):

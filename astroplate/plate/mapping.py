@@ -1,5 +1,6 @@
 """The whole map from a plate to the tangent plane: a model, and any corrections added to it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -10,8 +11,10 @@ from astroplate.arrays import Floats, chunks
 from astroplate.plate.layout import Axes
 from astroplate.plate.measures import Points
 from astroplate.plate.models import Model
+from astroplate.plate.terms import Variables
 
-KINDS = ("magnitude", "colour", "field")
+EXTRAS = ("magnitude", "colour", "field")
+KINDS = (*EXTRAS, "camera")
 
 _STEP = 1e-6  # in u and v, for derivatives
 
@@ -46,10 +49,11 @@ class PlateMap:
     model: Model
     axes: Axes
     corrections: tuple[Correction, ...] = ()
+    adjust: Callable[[Points], Floats] | None = None  # gives the x, y that the model sees
 
     @property
     def label(self) -> str:
-        return " + ".join([self.model.name, *(c.label for c in self.corrections)])
+        return " + ".join([self.model.label, *(c.label for c in self.corrections)])
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -57,8 +61,15 @@ class PlateMap:
 
     @cached_property
     def prior_sigma(self) -> Floats:
-        free = np.full(len(self.model.names), np.inf)
-        return np.concatenate([free, *(c.prior_sigma for c in self.corrections)])
+        return np.concatenate([self.model.prior_sigma, *(c.prior_sigma for c in self.corrections)])
+
+    @property
+    def n_free(self) -> int:
+        """The constants that the stars alone must fix: those with no prior, or a very wide one."""
+        return int(np.isinf(self.prior_sigma).sum()) + 2 * ("centre_x" in self.model.names)
+
+    def correction(self, kind: str) -> Correction | None:
+        return next((c for c in self.corrections if c.kind == kind), None)
 
     def with_correction(self, kind: str, correction: Correction | None) -> "PlateMap":
         """In place of any other of that kind."""
@@ -66,15 +77,16 @@ class PlateMap:
         return replace(self, corrections=tuple(c for k in KINDS if (c := by_kind.get(k))))
 
     def start(self, points: Points, standard: Floats) -> Floats:
-        constants = self.model.start(self.axes.variables(points.xy), standard)
+        constants = self.model.start(self._variables(points), standard)
         return np.concatenate([constants, np.zeros(len(self.names) - len(constants))])
 
     def geometric(self, constants: Floats, xy: Floats) -> Floats:
         """ξ and η by the model alone."""
-        return self.model.standard(self._parts(constants)[0], self.axes.variables(xy))
+        return self.model.standard(self._parts(constants)[0], self._variables(Points.at(xy)))
 
     def standard(self, constants: Floats, points: Points) -> Floats:
-        return self.geometric(constants, points.xy) + sum(self.shifts(constants, points).values())
+        own = self.model.standard(self._parts(constants)[0], self._variables(points))
+        return own + sum(self.shifts(constants, points).values())
 
     def shifts(self, constants: Floats, points: Points) -> dict[str, Floats]:
         """What each kind of correction adds."""
@@ -85,7 +97,7 @@ class PlateMap:
         return shifts
 
     def design(self, constants: Floats, points: Points) -> Floats:
-        own = self.model.design(self._parts(constants)[0], self.axes.variables(points.xy))
+        own = self.model.design(self._parts(constants)[0], self._variables(points))
         added = [correction.design(points) for correction in self.corrections]
         return np.concatenate([own, *added], axis=2) if added else own
 
@@ -103,6 +115,9 @@ class PlateMap:
             shift = correction.unknown_shift(own, points)
             covariance += shift[:, :, None] * shift[:, None, :]
         return covariance
+
+    def _variables(self, points: Points) -> Variables:
+        return self.axes.variables(self.adjust(points) if self.adjust else points.xy)
 
     def _parts(self, constants: Floats) -> list[Floats]:
         sizes = [len(self.model.names), *(len(c.names) for c in self.corrections)]

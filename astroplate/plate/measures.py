@@ -42,7 +42,9 @@ class Measures:
         return len(self.id)
 
 
-def read_measures(columns: Columns, measuring_error: float | None) -> Measures:
+def read_measures(
+    columns: Columns, measuring_error: float | None, ids_may_repeat: bool = False
+) -> Measures:
     columns.require("x", "y")
     n_rows = len(columns.table)
     xy = np.column_stack([columns.numbers("x"), _lengths(columns, "y")])
@@ -55,7 +57,14 @@ def read_measures(columns: Columns, measuring_error: float | None) -> Measures:
     is_target = np.zeros(n_rows, dtype=bool)
     if "role" in columns:
         is_target = np.strings.lower(columns.text("role")) == "target"
-    ids = _distinct_ids(columns) if "id" in columns else np.arange(1, n_rows + 1).astype(TEXT)
+    ids = columns.text("id") if "id" in columns else np.arange(1, n_rows + 1).astype(TEXT)
+    if "id" in columns and not ids_may_repeat:
+        _check_distinct(ids, columns)
+    elif ids_may_repeat:
+        # A row that is only a copy of another is no second measure.
+        is_target = is_target | ~np.isin(
+            np.arange(n_rows), np.unique(xy, axis=0, return_index=True)[1]
+        )
     return Measures(columns.table.source, ids, points, is_target, "id" in columns)
 
 
@@ -72,8 +81,7 @@ def _lengths(columns: Columns, name: str) -> Floats:
     return columns.numbers(name) * (_LENGTH_MM[unit] / _LENGTH_MM[x_unit])
 
 
-def _distinct_ids(columns: Columns) -> Array:
-    ids = columns.text("id")
+def _check_distinct(ids: Array, columns: Columns) -> None:
     named = ids[ids != ""].tolist()
     if len(set(named)) < len(named):
         seen: set[str] = set()
@@ -84,7 +92,6 @@ def _distinct_ids(columns: Columns) -> Array:
                     "its own."
                 )
             seen.add(name)
-    return ids
 
 
 def _magnitudes(columns: Columns) -> Floats:

@@ -4,7 +4,7 @@ Equation numbers are those of Kiselev (1989).
 """
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class Model(Protocol):
     def name(self) -> str: ...
 
     @property
+    def label(self) -> str:
+        """The name, with the form where a model has several."""
+
+    @property
     def axes(self) -> AxesKind: ...
 
     @property
@@ -43,6 +47,9 @@ class Model(Protocol):
     def names(self) -> tuple[str, ...]:
         """Of its constants."""
 
+    @property
+    def prior_sigma(self) -> Floats: ...
+
     def start(self, variables: Variables, standard: Floats) -> Floats:
         """Constants from which an iteration converges, given good stars."""
 
@@ -52,9 +59,33 @@ class Model(Protocol):
     def design(self, constants: Floats, variables: Variables) -> Floats:
         """Their derivatives by the constants, (n, 2, p)."""
 
+    def describe(self, constants: Floats) -> dict[str, Any]:
+        """Anything more that a solution file needs to evaluate it."""
+
+
+class _Plain:
+    """A model of one form, whose constants are free and say all that there is to say."""
+
+    name: str
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+    @property
+    def prior_sigma(self) -> Floats:
+        return np.full(len(self.names), np.inf)
+
+    def describe(self, constants: Floats) -> dict[str, Any]:
+        return {}
+
 
 @dataclass(frozen=True)
-class Polynomial:
+class Polynomial(_Plain):
     name: str
     terms: Terms
     axes: AxesKind = "measured"
@@ -78,16 +109,19 @@ LINEAR = full(1)
 
 
 @dataclass(frozen=True)
-class Projective:
+class Projective(_Plain):
     """Linear forms over one denominator, 1 + p u + q v (4.28). Exact for a tilted pinhole camera.
 
     Where the denominator is not positive the point has no place on the sky, and ξ, η are NaN.
     """
 
-    name = "projective"
+    name: str = "projective"
     axes: AxesKind = "measured"
     is_linear = False
-    names = (*(term.name for term in LINEAR), "denominator:u", "denominator:v")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*(term.name for term in LINEAR), "denominator:u", "denominator:v")
 
     def start(self, variables: Variables, standard: Floats) -> Floats:
         """Multiplied out, the model is linear in its constants (Deutsch's form, 4.30)."""
@@ -136,8 +170,12 @@ MODELS = {model.name: model for model in _REGISTRY}
 _ALIASES = {"turner": "six", "poly1": "six", "poly2": "twelve"}
 
 
-def find_model(name: str) -> Model | None:
-    """None stands for auto."""
-    if name != "auto" and name not in MODELS | _ALIASES:
-        raise InputError(f"There is no model '{name}'. {suggest(name, ['auto', *MODELS])}")
-    return MODELS.get(_ALIASES.get(name, name))
+# It depends on the plate and its projection, so it is built for each: see `camera.geometric`.
+GEOMETRIC = "geometric"
+
+
+def model_name(name: str) -> str:
+    known = ["auto", *MODELS, GEOMETRIC]
+    if _ALIASES.get(name, name) not in known:
+        raise InputError(f"There is no model '{name}'. {suggest(name, known)}")
+    return _ALIASES.get(name, name)

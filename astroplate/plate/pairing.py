@@ -1,12 +1,13 @@
 """Which rows of a plate are which stars: by the plate's own positions, by id, or by pattern."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from astroplate.arrays import Ints
 from astroplate.errors import InputError, UntrustedError, listed
-from astroplate.plate.catalogue import Catalogue, catalogue_from, read_catalogue
+from astroplate.plate.camera.calibrated import Camera
+from astroplate.plate.catalogue import Catalogue, Library, catalogue_from
 from astroplate.plate.identities import (
     catalogue_names_among,
     look_like_running_numbers,
@@ -19,7 +20,6 @@ from astroplate.plate.scene import Scene, set_scene
 from astroplate.plate.verdict import check_match_cover
 from astroplate.settings import Settings
 from astroplate.sky.stars import Stars
-from astroplate.tables import TableSource
 from astroplate.tables.columns import Columns
 
 _ENOUGH_TO_CHECK = 8
@@ -39,21 +39,22 @@ def find_pairs(
     columns: Columns,
     measures: Measures,
     settings: Settings,
-    catalogue_source: TableSource | None,
+    library: Library,
+    camera: Camera | None,
     notes: Notes,
 ) -> Pairing:
     year = settings.plate.time.julian_year if settings.plate.time else None
-    source = settings.catalog.file if catalogue_source is None else catalogue_source
-    if columns.has_positions and (settings.match.by == "auto" or source is None):
+    is_named = library.is_named(settings.catalog)
+    if columns.has_positions and (settings.match.by == "auto" or not is_named):
         own = catalogue_from(columns, settings.catalog, year)
         usable = ~measures.is_target[own.rows]
         if usable.any():
-            _note_own_rows(own, source is not None, notes)
+            _note_own_rows(own, is_named, notes)
             stars = own.stars[usable]
             scene = set_scene(settings, stars, own.frame, notes)
             return Pairing("rows", own, scene, own.rows[usable], stars)
 
-    catalogue = read_catalogue("hipparcos" if source is None else source, settings.catalog, year)
+    catalogue = library.get(settings.catalog, year)
     scene = set_scene(settings, catalogue.stars, catalogue.frame, notes)
     if np.isnan(catalogue.stars.epoch_year).all():
         notes.inform(
@@ -65,7 +66,7 @@ def find_pairs(
         if len(rows):
             _note_absent(measures, rows, catalogue, notes)
             return Pairing("id", catalogue, scene, rows, catalogue.stars[found])
-    return _by_pattern(columns, measures, catalogue, scene, settings, notes)
+    return _by_pattern(columns, measures, catalogue, scene, settings, camera, notes)
 
 
 def _note_own_rows(own: Catalogue, catalogue_is_named: bool, notes: Notes) -> None:
@@ -121,6 +122,7 @@ def _by_pattern(
     catalogue: Catalogue,
     scene: Scene,
     settings: Settings,
+    camera: Camera | None,
     notes: Notes,
 ) -> Pairing:
     # Matching needs scipy, which a plate with known stars should not wait for.
@@ -135,8 +137,17 @@ def _by_pattern(
             f"{measures.source}: no row has ra and dec, and its ids (such as '{measures.id[0]}') "
             f'are not those of {source}. To match by pattern, give a rough --centre "RA DEC".'
         )
+    xy = points.xy
+    if camera:
+        xy, hints = (
+            camera.conformal(points),
+            [
+                replace(hints[0], scale_rad=1.0, is_calibrated=True),
+                replace(hints[-1], scale_rad=None),
+            ],
+        )
     try:
-        match = match_pattern(points.xy, points.magnitude, places, stars.magnitude, hints)
+        match = match_pattern(xy, points.magnitude, places, stars.magnitude, hints)
     except NoMatchError as error:
         raise UntrustedError(
             f"no match with {source}: {error}. Check --centre (a plain number is degrees; add "

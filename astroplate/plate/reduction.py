@@ -1,18 +1,24 @@
 """The reduction of one plate, from its table to positions with covariance."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from astroplate.arrays import Bools, Floats, apply, diagonal
 from astroplate.errors import UntrustedError, count
 from astroplate.plate import verdict
+from astroplate.plate.camera.calibrated import Camera
+from astroplate.plate.camera.file import read_camera
+from astroplate.plate.camera.optics import CENTRE
+from astroplate.plate.catalogue import Library
 from astroplate.plate.choice import Choice, choose
 from astroplate.plate.fitting import PlateFit, check_enough_stars
-from astroplate.plate.layout import Pairs, lay_out
+from astroplate.plate.layout import Layout, Pairs, field_bounds, lay_out
 from astroplate.plate.measures import Measures, read_measures
-from astroplate.plate.models import MODELS, find_model
+from astroplate.plate.models import GEOMETRIC, MODELS, model_name
 from astroplate.plate.notes import Notes
 from astroplate.plate.pairing import Pairing, find_pairs
 from astroplate.plate.positions import Positions, locate
@@ -28,6 +34,7 @@ from astroplate.units import MAS
 
 # No plate is measured so well that a residual this small marks a blunder.
 _HARMLESS_RAD = 1 * MAS
+_STARS_TO_ESTIMATE = 12  # With fewer, a camera knows the measuring error better than they do.
 
 
 @dataclass(frozen=True)
@@ -70,57 +77,97 @@ class Reduction:
         return residuals
 
 
-def read_plate(source: TableSource, request: Request) -> Plate:
-    passport = read_passport(request.settings().plate.passport)
-    table = read_table(source, passport)
-    settings = request.settings(table.header)
+@dataclass(frozen=True)
+class Identified:
+    """A plate's stars, found and laid out for any model."""
+
+    pairing: Pairing
+    places: Places
+    layout: Layout
+
+
+def read_plate(source: TableSource, request: Request, *, ids_may_repeat: bool = False) -> Plate:
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    table = read_table(source, read_passport(request.settings((), path).plate.passport))
+    settings = request.settings(table.header, path)
     columns = Columns.of(table, read_passport(settings.plate.passport))
-    return Plate(columns, read_measures(columns, settings.plate.measuring_error), settings)
+    return Plate(
+        columns, read_measures(columns, settings.plate.measuring_error, ids_may_repeat), settings
+    )
 
 
-def reduce_plate(plate: Plate, catalogue: TableSource | None = None) -> Reduction:
-    """`catalogue` overrules the one in the settings."""
+def reduce_plate(plate: Plate, library: Library) -> Reduction:
     try:
-        return _reduce(plate, catalogue)
+        return _reduce(plate, library)
     except UntrustedError as error:
         raise UntrustedError(f"{plate.measures.source}: {error}") from None
 
 
-def _reduce(plate: Plate, catalogue: TableSource | None) -> Reduction:
-    settings, points, notes = plate.settings, plate.measures.points, Notes()
-    model = find_model(settings.model)
-    pairing = find_pairs(plate.columns, plate.measures, settings, catalogue, notes)
-    simplest = model or MODELS["four"]
-    check_enough_stars(len(pairing.rows), simplest.name, len(simplest.names))
+def rejection_for(settings: Settings) -> Rejection | None:
+    return Rejection(settings.fit.clip, harmless=_HARMLESS_RAD) if settings.fit.clip else None
 
-    scene = pairing.scene
+
+def identify(
+    plate: Plate, library: Library, notes: Notes, camera: Camera | None = None
+) -> Identified:
+    settings, points = plate.settings, plate.measures.points
+    name = model_name(settings.model)
+    pairing = find_pairs(plate.columns, plate.measures, settings, library, camera, notes)
+    simplest = MODELS.get(name, MODELS["six" if name == GEOMETRIC and not camera else "four"])
+    check_enough_stars(len(pairing.rows), name if name != "auto" else "four", len(simplest.names))
+
+    scene, tangent_point = pairing.scene, settings.plate.tangent_point
     check_altitude(scene, pairing.stars, notes)
     places = scene.places(pairing.stars)
-    clip, tangent_point = settings.fit.clip, settings.plate.tangent_point
-    rejection = Rejection(clip, harmless=_HARMLESS_RAD) if clip else None
     layout = lay_out(
-        points,
+        replace(points, xy=camera.undistorted(points)) if camera else points,
         Pairs(pairing.rows, places.direction, places.covariance),
-        PROJECTIONS[settings.projection],
+        camera.optics.projection if camera else PROJECTIONS[settings.projection],
         tangent_point=scene.direction_of(tangent_point) if tangent_point else None,
-        rejection=rejection,
-        mirrored=settings.plate.mirrored,
+        tangent_xy=camera.optics.values[CENTRE] if camera else None,
+        rejection=rejection_for(settings),
+        mirrored=camera.optics.mirrored if camera else settings.plate.mirrored,
         line_will_do=simplest.axes == "handed",
     )
     if settings.plate.mirrored not in (None, layout.mirrored):
         notes.warn(f"plate.mirrored is wrong: the stars show it to be {layout.mirrored}.".lower())
-    choice = choose(layout, model, settings.fit, rejection)
+    if camera:
+        verdict.check_camera_suits(layout, camera)
+        bounds = field_bounds(points.xy, points.xy[layout.rows])
+        layout = replace(layout, points=points[layout.rows], bounds=bounds)
+    return Identified(pairing, places, layout)
+
+
+def _reduce(plate: Plate, library: Library) -> Reduction:
+    settings, points, notes = plate.settings, plate.measures.points, Notes()
+    camera = None
+    if settings.camera.file:
+        camera = read_camera(settings.camera.file).at(settings.weather.temperature)
+    found = identify(plate, library, notes, camera)
+    pairing, places, layout = found.pairing, found.places, found.layout
+    if camera and pairing.scene.observer is None:
+        camera = replace(camera, is_apparent=False)
+    is_sparse = len(layout) < _STARS_TO_ESTIMATE and not points.stated_covariance.any()
+    if camera and camera.measuring_error and is_sparse:
+        usual = np.broadcast_to(camera.measuring_error**2 * np.eye(2), (len(points), 2, 2))
+        points = replace(points, stated_covariance=usual)
+        layout = replace(layout, points=points[layout.rows])
+        notes.inform("With so few stars, the camera's usual measuring error is taken as stated.")
+    choice = choose(layout, settings, rejection_for(settings), camera)
     fitted = choice.fitted
 
     verdict.check_residuals(fitted, notes)
     verdict.check_shape(layout, settings.fit.max_aspect, notes)
+    if camera:
+        verdict.check_camera_fits(fitted, camera, settings.model == "auto", notes)
     n_kept = int(fitted.fit.kept.sum())
     verdict.check_rejections(len(pairing.rows) - n_kept, len(pairing.rows), notes)
-    ours = model is None or pairing.method == "pattern"
-    cover = verdict.check_cover(fitted, points.xy, settings.fit.min_cover, ours, notes)
+    ours = settings.model == "auto" or pairing.method == "pattern"
+    min_cover = 0 if camera else settings.fit.min_cover  # A camera vouches for the whole field.
+    cover = verdict.check_cover(fitted, points.xy, min_cover, ours, notes)
 
     used = places[np.searchsorted(pairing.rows, layout.rows[fitted.fit.kept])]
-    positions = locate(choice, points, scene, _shared_error_rad(fitted, used, notes))
+    positions = locate(choice, points, pairing.scene, _shared_error_rad(fitted, used, notes))
     return Reduction(plate, pairing, places, choice, positions, cover, notes)
 
 

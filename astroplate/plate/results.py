@@ -10,7 +10,8 @@ from astroplate.arrays import Array, Bools, Floats, diagonal
 from astroplate.notation.angles import format_dec, format_ra
 from astroplate.notation.text import read_bytes
 from astroplate.plate.hull import Hull
-from astroplate.plate.reduction import Reduction
+from astroplate.plate.pairing import Pairing
+from astroplate.plate.reduction import Plate, Reduction
 from astroplate.settings import as_text
 from astroplate.sky.sphere import to_ra_dec
 from astroplate.tables.keywords import frame_cards
@@ -82,19 +83,25 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
     }
 
 
+def input_hashes(plate: Plate, pairing: Pairing) -> dict[str, str]:
+    settings, tables = plate.settings, (plate.columns.table, pairing.catalogue.table)
+    hashes = {table.source: table.sha256 for table in tables if table.sha256}
+    for name in filter(
+        None, (settings.plate.passport, settings.catalog.passport, settings.camera.file)
+    ):
+        hashes[name] = hashlib.sha256(read_bytes(Path(name))).hexdigest()
+    return hashes
+
+
 def provenance(reduction: Reduction) -> dict[str, Any]:
     settings, frame = reduction.plate.settings, reduction.pairing.scene.output_frame
-    tables = (reduction.plate.columns.table, reduction.pairing.catalogue.table)
-    hashes = {table.source: table.sha256 for table in tables if table.sha256}
-    for passport in filter(None, (settings.plate.passport, settings.catalog.passport)):
-        hashes[passport] = hashlib.sha256(read_bytes(Path(passport))).hexdigest()
     return {
         "CREATOR": f"astroplate {__version__}",
         "FORMAT": RESULT_FORMAT,
         **frame_cards(frame),
         "MODEL": reduction.fitted.map.label,
         "SETTINGS": as_text(settings),
-        "SHA256": hashes,
+        "SHA256": input_hashes(reduction.plate, reduction.pairing),
     }
 
 

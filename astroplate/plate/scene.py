@@ -18,6 +18,7 @@ from astroplate.units import DEG
 
 # A date coarser than this says nothing of the season, and so nothing of parallax.
 _SEASON_DAYS = 40
+_USUAL_C = 10.0
 _HORIZON_DEG, _LOW_DEG = 91, 80
 
 
@@ -101,7 +102,8 @@ def _observer(settings: Settings, notes: Notes) -> Observer | None:
         )
         return None
     pressure = standard_pressure_hpa(site.height) if weather.pressure is None else weather.pressure
-    air = Air(pressure, weather.temperature, weather.humidity, weather.wavelength)
+    temperature_c = _USUAL_C if weather.temperature is None else weather.temperature
+    air = Air(pressure, temperature_c, weather.humidity, weather.wavelength)
     return Observer.at(
         read_clock(time), site.longitude * DEG, site.latitude * DEG, site.height, air
     )

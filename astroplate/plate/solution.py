@@ -10,7 +10,7 @@ from astroplate.arrays import Floats, apply, determinant, diagonal, inverse, pro
 from astroplate.plate.fitting import PlateFit
 from astroplate.plate.measures import Points
 from astroplate.plate.reduction import Reduction
-from astroplate.plate.results import provenance
+from astroplate.plate.results import input_hashes
 from astroplate.plate.verdict import predictable
 from astroplate.settings import as_text
 from astroplate.sky.sphere import east_north, to_ra_dec
@@ -66,11 +66,12 @@ def solution(reduction: Reduction) -> dict[str, Any]:
         "plane_centre": [float(ra_rad / DEG), float(dec_rad / DEG)],
         "axes": fitted.map.axes.describe(),
         **{correction.kind: correction.describe() for correction in fitted.map.corrections},
+        **fitted.map.model.describe(fitted.constants),
         "constants": dict(zip(fitted.map.names, fitted.constants.tolist(), strict=True)),
         "covariance": fitted.fit.covariance.tolist() if fitted.noise.is_known else None,
         "version": __version__,
         "settings": as_text(reduction.plate.settings),
-        "sha256": provenance(reduction)["SHA256"],
+        "sha256": input_hashes(reduction.plate, reduction.pairing),
     }
 
 

@@ -85,7 +85,7 @@ def _errors(reduction: Reduction, found: dict[str, Any]) -> str:
     noise = reduction.fitted.noise
     if not noise.is_known:
         return "unknown"
-    if not reduction.plate.measures.points.stated_covariance.any():
+    if not reduction.fitted.layout.points.stated_covariance.any():
         origin = (
             "a limit set by the catalogue's errors" if noise.is_hidden else "from the residuals"
         )

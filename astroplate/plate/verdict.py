@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, apply, inverse, length, rms
+from astroplate.arrays import Bools, Floats, apply, diagonal, inverse, length, rms
 from astroplate.errors import UntrustedError
+from astroplate.plate.camera.calibrated import Camera
+from astroplate.plate.camera.optics import FOCAL_LENGTH
 from astroplate.plate.fitting import PlateFit
 from astroplate.plate.hull import Hull
 from astroplate.plate.layout import Layout
+from astroplate.plate.models import GEOMETRIC
 from astroplate.plate.notes import Notes
 from astroplate.solver import Fit
 
@@ -15,6 +18,7 @@ MOST_MISS = 0.1
 _ODD_ASPECT = 0.8  # of the most that is allowed
 _FAR_TANGENT_RAD = 0.05
 _MOST_UNMATCHED = 0.2
+_MOST_SCALE_CHANGE, _FAR_WORSE = 0.06, 3
 _MANY_REJECTED = 0.25
 _PREDICTABLE_LEVERAGE = 0.999
 _PATTERN_SIGMAS, _PATTERN_CORRELATION = 4.5, 0.2
@@ -76,6 +80,28 @@ def check_shape(layout: Layout, max_aspect: float, notes: Notes) -> None:
         raise UntrustedError(finding)
     if most > _ODD_ASPECT * max_aspect * least:
         notes.warn(finding)
+
+
+def check_camera_suits(undistorted: Layout, camera: Camera) -> None:
+    ratio = undistorted.scale_rad * camera.optics.values[FOCAL_LENGTH]
+    if undistorted.mirrored != camera.optics.mirrored:
+        finding = "the plate is the mirror image of the camera's"
+    elif abs(ratio - 1) > _MOST_SCALE_CHANGE:
+        finding = f"the plate's scale is {ratio:.3f} times the camera's"
+    else:
+        return
+    raise UntrustedError(f"{finding}. Name this plate's own camera, or reduce it without one.")
+
+
+def check_camera_fits(fitted: PlateFit, camera: Camera, is_auto: bool, notes: Notes) -> None:
+    advice = "Check that it is this plate's camera, and that x and y have the same origin."
+    points = fitted.layout.points[fitted.fit.kept]
+    sigma = np.sqrt(np.median(diagonal(fitted.noise.covariance(points))))
+    if camera.measuring_error and sigma > _FAR_WORSE * camera.measuring_error:
+        times = sigma / camera.measuring_error
+        notes.warn(f"the residuals are {times:.0f} times those of the calibration. {advice}")
+    elif is_auto and fitted.map.model.name != GEOMETRIC:
+        notes.inform(f"The camera alone fits worse than with {fitted.map.model.name} on top.")
 
 
 def check_rejections(n_rejected: int, n_paired: int, notes: Notes) -> None:

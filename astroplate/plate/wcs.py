@@ -99,7 +99,7 @@ def tpv_header(reduction: Reduction) -> Header:
     )
     miss_rad = np.nan_to_num(separation_rad(held, reduction.positions.direction[rows]))
     kinds = [correction.kind for correction in fitted.map.corrections]
-    left_out = [f"the {kind} equation" for kind in kinds if kind != "field"]
+    left_out = [f"the {kind} equation" for kind in kinds if kind in ("magnitude", "colour")]
     if not (is_whole and left_out):
         left_out.append("all of the residual field" if "field" in kinds else "this model exactly")
 

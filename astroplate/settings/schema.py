@@ -31,7 +31,7 @@ class Site:
 
 @dataclass(frozen=True)
 class Weather:
-    temperature: float = setting(10.0, number(-100, 60, "°C"))
+    temperature: float | None = setting(None, number(-100, 60, "°C"))
     pressure: float | None = setting(None, number(0, 1200, "hPa"))
     humidity: float = setting(0.5, number(0, 1, "(a fraction)"))
     wavelength: float = setting(0.55, number(0.1, 30, "µm"))
@@ -63,6 +63,20 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class Camera:
+    file: str | None = setting(None, str, is_path=True)
+    distortion: str = setting(
+        "auto", choice({w: w for w in ("auto", "off", "3", "5", "7")} | {"on": "3"})
+    )
+    aspect: str = setting("auto", values.switch_or_auto)
+    skew: str = setting("auto", values.switch_or_auto)
+    decentring: str = setting("auto", values.switch_or_auto)
+    tangential: str = setting("auto", values.switch_or_auto)
+    magnitude: str = setting("auto", choice(("auto", "off")))
+    map: str = setting("auto", choice(("auto", "off")))
+
+
+@dataclass(frozen=True)
 class Output:
     frame: str = setting("icrs", values.frame)
     sexagesimal: bool = setting(False, values.switch)
@@ -79,4 +93,5 @@ class Settings:
     catalog: Catalog = field(default_factory=Catalog)
     match: Match = field(default_factory=Match)
     fit: Fit = field(default_factory=Fit)
+    camera: Camera = field(default_factory=Camera)
     output: Output = field(default_factory=Output)

@@ -1,15 +1,19 @@
-"""Settings from each place that can give them. Weakest first: config, header, command line."""
+"""Settings from each place that can give them. Weakest first: config, header, log, command line."""
 
 import dataclasses
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from astroplate.errors import InputError, suggest
+from astroplate.notation.times import parse_time
 from astroplate.notation.yaml_text import Entry, read_entries
+from astroplate.settings.log import Log
 from astroplate.settings.schema import BUILT_IN_CATALOGUES, Settings
 
 _DEFAULTS = Settings()
@@ -25,6 +29,7 @@ _HEADER_NAMES = {
     key.partition(".")[2]: key for key in FIELDS if key.startswith(("plate.", "site.", "weather."))
 } | {
     "center": "plate.centre",
+    "temp": "weather.temperature",
     "lon": "site.longitude",
     "lat": "site.latitude",
     "projection": "projection",
@@ -40,20 +45,35 @@ class Request:
     config_path: Path | None = None
     config: tuple[Entry, ...] = ()
     command_line: tuple[Entry, ...] = ()
+    log: Log | None = None
 
     @classmethod
     def of(
-        cls, config_path: str | os.PathLike[str] | None, overrides: Iterable[Entry]
+        cls,
+        config_path: str | os.PathLike[str] | None,
+        overrides: Iterable[Entry],
+        log: Log | None = None,
     ) -> "Request":
         path = None if config_path is None else Path(config_path)
-        request = cls(path, tuple(read_entries(path) if path else ()), tuple(overrides))
+        request = cls(path, tuple(read_entries(path) if path else ()), tuple(overrides), log)
         for entry in (*request.config, *request.command_line):
             _parse(entry)
         return request
 
-    def settings(self, header: Iterable[Entry] = ()) -> Settings:
+    def plates(self, named: Sequence[Any]) -> list[Any]:
+        """Those named, or else those in the log."""
+        plates = list(named) or (self.log.plates if self.log else [])
+        if not plates:
+            raise InputError("No plate is named. Name some, or give a --log that lists them.")
+        paths = [os.path.realpath(p) for p in plates if isinstance(p, str | os.PathLike)]
+        if twice := [path for path, n in Counter(paths).items() if n > 1]:
+            raise InputError(f"{twice[0]} is named twice. Name each plate once.")
+        return plates
+
+    def settings(self, header: Iterable[Entry] = (), plate: Path | None = None) -> Settings:
         """A header's other lines are comments, and a line that is overruled need not parse."""
         own = _header_settings(list(header))
+        own += _header_settings(self.log.entries(plate)) if self.log and plate else []
         strongest = {entry.key: entry for entry in (*self.config, *own, *self.command_line)}
         top: dict[str, Any] = {}
         sections: dict[str, dict[str, Any]] = {section: {} for section in _SECTIONS}
@@ -79,8 +99,10 @@ def _header_settings(header: list[Entry]) -> list[Entry]:
     if date and time and re.fullmatch(r"\d\d?:[\d:.]+.*|\d{4}", str(time.value)):
         clock = re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", str(time.value))
         own["plate.time"] = dataclasses.replace(time, value=f"{date.value}T{clock}")
-    elif date and not time and date.key == "date_obs":
-        own["plate.time"] = dataclasses.replace(date, key="plate.time")
+    elif date and not time:
+        with suppress(ValueError):
+            parse_time(str(date.value))
+            own["plate.time"] = dataclasses.replace(date, key="plate.time")
     return list(own.values())
 
 

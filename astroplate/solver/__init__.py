@@ -1,5 +1,6 @@
 """The shared least-squares engine. It knows no astronomy and no files."""
 
+from astroplate.solver.blocks import BlockFit, Blocks, Sharing, fit_blocks, fit_blocks_nonlinear
 from astroplate.solver.evidence import select_groups
 from astroplate.solver.linear import Fit, SingularError, fit_linear
 from astroplate.solver.nonlinear import fit_nonlinear
@@ -9,13 +10,18 @@ from astroplate.solver.statistics import student_factor
 from astroplate.solver.variance import VarianceFit, fit_variance
 
 __all__ = [
+    "BlockFit",
+    "Blocks",
     "Design",
     "Fit",
     "LazyDesign",
     "Problem",
     "Rejection",
+    "Sharing",
     "SingularError",
     "VarianceFit",
+    "fit_blocks",
+    "fit_blocks_nonlinear",
     "fit_linear",
     "fit_nonlinear",
     "fit_robust",

@@ -29,8 +29,7 @@ def select_groups(
     to equal errors, whose size is estimated here. A group joins when it raises the logarithm of
     the marginal likelihood by its `least_gain`. Groups may overlap.
     """
-    basis, strengths, _ = np.linalg.svd(trend, full_matrices=False)
-    basis = basis[:, strengths > 1e-6 * strengths[0]]
+    basis = span_of(trend)
     state = _Selection(
         columns - basis @ (basis.T @ columns),
         observed - basis @ (basis.T @ observed),
@@ -48,6 +47,13 @@ def select_groups(
     return np.asarray(
         np.bincount(state.members, state.variances[state.group_of], columns.shape[1]), float
     )
+
+
+def span_of(columns: Floats) -> Floats:
+    """Orthonormal columns that span these, which may be degenerate and of any size."""
+    lengths = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    basis, strengths, _ = np.linalg.svd(columns / lengths, full_matrices=False)
+    return np.asarray(basis[:, strengths > 1e-7 * strengths[0]])
 
 
 class _Selection:

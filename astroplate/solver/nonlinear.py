@@ -11,14 +11,16 @@ from astroplate.solver.linear import Fit, SingularError, fit_linear
 from astroplate.solver.problem import Problem
 
 # Done when a step would lower χ² by less than this share of χ² per row, or of 1 if that is more.
-_CONVERGED = 1e-8
-_MOST_STEPS = 200
+_CONVERGED = 1e-6
+_MOST_STEPS, _LOOKAHEAD = 200, 3
 _FIRST_DAMPING, _MOST_DAMPING = 1e-6, 1e8
 
 Linearise = Callable[[Floats], Problem]
 
 
-def fit_nonlinear(linearise: Linearise, start: Floats, kept: Bools | None = None) -> Fit:
+def fit_nonlinear(
+    linearise: Linearise, start: Floats, kept: Bools | None = None, precision: float = _CONVERGED
+) -> Fit:
     """Minimise χ² from `start`.
 
     `linearise(parameters)` gives the problem there: the Jacobian as its design, and observed less
@@ -31,12 +33,22 @@ def fit_nonlinear(linearise: Linearise, start: Floats, kept: Bools | None = None
     cost, damping = _cost(problem, parameters, kept), 0.0
     for _ in range(_MOST_STEPS):
         step, promise = _step(problem, parameters, kept, damping)
-        if promise <= _CONVERGED * max(cost / max(kept.sum(), 1), 1) or damping > _MOST_DAMPING:
+        if promise <= precision * max(cost / max(kept.sum(), 1), 1) or damping > _MOST_DAMPING:
             return fit_linear(_about_zero(problem, parameters), kept)
-        trial = linearise(parameters + step)
-        trial_cost = _cost(trial, parameters + step, kept)
+        # In a curved valley a good step can raise χ², and the next ones bring it down.
+        trial = parameters
+        for ahead in range(_LOOKAHEAD + 1):
+            trial = trial + step
+            trial_problem = linearise(trial)
+            trial_cost = _cost(trial_problem, trial, kept)
+            if not np.isfinite(trial_cost) or trial_cost < cost or ahead == _LOOKAHEAD:
+                break
+            try:
+                step, _ = _step(trial_problem, trial, kept, damping)
+            except UntrustedError:
+                break
         if trial_cost < cost:
-            parameters, problem, cost = parameters + step, trial, trial_cost
+            parameters, problem, cost = trial, trial_problem, trial_cost
             damping = damping / 10 if damping > _FIRST_DAMPING else 0.0
         else:
             damping = max(10 * damping, _FIRST_DAMPING)

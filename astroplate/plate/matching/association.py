@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, Ints
-from astroplate.plate.matching.neighbours import as_xy, local_density, tree_of
+from astroplate.arrays import Complexes, Floats, Ints, as_xy
+from astroplate.plate.matching.neighbours import local_density, tree_of
 
 _CLASS_ENDS = 12 * 3 ** np.arange(20)  # in rank
 _REACH_SIGMAS = 12

@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import gammaln
 
-from astroplate.arrays import Complexes, Floats
+from astroplate.arrays import Complexes, Floats, as_xy
 from astroplate.errors import UntrustedError
-from astroplate.plate.matching.neighbours import as_xy, tree_of
+from astroplate.plate.matching.neighbours import tree_of
 from astroplate.plate.models import SIMILARITY
 from astroplate.plate.terms import Terms, design_of, full
 from astroplate.solver import Problem, Rejection, fit_robust

@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, Ints, chunks, length
+from astroplate.arrays import Complexes, Floats, Ints, as_complex, as_xy, chunks, length
 from astroplate.plate.matching.association import Field, Paired, brightness_class
-from astroplate.plate.matching.neighbours import as_complex, as_xy
 from astroplate.plate.terms import design_of, full
 from astroplate.solver import Problem, Rejection, fit_robust
 

@@ -5,17 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from astroplate.arrays import Complexes, Floats
+from astroplate.arrays import Complexes, Floats, as_xy
 
 _DENSITY_NEIGHBOURS = 5
-
-
-def as_complex(xy: Floats) -> Complexes:
-    return np.asarray(xy[..., 0] + 1j * xy[..., 1])
-
-
-def as_xy(z: Complexes) -> Floats:
-    return np.stack([z.real, z.imag], axis=-1)
 
 
 def tree_of(z: Complexes) -> Any:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, Ints
+from astroplate.arrays import Complexes, Floats, Ints, as_xy
 from astroplate.plate.hull import Hull
 from astroplate.plate.matching.association import Paired, brightness_class
-from astroplate.plate.matching.neighbours import as_xy
 
 _PAIRS_A_CELL, _MOST_CELLS_A_SIDE = 10, 8
 _LEAST_EXPECTED, _BARREN = 6, 0.15

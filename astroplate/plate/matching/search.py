@@ -5,14 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, Ints, diagonal
+from astroplate.arrays import Complexes, Floats, Ints, as_complex, as_xy, diagonal
 from astroplate.errors import UntrustedError, count
 from astroplate.plate.layout import field_bounds
 from astroplate.plate.matching.association import Field, Paired
 from astroplate.plate.matching.chance import log10_chance
 from astroplate.plate.matching.growth import Sketch, grow
 from astroplate.plate.matching.levels import LEAST_PAIRS, Level, plan_levels
-from astroplate.plate.matching.neighbours import as_complex, as_xy
 from astroplate.plate.matching.regions import unmatched_share
 from astroplate.plate.matching.seeds import Bases, Seed, StarMap, find_seeds
 from astroplate.sky.projection import STEREOGRAPHIC, TangentPlane
@@ -38,6 +37,7 @@ class Hint:
     centre: Floats  # a direction
     scale_rad: float | None
     anywhere: bool = False  # `centre` is only the catalogue's own
+    is_calibrated: bool = False  # the scale is good to a part in a thousand
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,8 @@ def match_pattern(
 class _Search:
     """Both lists are sorted by brightness. The sky is stereographic, which keeps local shapes."""
 
+    exact_radius_rad: float | None = None
+
     def __init__(self, xy: Floats, places: Places, is_ranked: bool) -> None:
         low, high = field_bounds(xy)
         self.radius = float(np.hypot(*(high - low))) / 2
@@ -104,6 +106,8 @@ class _Search:
             plane = TangentPlane(hint.centre, STEREOGRAPHIC)
             w = np.nan_to_num(as_complex(plane.project(self.places.direction)), nan=1e3)
             radius_rad = hint.scale_rad and hint.scale_rad * self.radius
+            if hint.is_calibrated:
+                self.exact_radius_rad = radius_rad
             levels = plan_levels(np.abs(w), len(self.z), self.area, radius_rad, hint.anywhere)
             for level in levels:
                 # With no magnitudes, the first rows may be no brighter than the rest.
@@ -154,6 +158,11 @@ class _Search:
             len(images),
             len(level.stars),
         )
+        if self.exact_radius_rad:
+            # An accident would have any scale, so a match at just the known one is less likely so.
+            chance += min(
+                np.log10(4 * max(abs(np.log(radius_rad / self.exact_radius_rad)), 1e-3)), 0
+            )
         paired = Paired(images[paired.rows], level.stars[near[paired.stars]])
         return _Trial(own, radius_rad, sketch, paired, chance)
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, Ints
-from astroplate.plate.matching.neighbours import as_xy, local_density, tree_of
+from astroplate.arrays import Complexes, Floats, Ints, as_xy
+from astroplate.plate.matching.neighbours import local_density, tree_of
 
 _USUAL_BASES, _MOST_BASES = 48, 120
 _CHEAP_TRIALS = 300_000  # More bases than usual are tried while they cost less than this.

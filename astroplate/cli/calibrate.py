@@ -1,0 +1,50 @@
+"""`astroplate calibrate`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from astroplate.cli.options import FILE, Run, plate_options, shared_options
+from astroplate.plots import PLOT_SUFFIXES
+
+_EXAMPLE = """\b
+Example:
+  astroplate calibrate plates/*.csv --log log.csv -o camera.yaml --plot camera.png
+"""
+
+
+@click.command(epilog=_EXAMPLE)
+@click.argument("plates", type=FILE, nargs=-1, metavar="PLATE...")
+@plate_options
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw the result: .png, .pdf or .svg.")
+@shared_options
+def calibrate(plates: tuple[Path, ...], plot: Path | None, **shared: Any) -> None:
+    """Measure a camera: its optical centre, focal length and distortion.
+
+    The plates must share one system of x and y. With none named, those in --log are taken. The
+    result is a YAML file for `reduce --camera`.
+    """
+    from astroplate.calibration import report
+    from astroplate.calibration.calibrate import calibrate as run_calibration
+    from astroplate.plate.camera.file import as_yaml
+    from astroplate.tables.files import check_destinations
+
+    run = Run.of(shared)
+    request = run.request()
+    sources = request.plates(plates)
+    check_destinations(
+        {"--output": (run.output, (".yaml", ".yml")), "--plot": (plot, PLOT_SUFFIXES)},
+        run.inputs(request.settings(), *sources),
+    )
+
+    calibration = run_calibration(sources, request)
+    document = report.document(calibration)
+    files = {}
+    if plot:
+        from astroplate.plots.calibration import plot_calibration
+
+        files[plot] = plot_calibration(calibration, plot)
+    run.deliver_text(as_yaml(document), files)
+    run.tell(report.summary(calibration, document, run.verbose))
+    run.warn(calibration.notes.warnings)

@@ -1,0 +1,39 @@
+"""The maps that a plate may be fitted with, given the model asked for and any camera."""
+
+from astroplate.plate.camera.calibrated import Camera, CameraDoubt
+from astroplate.plate.camera.geometric import variants
+from astroplate.plate.layout import Layout, is_collinear
+from astroplate.plate.mapping import PlateMap
+from astroplate.plate.models import GEOMETRIC, MODELS, Model, model_name
+from astroplate.settings import Settings
+
+_STARS_FOR_SIX = 4
+
+
+def candidate_maps(layout: Layout, settings: Settings, camera: Camera | None) -> list[PlateMap]:
+    """The one to start from comes first, and the full polynomials last, by degree."""
+    name = model_name(settings.model)
+    known = camera.as_model(layout) if camera else None
+
+    def map_of(model: Model) -> PlateMap:
+        axes = layout.axes(model.axes)
+        if camera is None or known is None:
+            return PlateMap(model, axes)
+        if model.name == GEOMETRIC:
+            return PlateMap(model, axes, adjust=camera.corrected)
+        return PlateMap(model, axes, (CameraDoubt(known),), camera.undistorted)
+
+    cameras: list[Model] = [known] if known else []
+    if camera and not camera.is_apparent:
+        cameras.append(camera.in_unknown_air().as_model(layout, "camera, refraction"))
+    models: list[Model]
+    if name in MODELS:
+        models = [MODELS[name]]
+    elif name == GEOMETRIC:
+        models = cameras or [*variants(layout, settings.camera, among_others=False)]
+    elif len(layout) < _STARS_FOR_SIX or is_collinear(layout.points.xy):
+        models = cameras[-1:] or [MODELS["four"]]
+    else:
+        models = cameras or [MODELS["six"], *variants(layout, settings.camera, among_others=True)]
+        models += [model for model in MODELS.values() if model is not models[0]]
+    return [map_of(model) for model in models]

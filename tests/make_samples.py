@@ -4,6 +4,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from tests import simulation as sim
+from tests.cameras import ZEISS
 from tests.conftest import SAMPLES
 
 PLEIADES_TARGETS = {"asteroid": (56.5, 24.3), "comet": (58.9, 22.2)}
@@ -37,5 +38,26 @@ def pleiades():
     (SAMPLES / "simulated_pleiades_1905.csv").write_text("\n".join(lines) + "\n")
 
 
+def zeiss():
+    rng, folder = np.random.default_rng(400), SAMPLES / "simulated_zeiss"
+    folder.mkdir(exist_ok=True)
+
+    def write(name, temperature, n_stars, n_targets=0):
+        warm = ZEISS.but(focal_length=ZEISS.focal_length * (1 + 1.2e-5 * temperature))
+        plate, truth = warm.plate(rng, n_stars, n_targets)
+        del plate["mag"]
+        if n_targets:
+            plate["true_ra"], plate["true_dec"] = truth.T
+        plate.round({c: 4 if c in "xy" else 7 for c in plate.colnames[1:]})
+        plate.meta["comments"] = ["SIMULATED plate. See ../README.md."]
+        plate.write(folder / name, comment="# ", overwrite=True)
+        return f"{name},{temperature}"
+
+    rows = [write(f"plate{i + 1}.csv", t, 80) for i, t in enumerate((-18, -9, -2, 5, 11, 19))]
+    (folder / "log.csv").write_text("\n".join(["plate,temperature", *rows, ""]))
+    write("five_stars.csv", 0, 5, 5)
+
+
 if __name__ == "__main__":
     pleiades()
+    zeiss()

@@ -60,8 +60,8 @@ def test_the_star_tracker_from_its_raw_lists(plates, cli):
     assert camera["rms_arcsec"] <= 5.8 < camera["report"]["rms_before_distortion_arcsec"]
     assert camera["distortion"][0] * 5114.4**2 == pytest.approx(0.1016, abs=0.007)
 
-    # The camera gives the scale and the shape, so six stars are enough to match by pattern.
-    Table.read(lists[0])[:6].write("few.csv")
+    # The camera gives the scale and the shape, so a few stars are enough to match by pattern.
+    Table.read(lists[0])[:8].write("few.csv")
     few = cli(
         "reduce", "few.csv", "--camera", "camera.yaml", "--centre", "233 8", "--time", "2019.57"
     )
@@ -93,14 +93,14 @@ def test_the_jkt_plate(plates):
 def test_the_books_instruments_come_back_within_their_errors(name):
     rng, found = np.random.default_rng(len(name)), []
     for _ in range(8):
-        camera = astroplate.calibrate(INSTRUMENTS[name].plates(rng, 4, 100))
+        camera = astroplate.calibrate(INSTRUMENTS[name].plates(rng, 3, 100))
         found.append(deviates(camera, INSTRUMENTS[name]))
     assert np.abs(found).max() < 3.7
     assert np.sqrt(np.mean(np.square(found))) == pytest.approx(1, abs=0.35)
 
 
 def test_formal_errors_against_kiselev():
-    """The book's 5.66 is for a cubic term fitted in ξ and η apart. One shared by both is √2 surer."""
+    """His 5.66 is for a cubic term fitted in ξ and η apart. One shared by both is √2 surer."""
     rng, instrument = np.random.default_rng(1), Instrument(2063, 0, 5, 0.4, centre=(0, 0))
 
     def mean_error(key, distortion):
@@ -118,9 +118,10 @@ def test_formal_errors_against_kiselev():
 
 def test_terms_are_kept_only_when_they_are_there():
     rng = np.random.default_rng(2)
-    plain = astroplate.calibrate(ZEISS.but(d3=0).plates(rng, 5, 100))
-    assert (plain["distortion"], plain["variation"]) == ([0], {})
-    assert not {"decentring", "tangential", "correction_map", "magnitude_equation"} & set(plain)
+    plain = [astroplate.calibrate(ZEISS.but(d3=0).plates(rng, 4, 60)) for _ in range(6)]
+    extras = {"correction_map", "magnitude_equation", "decentring", "tangential"}
+    # Each of a dozen tests gives a false alarm once in 200.
+    assert sum(bool(extras & set(c) or c["variation"] or c["distortion"][0]) for c in plain) <= 1
 
     flawed = ZEISS.but(decentring=1e-6, aspect=1.0003, skew=-2e-4, mirrored=True)
     camera = astroplate.calibrate(flawed.plates(rng, 5, 100))

@@ -206,3 +206,29 @@ def test_a_wcs_in_the_header_is_a_hint(tmp_path, ldac):
     result = astroplate.reduce(tmp_path / "plate.cat")
     assert result["catalog_id"][1] == "42556"
     assert result["ref_epoch"][0] == pytest.approx(1910.246, abs=0.001)
+
+
+def test_a_catalogue_that_lists_every_star_twice():
+    field = random_field(5, n_common=100, depth=1, false_share=0)
+    field.catalogue = vstack([field.catalogue, field.catalogue])
+    assert field.reduce().meta["solution"]["n_reference"] >= 98
+
+
+@pytest.mark.parametrize("core", [15, 60])
+def test_a_dense_cluster_does_not_keep_the_match_from_the_field(core):
+    rng = np.random.default_rng(core)
+    xy = np.vstack([rng.normal((200, -150), core, (1500, 2)), sim.scatter(rng, 60)])
+    truth, mag = sim.camera().all_pix2world(xy, 1), rng.uniform(8, 16, len(xy))
+    catalogue = Table({"ra": truth[:, 0], "dec": truth[:, 1], "mag": mag})
+    xy += rng.normal(0, 0.05, xy.shape)
+    plate = Table({"x": xy[:, 0], "y": xy[:, 1], "mag": mag + rng.normal(0, 0.2, len(xy))})
+    result = sim.reduce_quietly(plate, catalog=catalogue, centre=(150, 40))
+    assert np.sum(result["role"][1500:] == "reference") >= 58
+
+
+def test_a_displaced_piece_of_a_sparse_plate_is_found():
+    field = random_field(6, n_common=80, depth=0.25, false_share=0, distortion=0, noise=3e-5)
+    field.plate["y"][field.plate["x"] > 860] += 6
+    flagged = np.array(["local_fault" in flags for flags in field.reduce()["flags"]])
+    assert flagged[field.plate["x"] > 860].mean() > 0.5
+    assert flagged[field.plate["x"] < 750].mean() < 0.1

@@ -24,14 +24,14 @@ from astroplate.plate.fitting import PlateFit, fit_plate, solve
 from astroplate.plate.layout import Layout
 from astroplate.plate.mapping import EXTRAS, Correction, PlateMap
 from astroplate.plate.measures import Points
-from astroplate.plate.models import LINEAR
+from astroplate.plate.models import GEOMETRIC, LINEAR
+from astroplate.plate.patches import Patches, find_patches
 from astroplate.plate.photometric import UnseenEquation, equations
 from astroplate.settings import Settings
 from astroplate.solver import Fit, Rejection
 from astroplate.units import ARCSEC
 
 _MOST_ROUNDS = 6
-_FIELD_ROUNDS = 2
 # A candidate must leave this many degrees of freedom, and half as many as it has constants.
 _LEAST_DOF = 4
 # Beyond this χ² a miss counts by its logarithm, so that a few blunders cannot decide.
@@ -66,6 +66,7 @@ class Choice:
     comparison: list[Candidate]  # simplest first; empty if there was nothing to choose
     rival: Candidate | None = None  # scored better than the one taken, but within a tie
     unseen: UnseenEquation | None = None
+    patches: Patches | None = None
 
     def doubt(self, points: Points, standard: Floats) -> Floats:
         """The covariance from what the stars could not decide. `standard` is the chosen map's."""
@@ -75,6 +76,9 @@ class Choice:
         if self.rival is not None:
             apart = np.nan_to_num(self.rival.map.standard(self.rival.constants, points) - standard)
             covariance += apart[:, :, None] * apart[:, None, :]
+        if self.patches is not None:
+            shift = self.patches.shift_at(points.xy)
+            covariance += shift[:, :, None] * shift[:, None, :]
         return covariance
 
 
@@ -97,7 +101,7 @@ def choose(
     chosen = {correction.kind for correction in choice.fitted.map.corrections}
     if len(options["magnitude"]) > 1 and "magnitude" not in chosen and camera is None:
         choice = replace(choice, unseen=UnseenEquation.of(layout, choice.fitted.fit))
-    return choice
+    return replace(choice, patches=find_patches(choice.fitted))
 
 
 def _options(layout: Layout, kind: str, mode: str) -> list[Correction | None]:
@@ -105,8 +109,8 @@ def _options(layout: Layout, kind: str, mode: str) -> list[Correction | None]:
     if mode == "on" and not forms:
         column = "flux or mag" if kind == "magnitude" else "colour"
         raise InputError(
-            f"fit.{kind} is on, but the plate has no {column} for most reference stars. Add the "
-            "column, or set it to auto."
+            f"fit.{kind} is on, but the plate has no {column} that varies among most reference "
+            "stars. Add the column, or set it to auto."
         )
     return [*forms] if mode == "on" else [None, *forms]
 
@@ -125,8 +129,7 @@ def _choose_terms(
 ) -> Choice:
     tried, barred = {fitted.map.label}, set()
     for round_number in range(_MOST_ROUNDS):
-        own = _candidate(fitted.map, fitted.fit)
-        candidates = {own.map.label: own}
+        candidates: dict[str, Candidate] = {}
         for candidate in _vary_model(fitted, maps) + _vary_equations(fitted, options):
             if candidate.map.label not in barred:
                 candidates.setdefault(candidate.map.label, candidate)
@@ -142,17 +145,31 @@ def _choose_terms(
 
 
 def _vary_model(fitted: PlateFit, maps: list[PlateMap]) -> list[Candidate]:
-    candidates: list[Candidate] = []
-    for plate_map in maps:
-        # Radial distortion has odd powers only, so it takes two idle degrees to end the climb.
-        if len(candidates) > 2 and len(candidates[-2].map.model.names) > _CUBIC_CONSTANTS:
-            best = _rank(candidates, fitted)[2].map.model
-            if all(best is not candidate.map.model for candidate in candidates[-2:]):
-                break
+    candidates = [_candidate(fitted.map, fitted.fit)]
+
+    def best_of(tried: list[Candidate]) -> bool:
+        return any(_rank(candidates, fitted)[2].map is candidate.map for candidate in tried)
+
+    def add(plate_map: PlateMap) -> list[Candidate]:
         if plate_map.model is fitted.map.model:
-            candidates.append(_candidate(fitted.map, fitted.fit))
-        else:
-            candidates += _attempt(fitted, _with_equations(plate_map, fitted.map))
+            return candidates[:1]
+        tried = _attempt(fitted, _with_equations(plate_map, fitted.map))
+        candidates.extend(tried)
+        return tried
+
+    lenses = [m for m in maps if m.model.name == GEOMETRIC and maps[0].model.name != GEOMETRIC]
+    degrees: list[list[Candidate]] = []
+    for plate_map in (m for m in maps if not any(m is lens for lens in lenses)):
+        # Radial distortion has odd powers only, so it takes two idle degrees to end the climb.
+        if len(degrees) > 2 and not best_of(degrees[-1] + degrees[-2]):
+            break
+        tried = add(plate_map)
+        degrees += [tried] if len(plate_map.model.names) >= _CUBIC_CONSTANTS else []
+    # A lens is slow to fit where there is no distortion to find.
+    if len(_rank(candidates, fitted)[2].map.model.names) > len(LINEAR):
+        for order, lens in enumerate(lenses):
+            if not best_of(add(lens)) and order:
+                break
     return candidates
 
 
@@ -260,14 +277,23 @@ def _choose_field(
 
     # With the field gone from the residuals, the weights and the rejections are better known.
     base = simplest.map.with_correction("field", None)
-    fitted = fit_plate(layout, simplest.map, rejection, like=fitted)
-    for _ in range(_FIELD_ROUNDS - 1):
+    with suppress(UntrustedError):
+        fitted = fit_plate(layout, simplest.map, rejection, like=fitted)
         for candidate in _with_field(fitted, base, insist):
             fitted = fit_plate(layout, candidate.map, rejection, like=fitted)
     return Choice(fitted, comparison)
 
 
 def _with_field(fitted: PlateFit, base: PlateMap, insist: bool) -> list[Candidate]:
-    fit = solve(fitted.layout, base, fitted.fit.problem.covariance, fitted.fit.kept)
+    try:
+        fit = solve(
+            fitted.layout,
+            base,
+            fitted.fit.problem.covariance,
+            fitted.fit.kept,
+            _start(fitted, base),
+        )
+    except UntrustedError:
+        return []
     found = field.find_field(fitted.layout, base, fit, insist=insist)
     return _attempt(fitted, base.with_correction("field", found)) if found else []

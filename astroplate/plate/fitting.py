@@ -149,6 +149,9 @@ def _iterate(
             noise = estimate_noise(
                 fit, layout.points, slope, layout.catalogue_covariance, variance_kept
             )
+        # Blunders along one axis pass for a larger error along it, and would hide behind that.
+        is_provisional = round_number == 0 and rejection is not None and noise.contrast != 0
+        noise = replace(noise, contrast=0.0) if is_provisional else noise
         before, covariance = fit, _covariance(layout, noise, slope)
         if plate_map.model.is_linear:
             problem = replace(fit.problem, covariance=covariance)
@@ -163,7 +166,7 @@ def _iterate(
             search = round_number == 0 and plate_map.correction("field") is None
             fit = fit_robust(problem, strict, fit.kept, search=search)
         change = np.abs(np.log(_size(covariance) / _size(before.problem.covariance))).max()
-        if change < _SETTLED and np.array_equal(fit.kept, before.kept):
+        if not is_provisional and change < _SETTLED and np.array_equal(fit.kept, before.kept):
             break
     return PlateFit(layout, plate_map, fit, noise)
 

@@ -235,7 +235,9 @@ def _unweighted(terms: Terms, uv: Floats, standard: Floats) -> Problem:
 
 def field_bounds(xy: Floats, reference_xy: Floats | None = None) -> Floats:
     """The box round every row but strays, which would drag the tangent point off the plate."""
-    low, high = np.percentile(xy, [10, 90], axis=0)
+    # Strays are a handful. More than that are the field round a dense cluster.
+    share = min(0.1, 3 / len(xy) + 0.0005)
+    low, high = np.quantile(xy, [share, 1 - share], axis=0)
     if reference_xy is not None:
         low, high = np.minimum(low, reference_xy.min(0)), np.maximum(high, reference_xy.max(0))
     margin = _STRAY_FIELDS * (high - low).max()

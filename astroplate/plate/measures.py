@@ -11,6 +11,7 @@ from astroplate.tables.table import TEXT
 
 # SExtractor writes 99 for a magnitude that it could not measure.
 _FAINTEST_MAGNITUDE = 90
+_PLACEHOLDERS = (9.999, 99, 99.9, 99.99, 99.999, 999, 9999)
 _LARGEST_COORDINATE = 1e12
 _LENGTH_MM = {"m": 1e3, "cm": 10, "mm": 1} | dict.fromkeys(("um", "µm", "μm", "micron"), 1e-3)
 
@@ -51,9 +52,7 @@ def read_measures(
     for axis, name in enumerate("xy"):
         usable = np.abs(xy[:, axis]) < _LARGEST_COORDINATE
         columns.refuse(~usable, name, "is no measure; fill it in, or delete the row")
-    points = Points(
-        xy, _magnitudes(columns), columns.numbers("colour"), _stated(columns, measuring_error)
-    )
+    points = Points(xy, _magnitudes(columns), _colours(columns), _stated(columns, measuring_error))
     is_target = np.zeros(n_rows, dtype=bool)
     if "role" in columns:
         is_target = np.strings.lower(columns.text("role")) == "target"
@@ -101,6 +100,11 @@ def _magnitudes(columns: Columns) -> Floats:
         return -2.5 * np.log10(np.where(flux > 0, flux, np.nan))
     magnitude = columns.numbers("mag")
     return np.where(np.abs(magnitude) < _FAINTEST_MAGNITUDE, magnitude, np.nan)
+
+
+def _colours(columns: Columns) -> Floats:
+    colour = columns.numbers("colour")
+    return np.where(np.isin(np.abs(np.round(colour, 3)), _PLACEHOLDERS), np.nan, colour)
 
 
 def _stated(columns: Columns, measuring_error: float | None) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroplate.arrays import Ints
+from astroplate.arrays import Bools, Ints
 from astroplate.errors import InputError, UntrustedError, listed
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.catalogue import Catalogue, Library, catalogue_from
@@ -17,7 +17,6 @@ from astroplate.plate.identities import (
 from astroplate.plate.measures import Measures
 from astroplate.plate.notes import Notes
 from astroplate.plate.scene import Scene, set_scene
-from astroplate.plate.verdict import check_match_cover
 from astroplate.settings import Settings
 from astroplate.sky.stars import Stars
 from astroplate.tables.columns import Columns
@@ -33,6 +32,7 @@ class Pairing:
     rows: Ints  # on the plate
     stars: Stars  # one for each of `rows`
     log10_chance: float | None = None  # that a match by pattern is an accident
+    unmatched: Bools | None = None  # the rows in patches where a match by pattern does not hold
 
 
 def find_pairs(
@@ -153,7 +153,8 @@ def _by_pattern(
             f"no match with {source}: {error}. Check --centre (a plain number is degrees; add "
             "B1950 to an old one) and --time, give --scale, or use a deeper catalogue."
         ) from None
-    check_match_cover(match.unmatched_share, notes)
     free = ~measures.is_target[match.rows]
     found = stars[match.stars[free]]
-    return Pairing("pattern", catalogue, scene, match.rows[free], found, match.log10_chance)
+    return Pairing(
+        "pattern", catalogue, scene, match.rows[free], found, match.log10_chance, match.unmatched
+    )

@@ -54,6 +54,7 @@ class Reduction:
     choice: Choice
     positions: Positions  # of every row
     cover: float
+    faulty: Bools  # the rows in patches where the map does not hold
     notes: Notes
 
     @property
@@ -160,15 +161,18 @@ def _reduce(plate: Plate, library: Library) -> Reduction:
     verdict.check_shape(layout, settings.fit.max_aspect, notes)
     if camera:
         verdict.check_camera_fits(fitted, camera, settings.model == "auto", notes)
+    faulty = choice.patches.contain(points.xy) if choice.patches else np.zeros(len(points), bool)
+    faulty = faulty if pairing.unmatched is None else faulty | pairing.unmatched
+    ours = settings.model == "auto" or pairing.method == "pattern"
+    verdict.check_faults(faulty, ours, notes)
     n_kept = int(fitted.fit.kept.sum())
     verdict.check_rejections(len(pairing.rows) - n_kept, len(pairing.rows), notes)
-    ours = settings.model == "auto" or pairing.method == "pattern"
     min_cover = 0 if camera else settings.fit.min_cover  # A camera vouches for the whole field.
     cover = verdict.check_cover(fitted, points.xy, min_cover, ours, notes)
 
     used = places[np.searchsorted(pairing.rows, layout.rows[fitted.fit.kept])]
     positions = locate(choice, points, pairing.scene, _shared_error_rad(fitted, used, notes))
-    return Reduction(plate, pairing, places, choice, positions, cover, notes)
+    return Reduction(plate, pairing, places, choice, positions, cover, faulty, notes)
 
 
 def _shared_error_rad(fitted: PlateFit, used: Places, notes: Notes) -> float:

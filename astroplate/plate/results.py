@@ -75,6 +75,7 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
     doubted = ~np.isnan(points.magnitude) & (reduction.choice.unseen is not None)
     return {
         "outside": ~used & ~Hull.of(points.xy[used]).contains(points.xy),
+        "local_fault": reduction.faulty,
         "no_dof": everywhere & (not fitted.has_dof),
         "undated": everywhere & (not pairing.scene.is_dated and pairing.scene.year is not None),
         "no_motion": lacks_motion,

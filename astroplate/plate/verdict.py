@@ -120,15 +120,17 @@ def neighbour_correlation(xy: Floats, residuals: Floats) -> float:
     return float(np.sum(along[1:] * along[:-1]) / max(float(np.sum(along**2)), 1e-300))
 
 
-def check_match_cover(unmatched_share: float, notes: Notes) -> None:
+def check_faults(faulty: Bools, strict: bool, notes: Notes) -> None:
+    """`faulty` marks the rows where the stars do not match, or are all shifted alike."""
     finding = (
-        f"in {unmatched_share:.0%} of the field the images do not match the catalogue's stars. "
-        "Check for a cracked plate, joined scans or false detections there."
+        f"in {faulty.mean():.0%} of the field the images do not match the catalogue's stars. "
+        "Check for a cracked plate, slipped emulsion, joined scans or false detections there, or "
+        "try a richer model."
     )
-    if unmatched_share > _MOST_UNMATCHED:
+    if strict and faulty.mean() > _MOST_UNMATCHED:
         raise UntrustedError(f"{finding} Reduce each sound part on its own.")
-    if unmatched_share > 0:
-        notes.warn(finding)
+    if faulty.any():
+        notes.warn(f"{finding} The {faulty.sum()} rows there are flagged local_fault.")
 
 
 def check_cover(

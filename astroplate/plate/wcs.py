@@ -117,7 +117,7 @@ def _linear_part(xy: Floats, standard: Floats) -> Floats:
 def _linear_cards(
     plane: TangentPlane, origin: Floats, cd_rad: Floats, reduction: Reduction
 ) -> dict[str, Any]:
-    scene, time = reduction.pairing.scene, reduction.plate.settings.plate.time
+    scene = reduction.pairing.scene
     cards: dict[str, Any] = {"WCSAXES": 2, "CTYPE1": "RA---TPV", "CTYPE2": "DEC--TPV"}
     for i, angle_rad in enumerate(to_ra_dec(plane.centre)):
         cards[f"CUNIT{i + 1}"] = "deg"
@@ -126,8 +126,6 @@ def _linear_cards(
     cards |= {f"CD{i + 1}_{j + 1}": float(cd_rad[i, j] / DEG) for i, j in np.ndindex(2, 2)}
     # The default of LONPOLE turns over at a declination of exactly 90°.
     cards |= {"LONPOLE": 180.0, **frame_cards(scene.output_frame)}
-    if time:
-        cards["MJD-OBS"] = time.jd - 2400000.5
     return cards | {"CREATOR": f"astroplate {__version__}"}
 
 

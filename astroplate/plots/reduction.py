@@ -19,6 +19,7 @@ from astroplate.units import ARCSEC
 
 _MESH_SIDE = 90
 _MARGIN = 0.03
+_MOST_OBLONG = 3  # A longer strip is stretched to fill its panel.
 _MOST_ARROWS, _MOST_DOTS = 1200, 6000
 
 
@@ -33,11 +34,11 @@ class _Page:
         self.rows = fitted.layout.rows[fitted.fit.kept]
         self.is_rejected = ~np.isnan(reduction.residuals_rad[:, 0]) & ~reduction.is_reference
         # Along x and y, where the faults of a scanner or a measuring machine lie.
-        to_plate = inverse(fitted.layout.slope) * fitted.layout.scale_rad
-        self.residuals_arcsec = fitted.fit.residuals[fitted.fit.kept] @ to_plate.T / ARCSEC
+        self.to_plate = inverse(fitted.layout.slope) * fitted.layout.scale_rad
+        self.residuals_arcsec = fitted.fit.residuals[fitted.fit.kept] @ self.to_plate.T / ARCSEC
 
         low, high = fitted.layout.bounds
-        margin = _MARGIN * (high - low).max()
+        margin = _MARGIN * np.maximum(high - low, 0.01 * (high - low).max())
         self.x, self.y = np.linspace(low - margin, high + margin, _MESH_SIDE).T
         mesh = np.stack(np.meshgrid(self.x, self.y), axis=-1).reshape(-1, 2)
         typical = self.points[np.full(len(mesh), self._typical_star())]
@@ -66,7 +67,9 @@ class _Page:
 
     def _frame(self, axes: Axes, title: str) -> None:
         limits = {"xlim": self.x[[0, -1]], "ylim": self.y[[0, -1]]}
-        axes.set(title=title, xlabel="x", ylabel="y", aspect="equal", **limits)
+        axes.set(title=title, xlabel="x", ylabel="y", **limits)
+        if 1 / _MOST_OBLONG < np.ptp(self.x) / np.ptp(self.y) < _MOST_OBLONG:
+            axes.set_aspect("equal")
 
     def _plate(self, axes: Axes) -> None:
         self._frame(
@@ -147,8 +150,20 @@ class _Page:
                     linewidths=0,
                     label=f"along {axis}",
                 )
+        self._rejected_trends(panels)
         panels[0].set_ylabel("residual, arcsec")
         panels[0].legend(loc="lower left", bbox_to_anchor=(-0.03, 0.97), ncols=2, handletextpad=0)
+
+    def _rejected_trends(self, panels: list[Axes]) -> None:
+        """Blunders are held to the panel's edge, so that they do not flatten the rest."""
+        fitted = self.reduction.fitted
+        rows = np.flatnonzero(fitted.fit.rejected)
+        rows = rows[_thinned(len(rows), _MOST_ARROWS)]
+        stars, edge = fitted.layout.points[rows], 1.5 * np.abs(self.residuals_arcsec).max()
+        along = fitted.fit.residuals[rows] @ self.to_plate.T / ARCSEC
+        larger = along[np.arange(len(rows)), np.argmax(np.abs(along), axis=1)]
+        for axes, values in zip(panels, (*stars.xy.T, stars.magnitude), strict=True):
+            axes.scatter(values, np.clip(larger, -edge, edge), 14, RED, marker="x", linewidths=0.7)
 
 
 def _thinned(n: int, most: int) -> slice:

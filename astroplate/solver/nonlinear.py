@@ -12,7 +12,9 @@ from astroplate.solver.problem import Problem
 
 # Done when a step would lower χ² by less than this share of χ² per row, or of 1 if that is more.
 _CONVERGED = 1e-6
-_MOST_STEPS, _LOOKAHEAD = 200, 3
+# Also done when steps gain less than this: it is a crawl along a valley that the data leave flat.
+_CRAWLING = 1e-3
+_MOST_STEPS, _LOOKAHEAD = 100, 2
 _FIRST_DAMPING, _MOST_DAMPING = 1e-6, 1e8
 
 Linearise = Callable[[Floats], Problem]
@@ -31,9 +33,14 @@ def fit_nonlinear(
     parameters, problem = start, linearise(start)
     kept = np.ones(len(problem), dtype=bool) if kept is None else kept
     cost, damping = _cost(problem, parameters, kept), 0.0
+    is_crawling = False
     for _ in range(_MOST_STEPS):
         step, promise = _step(problem, parameters, kept, damping)
-        if promise <= precision * max(cost / max(kept.sum(), 1), 1) or damping > _MOST_DAMPING:
+        if (
+            is_crawling
+            or promise <= precision * max(cost / max(kept.sum(), 1), 1)
+            or damping > _MOST_DAMPING
+        ):
             return fit_linear(_about_zero(problem, parameters), kept)
         # In a curved valley a good step can raise χ², and the next ones bring it down.
         trial = parameters
@@ -48,6 +55,7 @@ def fit_nonlinear(
             except UntrustedError:
                 break
         if trial_cost < cost:
+            is_crawling = damping > 0 and cost - trial_cost < _CRAWLING * cost / max(kept.sum(), 1)
             parameters, problem, cost = trial, trial_problem, trial_cost
             damping = damping / 10 if damping > _FIRST_DAMPING else 0.0
         else:

@@ -19,6 +19,7 @@ _REACH_SIGMAS = 12
 _TAIL_DOF = 4
 _LEAST_UNMATCHED = 0.1
 _ROUNDS = 4
+_SAME_STAR = 5e-5  # in radii of the field
 _LEAST_PROBABILITY = 0.75
 
 
@@ -41,6 +42,8 @@ class Field:
         self.starts = np.searchsorted(self.classes, np.arange(self.classes[-1] + 1))
         self.trees = [tree_of(part) for part in np.split(w, self.starts[1:])]
         self.density = np.concatenate([local_density(tree, area) for tree in self.trees])
+        # A star listed twice would split its odds and lose to neither, so the copy gets none.
+        self.density[tree_of(w).query_pairs(_SAME_STAR, output_type="ndarray")[:, 1]] = np.inf
 
     def associate(self, predicted: Complexes, variance: Floats, classes: Ints) -> Paired:
         """`variance` is on one axis. Each image and each star is used at most once."""

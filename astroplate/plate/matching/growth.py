@@ -85,7 +85,7 @@ def grow(
             if stiff_miss < miss:
                 sketch, surer = stiff, stiff.pair(z, rank, field)
                 paired = surer if len(surer.rows) > most else _joined(surer, paired)
-        idle = idle + 1 if len(paired.rows) <= 1.005 * most else 0
+        idle = idle + 1 if len(paired.rows) <= most else 0
         most = max(most, len(paired.rows))
     return sketch, paired
 

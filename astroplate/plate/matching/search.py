@@ -5,14 +5,14 @@ from functools import cache
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, Ints, as_complex, as_xy, diagonal
+from astroplate.arrays import Bools, Complexes, Floats, Ints, as_complex, as_xy, diagonal
 from astroplate.errors import UntrustedError, count
 from astroplate.plate.layout import field_bounds
 from astroplate.plate.matching.association import Field, Paired
 from astroplate.plate.matching.chance import log10_chance
 from astroplate.plate.matching.growth import Sketch, grow
 from astroplate.plate.matching.levels import LEAST_PAIRS, Level, plan_levels
-from astroplate.plate.matching.regions import unmatched_share
+from astroplate.plate.matching.regions import unmatched_region
 from astroplate.plate.matching.seeds import Bases, Seed, StarMap, find_seeds
 from astroplate.sky.projection import STEREOGRAPHIC, TangentPlane
 from astroplate.sky.stars import Places
@@ -45,7 +45,7 @@ class Match:
     rows: Ints
     stars: Ints
     log10_chance: float
-    unmatched_share: float  # of the field, where both lists have stars and these do not pair
+    unmatched: Bools  # the images where both lists have stars, and these do not pair
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,10 @@ def match_pattern(
     paired, unmatched = search.deepen(trial)
     order = np.argsort(images[paired.rows])
     return Match(
-        images[paired.rows][order], stars[paired.stars][order], trial.log10_chance, unmatched
+        images[paired.rows][order],
+        stars[paired.stars][order],
+        trial.log10_chance,
+        unmatched[np.argsort(images)],
     )
 
 
@@ -180,7 +183,7 @@ class _Search:
                     "a plate exposed twice. Keep the images of one exposure, or label some stars."
                 )
 
-    def deepen(self, trial: _Trial) -> tuple[Paired, float]:
+    def deepen(self, trial: _Trial) -> tuple[Paired, Bools]:
         """From the bright stars of a trial to every image and every star."""
         w = as_complex(trial.plane.project(self.places.direction))
         near = np.union1d(
@@ -193,9 +196,7 @@ class _Search:
         )
         sketch, _ = grow(trial.sketch, self.z[images], images, field, start, trial.radius_rad)
         paired = sketch.pair(self.z, np.arange(len(self.z)), field)
-        unmatched = unmatched_share(
-            sketch.predict(self.z)[0] / sketch.turn, field.w / sketch.turn, paired
-        )
+        unmatched = unmatched_region(sketch.predict(self.z)[0], field.w, paired)
         return Paired(paired.rows, near[paired.stars]), unmatched
 
     def _field(self, w: Complexes, stars: Ints, radius_rad: float) -> Field:

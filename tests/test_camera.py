@@ -100,8 +100,9 @@ def test_five_stars_do_nearly_as_well_as_hundreds(zeiss, model):
 def test_the_cameras_own_uncertainty_enters_the_errors(tmp_path):
     plate, _ = ZEISS.plate(np.random.default_rng(5), 2, 50)
     errors = []
-    for doubt in (0, 1e-7):
-        text = f"distortion: [-0.53e-7]\ndistortion_error: [{doubt}]\nmeasuring_error: 0.004\n"
+    for doubt in (0, 3e-4):
+        text = f"distortion: [-0.53e-7]\naspect_error: {doubt}\nskew_error: {doubt}\n"
+        text += "measuring_error: 0.004\n"
         (tmp_path / "c.yaml").write_text(BY_HAND + text)
         errors.append(
             sim.errors_arcsec(

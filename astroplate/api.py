@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from astroplate.errors import AstroplateWarning
+from astroplate.forecast.reduction import Forecast
 from astroplate.plate.camera.file import as_yaml
 from astroplate.plate.catalogue import Library
-from astroplate.plate.reduction import read_plate, reduce_plate
-from astroplate.plate.results import result_table
-from astroplate.plate.solution import solution
+from astroplate.plate.exposures import read_exposures
+from astroplate.plate.whole import reduce_whole
 from astroplate.settings import Request
 from astroplate.settings.log import Log
 from astroplate.settings.sources import entries_of
@@ -32,6 +32,7 @@ def reduce(
     centre: str | tuple[float, float] | None = None,
     scale: float | None = None,
     camera: PathLike | None = None,
+    via: TableSource | None = None,
     log: PathLike | None = None,
     config: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -46,10 +47,10 @@ def reduce(
     """
     named = {"model": model, "plate.time": time, "plate.centre": centre, "plate.scale": scale}
     request, given = _request(config, settings, named | {"camera.file": camera}, catalog, log)
-    reduction = reduce_plate(read_plate(plate, request), Library(given))
-    _warn(reduction.notes.warnings)
-    table = to_astropy(result_table(reduction))
-    table.meta["solution"] = solution(reduction)
+    whole = reduce_whole(read_exposures(plate, request), request, Library(given), via)
+    _warn(whole.warnings)
+    table = to_astropy(whole.table())
+    table.meta["solution"] = whole.solution()
     return table
 
 
@@ -81,6 +82,19 @@ def calibrate(
         write_files({Path(output): as_yaml(document)})
     _warn(calibration.notes.warnings)
     return document
+
+
+def forecast_reduction(
+    model: str = "six", *, layout: TableSource | None = None, **plan: float
+) -> Any:
+    """The errors to expect, as `astroplate forecast reduction` gives them, in an astropy Table.
+
+    `plan` takes that command's other options, such as `stars=25` and `focal_length=2063`.
+    """
+    settings = Request.of(
+        None, entries_of({"model": model, "forecast": plan}, "argument")
+    ).settings()
+    return to_astropy(Forecast.of(settings, layout).table())
 
 
 def _request(

@@ -3,6 +3,7 @@
 import numpy as np
 from astropy.coordinates import SkyCoord
 
+from tests import satellites
 from tests import simulation as sim
 from tests.cameras import ZEISS
 from tests.conftest import SAMPLES
@@ -58,6 +59,14 @@ def zeiss():
     write("five_stars.csv", 0, 5, 5)
 
 
+def duma():
+    plate = satellites.duma_plate(np.random.default_rng(1986))[0]
+    plate.meta["comments"] = ["SIMULATED plate of a geostationary satellite. See README.md."]
+    plate.round({"x": 4, "y": 4, "ra": 7, "dec": 7, "distance": 2})
+    plate.write(SAMPLES / "simulated_satellite_1984.csv", comment="# ", overwrite=True)
+
+
 if __name__ == "__main__":
     pleiades()
     zeiss()
+    duma()

@@ -18,9 +18,10 @@ from astroplate.plate.camera.calibrated import Camera, CorrectionMap, MagnitudeE
 from astroplate.plate.camera.geometric import term_modes
 from astroplate.plate.camera.optics import FOCAL_LENGTH, TERMS, Optics
 from astroplate.plate.catalogue import Library
+from astroplate.plate.exposures import read_plate
 from astroplate.plate.models import GEOMETRIC
 from astroplate.plate.notes import Notes
-from astroplate.plate.reduction import identify, read_plate, rejection_for
+from astroplate.plate.reduction import identify, rejection_for
 from astroplate.plate.results import input_hashes
 from astroplate.settings import Request, Settings
 from astroplate.solver import SingularError

@@ -50,11 +50,7 @@ def document(calibration: Calibration) -> dict[str, Any]:
         "plates": plates,
         "left_out": calibration.failures,
         "version": __version__,
-        "settings": {
-            k: v
-            for k, v in as_text(calibration.settings).items()
-            if k.startswith(("camera.", "fit.clip"))
-        },
+        "settings": as_text(calibration.settings, ("camera.", "fit.clip")),
         "sha256": {name: sha for solo in solos for name, sha in solo.exposure.sha256.items()},
     }
     residuals = joint.stack.residuals(joint.parameters)[stars.kept]

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import click
 
 from astroplate.cli.calibrate import calibrate
+from astroplate.cli.forecast import forecast
 from astroplate.cli.reduce import reduce
 from astroplate.errors import AstroplateError
 from astroplate.version import __version__
@@ -23,6 +24,7 @@ def astroplate() -> None:
 
 astroplate.add_command(reduce)
 astroplate.add_command(calibrate)
+astroplate.add_command(forecast)
 
 
 def main() -> None:

@@ -44,9 +44,20 @@ _SHORTCUTS = {
         "model",
         "NAME",
         "auto (the default), four, six, eight, projective, ten, twelve, "
-        "tilt-distortion, poly3 to poly7, or geometric.",
+        "tilt-distortion, poly3 to poly7, geometric, dependences, interpolation or homographic.",
     ),
     "camera": ("camera.file", "FILE", "A camera file from `calibrate`."),
+    "via": ("via.file", "WIDE_PLATE", "Take the reference stars from another plate's measures."),
+    "stars": ("forecast.stars", "N", "How many reference stars. Default: 30, or the plate's."),
+    "layout": ("forecast.layout", "disc|ring|PLATE", "How they lie. Default: disc."),
+    "field": ("forecast.field", "DEG", "The diameter of their field. Default: 2."),
+    "error": ("forecast.error", "ARCSEC", "Measuring error on one axis. Default: 0.3."),
+    "catalog_error": ("forecast.catalog_error", "ARCSEC", "The stars' own error. Default: 0."),
+    "tilt": ("forecast.tilt", "ARCMIN", "How far off the assumed optical centre is."),
+    "distortion": ("forecast.distortion", "D3", "Cubic distortion, per unit of length squared."),
+    "focal_length": ("forecast.focal_length", "F", "In that unit of length."),
+    "offset": ("forecast.offset", "DEG", "From the optical axis to the stars' middle."),
+    "zenith": ("forecast.zenith", "DEG", "Zenith distance, for refraction that is left in."),
 }
 
 
@@ -56,18 +67,25 @@ def shared_options(command: Command) -> Command:
     return command
 
 
-def shortcut(name: str) -> Callable[[Command], Command]:
-    _, metavar, text = _SHORTCUTS[name]
-    return click.option(f"--{name}", metavar=metavar, help=text)
+def shortcuts(*names: str) -> Callable[[Command], Command]:
+    def add(command: Command) -> Command:
+        for name in reversed(names):
+            _, metavar, text = _SHORTCUTS[name]
+            command = click.option(_flag(name), metavar=metavar, help=text)(command)
+        return command
+
+    return add
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def plate_options(command: Command) -> Command:
     """For every command that must find a plate's stars."""
     text = "A table of plates with their times, centres and weather."
     command = click.option("--log", type=FILE, metavar="FILE", help=text)(command)
-    for name in ("scale", "centre", "time", "catalog"):
-        command = shortcut(name)(command)
-    return command
+    return shortcuts("catalog", "time", "centre", "scale")(command)
 
 
 @dataclass(frozen=True)
@@ -91,7 +109,7 @@ class Run:
         from astroplate.tables.log import read_log
 
         entries = [parse_assignment(text) for text in self.assignments]
-        entries += [Entry(_SHORTCUTS[k][0], value, f"--{k}") for k, value in self.shortcuts.items()]
+        entries += [Entry(_SHORTCUTS[k][0], value, _flag(k)) for k, value in self.shortcuts.items()]
         return Request.of(
             self.config, entries, Log(self.log, read_log(self.log)) if self.log else None
         )
@@ -102,6 +120,8 @@ class Run:
             settings.catalog.passport,
             settings.plate.passport,
             settings.camera.file,
+            settings.via.file,
+            settings.via.config,
         )
         return [Path(path) for path in (self.config, self.log, *named, *plates) if path]
 

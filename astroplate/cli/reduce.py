@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from astroplate.cli.options import FILE, Run, plate_options, shared_options, shortcut
+from astroplate.cli.options import FILE, Run, plate_options, shared_options, shortcuts
 from astroplate.plots import PLOT_SUFFIXES
 
 _EXAMPLE = """\b
@@ -17,59 +17,76 @@ Example:
 @click.command(epilog=_EXAMPLE)
 @click.argument("plate", type=FILE)
 @plate_options
-@shortcut("model")
-@shortcut("camera")
+@shortcuts("model", "camera", "via")
 @click.option("--solution", type=FILE, metavar="FILE.json", help="Write the fit and its figures.")
 @click.option("--wcs", type=FILE, metavar="FILE.fits", help="Write a TPV header.")
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw the residuals: .png, .pdf or .svg.")
+@click.option(
+    "--dependences", type=FILE, metavar="FILE", help="Write each star's weight for each target."
+)
 @shared_options
 def reduce(
     plate: Path,
     solution: Path | None,
     wcs: Path | None,
     plot: Path | None,
+    dependences: Path | None,
     **shared: Any,
 ) -> None:
     """Turn a plate's measured x, y into positions with errors.
 
     PLATE is a table with columns x and y: CSV, text, FITS, ECSV or VOTable. The extension of
-    --output picks the result's format: .csv, .fits, .ecsv or .vot.
+    --output picks the result's format: .csv, .fits, .ecsv or .vot, or .psv for an ADES report.
     """
-    from astroplate.plate import solution as solutions
+    from astroplate.plate import ades
     from astroplate.plate.catalogue import Library
-    from astroplate.plate.reduction import read_plate, reduce_plate
-    from astroplate.plate.results import result_table
+    from astroplate.plate.dependences import dependence_table
+    from astroplate.plate.exposures import read_exposures
+    from astroplate.plate.solution import as_json
     from astroplate.plate.summary import details, summary
+    from astroplate.plate.whole import reduce_whole
     from astroplate.tables.files import check_destinations
-    from astroplate.tables.writing import TABLE_SUFFIXES
+    from astroplate.tables.writing import TABLE_SUFFIXES, render, stacked
 
     run = Run.of(shared)
-    measured = read_plate(plate, run.request())
+    request = run.request()
+    exposures = read_exposures(plate, request)
     check_destinations(
         {
-            "--output": (run.output, TABLE_SUFFIXES),
+            "--output": (run.output, (*TABLE_SUFFIXES, ".psv")),
             "--solution": (solution, (".json",)),
             "--wcs": (wcs, (".fits", ".fit", ".wcs")),
             "--plot": (plot, PLOT_SUFFIXES),
+            "--dependences": (dependences, TABLE_SUFFIXES),
         },
-        run.inputs(measured.settings, plate),
+        run.inputs(exposures[0].settings, plate),
     )
+    if is_report := run.output is not None and run.output.suffix.lower() == ".psv":
+        ades.check_settings(exposures[0].settings.ades)
 
-    reduction = reduce_plate(measured, Library())
+    whole = reduce_whole(exposures, request, Library())
     files = {}
     if wcs:
         from astroplate.plate.wcs import tpv_header
 
-        header = tpv_header(reduction)
+        header = tpv_header(whole.only("--wcs"))
         files[wcs] = header.as_fits()
-        reduction.notes.inform(header.report())
+        whole.exposures[0].notes.inform(header.report())
     if plot:
         from astroplate.plots.reduction import plot_reduction
 
-        files[plot] = plot_reduction(reduction, plot)
+        files[plot] = plot_reduction(whole.only("--plot"), plot)
     if solution:
-        files[solution] = solutions.as_json(solutions.solution(reduction))
-    run.deliver(result_table(reduction), files)
+        files[solution] = as_json(whole.solution())
+    if dependences:
+        files[dependences] = render(
+            stacked(list(map(dependence_table, whole.exposures))), dependences
+        )
+    if is_report:
+        run.deliver_text(ades.ades_report(whole.exposures), files)
+    else:
+        run.deliver(whole.table(), files)
     if not run.quiet:
-        run.tell(summary(reduction) + (details(reduction) if run.verbose else []))
-    run.warn(f"{plate}: {warning}" for warning in reduction.notes.warnings)
+        for part in filter(None, (whole.exposures[0].wide, *whole.exposures)):
+            run.tell(summary(part) + (details(part) if run.verbose else []))
+    run.warn(f"{plate}: {warning}" for warning in whole.warnings)

@@ -1,10 +1,12 @@
 """The maps that a plate may be fitted with, given the model asked for and any camera."""
 
+from astroplate.errors import InputError, UntrustedError
 from astroplate.plate.camera.calibrated import Camera, CameraDoubt
 from astroplate.plate.camera.geometric import variants
 from astroplate.plate.layout import Layout, is_collinear
-from astroplate.plate.mapping import PlateMap
-from astroplate.plate.models import GEOMETRIC, MODELS, Model, model_name
+from astroplate.plate.mapping import EXTRAS, PlateMap
+from astroplate.plate.methods import DEGENERATE_QUADRILATERAL, has_quadrilateral
+from astroplate.plate.models import COMPANIONS, GEOMETRIC, MODELS, Model, model_name
 from astroplate.settings import Settings
 
 _STARS_FOR_SIX = 4
@@ -29,6 +31,14 @@ def candidate_maps(layout: Layout, settings: Settings, camera: Camera | None) ->
     models: list[Model]
     if name in MODELS:
         models = [MODELS[name]]
+    elif name in COMPANIONS:
+        extras = [kind for kind in EXTRAS if getattr(settings.fit, kind) == "on"]
+        if camera or extras:
+            wish = f"fit.{extras[0]}" if extras else "--camera"
+            raise InputError(f"{name} has no constants, so {wish} cannot apply. Use --model six.")
+        if name == "homographic" and not has_quadrilateral(layout.points.xy):
+            raise UntrustedError(DEGENERATE_QUADRILATERAL)
+        models = [COMPANIONS[name]]
     elif name == GEOMETRIC:
         models = cameras or [*variants(layout, settings.camera, among_others=False)]
     elif len(layout) < _STARS_FOR_SIX or is_collinear(layout.points.xy):

@@ -63,6 +63,8 @@ class Library:
         return self.given is not None or settings.file is not None
 
     def get(self, settings: Catalog, plate_year: float | None) -> Catalogue:
+        if isinstance(self.given, Catalogue):
+            return self.given
         if settings in self._shelf:
             return self._shelf[settings]
         source = (settings.file or "hipparcos") if self.given is None else self.given

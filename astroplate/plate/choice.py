@@ -24,7 +24,7 @@ from astroplate.plate.fitting import PlateFit, fit_plate, solve
 from astroplate.plate.layout import Layout
 from astroplate.plate.mapping import EXTRAS, Correction, PlateMap
 from astroplate.plate.measures import Points
-from astroplate.plate.models import GEOMETRIC, LINEAR
+from astroplate.plate.models import COMPANIONS, GEOMETRIC, LINEAR
 from astroplate.plate.patches import Patches, find_patches
 from astroplate.plate.photometric import UnseenEquation, equations
 from astroplate.settings import Settings
@@ -67,6 +67,7 @@ class Choice:
     rival: Candidate | None = None  # scored better than the one taken, but within a tie
     unseen: UnseenEquation | None = None
     patches: Patches | None = None
+    shared_error_rad: float = 0.0  # what the reference stars may be off by, all together
 
     def doubt(self, points: Points, standard: Floats) -> Floats:
         """The covariance from what the stars could not decide. `standard` is the chosen map's."""
@@ -87,6 +88,8 @@ def choose(
 ) -> Choice:
     is_auto = settings.model == "auto"
     modes = {kind: getattr(settings.fit, kind) or ("auto" if is_auto else "off") for kind in EXTRAS}
+    if settings.model in COMPANIONS:
+        modes = dict.fromkeys(EXTRAS, "off")
     options = {kind: _options(layout, kind, modes[kind]) for kind in ("magnitude", "colour")}
     maps = candidate_maps(layout, settings, camera)
     first = maps[0]

@@ -1,17 +1,21 @@
 """The fit of one plate map, with the weights and the rejection brought into agreement."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, determinant, diagonal, propagate
+from astroplate.arrays import Bools, Floats, determinant, diagonal, inverse, propagate, transposed
 from astroplate.errors import UntrustedError, count, listed
 from astroplate.plate.layout import Layout
 from astroplate.plate.mapping import PlateMap
 from astroplate.plate.measures import Points
+from astroplate.plate.methods import METHODS, Basis, Method
 from astroplate.plate.models import MODELS
 from astroplate.plate.noise import Noise, estimate_noise, tail_factor
+from astroplate.sky.projection import TangentPlane
 from astroplate.solver import (
     Design,
     Fit,
@@ -39,6 +43,7 @@ class PlateFit:
     map: PlateMap
     fit: Fit
     noise: Noise
+    inherited: Floats | None = None  # (p, q): the constants' shifts for the errors of a wide plate
 
     @property
     def constants(self) -> Floats:
@@ -56,16 +61,53 @@ class PlateFit:
     def slope(self, xy: Floats) -> Floats:
         return self.map.slope(self.constants, xy)
 
+    @cached_property
+    def method(self) -> Method | None:
+        """The classical method that places objects, if the model is only its companion."""
+        kind, kept = METHODS.get(self.map.model.name), self.fit.kept
+        stars = (
+            self.layout.points.xy[kept],
+            self.layout.standard[kept],
+            self.fit.problem.covariance[kept],
+        )
+        return kind(Basis(TangentPlane(self.layout.plane.centre), *stars)) if kind else None
+
     def standard(self, points: Points) -> Floats:
+        if self.method:
+            return self.method.standard(points.xy)
         return self.map.standard(self.constants, points)
 
     def reduction_covariance(self, points: Points) -> Floats:
         """From the errors of the constants, in the plane (Kiselev 1989, 5.28)."""
         design = self.map.design(self.constants, points)
-        spread = (design.reshape(2 * len(points), -1) @ self.fit.covariance_root).reshape(
-            design.shape
+
+        def carried(root: Floats) -> Floats:
+            spread = (design.reshape(2 * len(points), -1) @ root).reshape(len(points), 2, -1)
+            return spread @ transposed(spread)
+
+        own = (
+            self.method.covariance(points.xy) if self.method else carried(self.fit.covariance_root)
         )
-        return spread @ spread.transpose(0, 2, 1)
+        return own if self.inherited is None else own + carried(self.inherited)
+
+    def gains(self) -> Floats:
+        """How the constants follow each kept star's ξ and η, (stars, 2, p)."""
+        problem = self.fit.problem[self.fit.kept]
+        return inverse(problem.covariance) @ problem.design[:] @ self.fit.covariance
+
+    def dependences(self, points: Points) -> Floats:
+        """How each point's ξ and η follow each kept star's, (points, stars, 2, 2) (5.34)."""
+        if self.method:
+            return self.method.dependences(points.xy)
+        design = self.map.design(self.constants, points)
+        return np.asarray(np.einsum("oip,sjp->osij", design, self.gains(), optimize=True))
+
+
+def fit_fixed(layout: Layout, plate_map: PlateMap, covariance: Floats) -> PlateFit:
+    """With given weights, and every star kept."""
+    with _explained(plate_map):
+        fit = solve(layout, plate_map, covariance, np.ones(len(layout), dtype=bool))
+    return PlateFit(layout, plate_map, fit, Noise())
 
 
 def fit_plate(
@@ -76,16 +118,22 @@ def fit_plate(
     `like` is another fit of this layout, whose stars and weights make a good start.
     """
     check_enough_stars(len(layout), plate_map.model.name, plate_map.n_free)
-    try:
+    with _explained(plate_map):
         fitted = _iterate(layout, plate_map, rejection, like)
         _check_amplification(fitted)
+    return fitted
+
+
+@contextmanager
+def _explained(plate_map: PlateMap) -> Iterator[None]:
+    try:
+        yield
     except SingularError as error:
         raise UntrustedError(
-            f"under model {plate_map.label} these {len(layout)} reference stars cannot tell apart "
+            f"under model {plate_map.label} these reference stars cannot tell apart "
             f"the constants {listed(error.names)}. That happens when they lie on a ring, a line "
             "or a grid of few rows. Spread the stars, or choose a simpler model."
         ) from None
-    return fitted
 
 
 def check_enough_stars(n_stars: int, model_name: str, n_constants: int) -> None:

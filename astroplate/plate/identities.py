@@ -8,12 +8,12 @@ from astroplate.arrays import Array, Floats, Ints, inverse, length, rms
 from astroplate.errors import InputError, UntrustedError
 from astroplate.plate.catalogue import Catalogue
 from astroplate.plate.layout import fit_affine, is_collinear
-from astroplate.plate.verdict import MOST_MISS
 from astroplate.sky.projection import EQUIDISTANT, TangentPlane
 from astroplate.sky.sphere import median_direction
 from astroplate.solver import Rejection
 
 _LONGEST_RUNNING_NUMBER = 3  # times the number of rows
+_MOST_MISS = 0.2  # of the field's radius: a linear map on the widest lens
 _MOST_CHANCE = 1e-4
 
 
@@ -60,4 +60,4 @@ def pairs_agree(xy: Floats, direction: Floats) -> bool:
     # Three stars define the map, and each further one falls so near by a chance of share².
     log_choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
     log_chance = log_choices + 2 * (k - 3) * math.log(share)
-    return share < 2 * MOST_MISS and log_chance < math.log(_MOST_CHANCE)
+    return share < _MOST_MISS and log_chance < math.log(_MOST_CHANCE)

@@ -33,6 +33,11 @@ _MOST_ROUNDS = 12
 # Stars on a line fit either hand; one must fit this many times better to be believed.
 _DECISIVE = 10.0
 
+COLLINEAR_STARS = (
+    "the {} lie on one line, so the scale across it cannot be told apart from the rotation. Add "
+    "stars off the line, or use --model four with plate.mirrored set."
+)
+
 
 @dataclass(frozen=True)
 class Pairs(RowWise):
@@ -140,11 +145,7 @@ def lay_out(
         if not is_collinear(xy if kept is None else xy[kept]):
             return fit_affine(xy, standard, rejection if kept is None else None, kept)
         if not line_will_do:
-            raise UntrustedError(
-                f"the {count(len(xy), 'reference star')} lie on one line, so the scale across it "
-                "cannot be told apart from the rotation. Add stars off the line, or use "
-                "--model four with plate.mirrored set."
-            )
+            raise UntrustedError(COLLINEAR_STARS.format(count(len(xy), "reference star")))
         return _fit_similarity(xy, standard, mirrored)
 
     # This plane holds the whole sphere, so a star from the wrong side of the sky is only a blunder.

@@ -43,22 +43,36 @@ class Measures:
         return len(self.id)
 
 
-def read_measures(
-    columns: Columns, measuring_error: float | None, ids_may_repeat: bool = False
-) -> Measures:
+def read_xy(columns: Columns) -> Floats:
     columns.require("x", "y")
-    n_rows = len(columns.table)
     xy = np.column_stack([columns.numbers("x"), _lengths(columns, "y")])
     for axis, name in enumerate("xy"):
         usable = np.abs(xy[:, axis]) < _LARGEST_COORDINATE
         columns.refuse(~usable, name, "is no measure; fill it in, or delete the row")
+    return xy
+
+
+def marked_targets(columns: Columns) -> Bools:
+    marked = np.zeros(len(columns.table), dtype=bool)
+    for name, words in (("role", ("target", "satellite")), ("kind", ("satellite",))):
+        for word in words if name in columns else ():
+            marked |= np.strings.lower(columns.text(name)) == word
+    return marked
+
+
+def read_measures(
+    columns: Columns,
+    measuring_error: float | None,
+    ids_may_repeat: bool = False,
+    jd: Floats | None = None,
+) -> Measures:
+    """One object may have a row for each of its times, `jd`."""
+    n_rows, xy = len(columns.table), read_xy(columns)
     points = Points(xy, _magnitudes(columns), _colours(columns), _stated(columns, measuring_error))
-    is_target = np.zeros(n_rows, dtype=bool)
-    if "role" in columns:
-        is_target = np.strings.lower(columns.text("role")) == "target"
+    is_target = marked_targets(columns)
     ids = columns.text("id") if "id" in columns else np.arange(1, n_rows + 1).astype(TEXT)
     if "id" in columns and not ids_may_repeat:
-        _check_distinct(ids, columns)
+        _check_distinct(ids, jd, columns)
     elif ids_may_repeat:
         # A row that is only a copy of another is no second measure.
         is_target = is_target | ~np.isin(
@@ -80,17 +94,19 @@ def _lengths(columns: Columns, name: str) -> Floats:
     return columns.numbers(name) * (_LENGTH_MM[unit] / _LENGTH_MM[x_unit])
 
 
-def _check_distinct(ids: Array, columns: Columns) -> None:
+def _check_distinct(ids: Array, jd: Floats | None, columns: Columns) -> None:
     named = ids[ids != ""].tolist()
-    if len(set(named)) < len(named):
-        seen: set[str] = set()
-        for row, name in enumerate(ids.tolist()):
-            if name and name in seen:
-                raise InputError(
-                    f"{columns.table.where(row)}: the id '{name}' is used twice. Give each row "
-                    "its own."
-                )
-            seen.add(name)
+    if len(set(named)) == len(named):
+        return
+    seen: set[tuple[str, float]] = set()
+    times = np.zeros(len(ids)) if jd is None else np.nan_to_num(jd)
+    for row, key in enumerate(zip(ids.tolist(), times.tolist(), strict=True)):
+        if key[0] and key in seen:
+            raise InputError(
+                f"{columns.table.where(row)}: the id '{key[0]}' is used twice. Give each row its "
+                "own, or set plate.pointings to average repeated pointings on one image."
+            )
+        seen.add(key)
 
 
 def _magnitudes(columns: Columns) -> Floats:

@@ -167,6 +167,13 @@ _REGISTRY: tuple[Model, ...] = (
     *(Polynomial(f"poly{degree}", full(degree)) for degree in range(3, 8)),  # 4.12
 )
 MODELS = {model.name: model for model in _REGISTRY}
+# The classical methods place objects by formulas of their own: see `methods`. These equivalent fits
+# find their blunders and measuring errors.
+COMPANIONS: dict[str, Model] = {
+    "dependences": Polynomial("dependences", LINEAR),
+    "interpolation": Polynomial("interpolation", LINEAR),
+    "homographic": Projective("homographic"),
+}
 _ALIASES = {"turner": "six", "poly1": "six", "poly2": "twelve"}
 
 
@@ -175,7 +182,7 @@ GEOMETRIC = "geometric"
 
 
 def model_name(name: str) -> str:
-    known = ["auto", *MODELS, GEOMETRIC]
+    known = ["auto", *MODELS, GEOMETRIC, *COMPANIONS]
     if _ALIASES.get(name, name) not in known:
         raise InputError(f"There is no model '{name}'. {suggest(name, known)}")
     return _ALIASES.get(name, name)

@@ -1,6 +1,7 @@
 """Which rows of a plate are which stars: by the plate's own positions, by id, or by pattern."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -30,9 +31,17 @@ class Pairing:
     catalogue: Catalogue
     scene: Scene
     rows: Ints  # on the plate
-    stars: Stars  # one for each of `rows`
+    found: Ints  # their stars in the catalogue
     log10_chance: float | None = None  # that a match by pattern is an accident
     unmatched: Bools | None = None  # the rows in patches where a match by pattern does not hold
+
+    @cached_property
+    def stars(self) -> Stars:
+        return self.catalogue.stars[self.found]
+
+    @property
+    def catalogue_rows(self) -> Ints:
+        return self.catalogue.rows[self.found]
 
 
 def find_pairs(
@@ -45,18 +54,19 @@ def find_pairs(
 ) -> Pairing:
     year = settings.plate.time.julian_year if settings.plate.time else None
     is_named = library.is_named(settings.catalog)
-    if columns.has_positions and (settings.match.by == "auto" or not is_named):
+    is_via = isinstance(library.given, Catalogue)
+    if columns.has_positions and not is_via and (settings.match.by == "auto" or not is_named):
         own = catalogue_from(columns, settings.catalog, year)
         usable = ~measures.is_target[own.rows]
         if usable.any():
             _note_own_rows(own, is_named, notes)
             stars = own.stars[usable]
             scene = set_scene(settings, stars, own.frame, notes)
-            return Pairing("rows", own, scene, own.rows[usable], stars)
+            return Pairing("rows", own, scene, own.rows[usable], np.flatnonzero(usable))
 
     catalogue = library.get(settings.catalog, year)
     scene = set_scene(settings, catalogue.stars, catalogue.frame, notes)
-    if np.isnan(catalogue.stars.epoch_year).all():
+    if np.isnan(catalogue.stars.epoch_year).all() and not is_via:
         notes.inform(
             f"{catalogue.table.source} has no epoch and no proper motions, so its places are taken "
             "as at the plate's date. If they are not, set catalog.epoch."
@@ -65,7 +75,7 @@ def find_pairs(
         rows, found = _by_id(measures, catalogue, insist=settings.match.by == "id")
         if len(rows):
             _note_absent(measures, rows, catalogue, notes)
-            return Pairing("id", catalogue, scene, rows, catalogue.stars[found])
+            return Pairing("id", catalogue, scene, rows, found)
     return _by_pattern(columns, measures, catalogue, scene, settings, camera, notes)
 
 
@@ -154,7 +164,7 @@ def _by_pattern(
             "B1950 to an old one) and --time, give --scale, or use a deeper catalogue."
         ) from None
     free = ~measures.is_target[match.rows]
-    found = stars[match.stars[free]]
+    found = match.stars[free]
     return Pairing(
         "pattern", catalogue, scene, match.rows[free], found, match.log10_chance, match.unmatched
     )

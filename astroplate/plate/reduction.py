@@ -1,13 +1,11 @@
 """The reduction of one plate, from its table to positions with covariance."""
 
-import os
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, apply, diagonal
+from astroplate.arrays import Bools, Floats, Rows, apply, diagonal
 from astroplate.errors import UntrustedError, count
 from astroplate.plate import verdict
 from astroplate.plate.camera.calibrated import Camera
@@ -15,35 +13,29 @@ from astroplate.plate.camera.file import read_camera
 from astroplate.plate.camera.optics import CENTRE
 from astroplate.plate.catalogue import Library
 from astroplate.plate.choice import Choice, choose
+from astroplate.plate.exposures import Plate
 from astroplate.plate.fitting import PlateFit, check_enough_stars
 from astroplate.plate.layout import Layout, Pairs, field_bounds, lay_out
-from astroplate.plate.measures import Measures, read_measures
-from astroplate.plate.models import GEOMETRIC, MODELS, model_name
+from astroplate.plate.local import LocalSolutions, solve_locally
+from astroplate.plate.measures import Points
+from astroplate.plate.models import COMPANIONS, GEOMETRIC, MODELS, model_name
+from astroplate.plate.near import NearObjects
 from astroplate.plate.notes import Notes
 from astroplate.plate.pairing import Pairing, find_pairs
 from astroplate.plate.positions import Positions, locate
 from astroplate.plate.scene import check_altitude
-from astroplate.settings import Request, Settings
+from astroplate.plate.two_step import inherit
+from astroplate.settings import Settings
 from astroplate.sky.projection import PROJECTIONS
 from astroplate.sky.sphere import east_north
 from astroplate.sky.stars import Places
 from astroplate.solver import Rejection
-from astroplate.tables import TableSource, read_passport, read_table
-from astroplate.tables.columns import Columns
+from astroplate.tables.writing import Column
 from astroplate.units import MAS
 
 # No plate is measured so well that a residual this small marks a blunder.
 _HARMLESS_RAD = 1 * MAS
 _STARS_TO_ESTIMATE = 12  # With fewer, a camera knows the measuring error better than they do.
-
-
-@dataclass(frozen=True)
-class Plate:
-    """A plate as read, with the settings that apply to it."""
-
-    columns: Columns
-    measures: Measures
-    settings: Settings
 
 
 @dataclass(frozen=True)
@@ -56,6 +48,22 @@ class Reduction:
     cover: float
     faulty: Bools  # the rows in patches where the map does not hold
     notes: Notes
+    near: NearObjects
+    local: LocalSolutions | None
+    wide: "Reduction | None"  # the plate that this one was reduced through
+    columns: dict[str, Column]  # that only some reductions have
+
+    @property
+    def shared_error_rad(self) -> float:
+        return self.choice.shared_error_rad
+
+    @cached_property
+    def local_fits(self) -> dict[int, PlateFit]:
+        return {row: c.fitted for row, c in self.local.choices.items()} if self.local else {}
+
+    @property
+    def is_target(self) -> Bools:
+        return ~np.isin(np.arange(len(self.positions)), self.pairing.rows)
 
     @property
     def fitted(self) -> PlateFit:
@@ -87,21 +95,13 @@ class Identified:
     layout: Layout
 
 
-def read_plate(source: TableSource, request: Request, *, ids_may_repeat: bool = False) -> Plate:
-    path = Path(source) if isinstance(source, str | os.PathLike) else None
-    table = read_table(source, read_passport(request.settings((), path).plate.passport))
-    settings = request.settings(table.header, path)
-    columns = Columns.of(table, read_passport(settings.plate.passport))
-    return Plate(
-        columns, read_measures(columns, settings.plate.measuring_error, ids_may_repeat), settings
-    )
-
-
-def reduce_plate(plate: Plate, library: Library) -> Reduction:
+def reduce_plate(plate: Plate, library: Library, wide: Reduction | None = None) -> Reduction:
+    """With `wide`, the library's catalogue is that plate's stars."""
     try:
-        return _reduce(plate, library)
+        return _reduce(plate, library, wide)
     except UntrustedError as error:
-        raise UntrustedError(f"{plate.measures.source}: {error}") from None
+        through = f" through the stars it shares with {wide.plate.measures.source}" if wide else ""
+        raise UntrustedError(f"{plate.measures.source}{through}: {error}") from None
 
 
 def rejection_for(settings: Settings) -> Rejection | None:
@@ -114,7 +114,9 @@ def identify(
     settings, points = plate.settings, plate.measures.points
     name = model_name(settings.model)
     pairing = find_pairs(plate.columns, plate.measures, settings, library, camera, notes)
-    simplest = MODELS.get(name, MODELS["six" if name == GEOMETRIC and not camera else "four"])
+    simplest = (MODELS | COMPANIONS).get(
+        name, MODELS["six" if name == GEOMETRIC and not camera else "four"]
+    )
     check_enough_stars(len(pairing.rows), name if name != "auto" else "four", len(simplest.names))
 
     scene, tangent_point = pairing.scene, settings.plate.tangent_point
@@ -139,40 +141,75 @@ def identify(
     return Identified(pairing, places, layout)
 
 
-def _reduce(plate: Plate, library: Library) -> Reduction:
-    settings, points, notes = plate.settings, plate.measures.points, Notes()
+def _reduce(plate: Plate, library: Library, wide: Reduction | None) -> Reduction:
+    settings, notes = plate.settings, Notes()
     camera = None
     if settings.camera.file:
         camera = read_camera(settings.camera.file).at(settings.weather.temperature)
     found = identify(plate, library, notes, camera)
-    pairing, places, layout = found.pairing, found.places, found.layout
-    if camera and pairing.scene.observer is None:
+    pairing, scene = found.pairing, found.pairing.scene
+    points, layout = _with_usual_error(plate.measures.points, found.layout, camera, notes)
+    if camera and scene.observer is None:
         camera = replace(camera, is_apparent=False)
-    is_sparse = len(layout) < _STARS_TO_ESTIMATE and not points.stated_covariance.any()
-    if camera and camera.measuring_error and is_sparse:
-        usual = np.broadcast_to(camera.measuring_error**2 * np.eye(2), (len(points), 2, 2))
-        points = replace(points, stated_covariance=usual)
-        layout = replace(layout, points=points[layout.rows])
-        notes.inform("With so few stars, the camera's usual measuring error is taken as stated.")
+
+    def place(choice: Choice, rows: Rows, notes: Notes) -> tuple[Choice, Positions]:
+        fitted = choice.fitted
+        paired = np.searchsorted(pairing.rows, fitted.layout.rows)
+        shared_rad = _shared_error_rad(fitted, found.places[paired[fitted.fit.kept]], notes)
+        if wide:
+            wide_rows = pairing.catalogue_rows[paired]
+            fitted = inherit(
+                fitted, wide.fitted, wide.plate.measures, wide_rows, wide.pairing.scene
+            )
+            choice, shared_rad = (
+                replace(choice, fitted=fitted),
+                np.hypot(shared_rad, wide.shared_error_rad),
+            )
+        choice = replace(choice, shared_error_rad=float(shared_rad))
+        return choice, locate(choice, points[rows], scene)
+
     choice = choose(layout, settings, rejection_for(settings), camera)
-    fitted = choice.fitted
+    cover, faulty = verdict.judge(choice, pairing, points, settings, camera, notes)
+    choice, positions = place(choice, slice(None), notes)
 
-    verdict.check_residuals(fitted, notes)
-    verdict.check_shape(layout, settings.fit.max_aspect, notes)
-    if camera:
-        verdict.check_camera_fits(fitted, camera, settings.model == "auto", notes)
-    faulty = choice.patches.contain(points.xy) if choice.patches else np.zeros(len(points), bool)
-    faulty = faulty if pairing.unmatched is None else faulty | pairing.unmatched
-    ours = settings.model == "auto" or pairing.method == "pattern"
-    verdict.check_faults(faulty, ours, notes)
-    n_kept = int(fitted.fit.kept.sum())
-    verdict.check_rejections(len(pairing.rows) - n_kept, len(pairing.rows), notes)
-    min_cover = 0 if camera else settings.fit.min_cover  # A camera vouches for the whole field.
-    cover = verdict.check_cover(fitted, points.xy, min_cover, ours, notes)
+    is_target = ~np.isin(np.arange(len(points)), pairing.rows)
+    local = None
+    if settings.fit.nearest:
+        targets, rejection = np.flatnonzero(is_target), rejection_for(settings)
+        local = solve_locally(layout, plate.measures, targets, settings, rejection, camera, notes)
+        for row, own in local.choices.items():
+            positions.put(np.array([row]), place(own, np.array([row]), Notes())[1])
+    near = NearObjects.of(plate.columns, is_target, settings)
+    positions, columns = near.correct(positions, plate.jd, scene, settings, notes)
+    columns = (local.columns(points, positions.reduction) if local else {}) | columns
+    if wide:
+        notes.warnings += [f"{wide.plate.measures.source}: {w}" for w in wide.notes.warnings]
+    return Reduction(
+        plate,
+        pairing,
+        found.places,
+        choice,
+        positions,
+        cover,
+        faulty,
+        notes,
+        near,
+        local,
+        wide,
+        columns,
+    )
 
-    used = places[np.searchsorted(pairing.rows, layout.rows[fitted.fit.kept])]
-    positions = locate(choice, points, pairing.scene, _shared_error_rad(fitted, used, notes))
-    return Reduction(plate, pairing, places, choice, positions, cover, faulty, notes)
+
+def _with_usual_error(
+    points: Points, layout: Layout, camera: Camera | None, notes: Notes
+) -> tuple[Points, Layout]:
+    is_sparse = len(layout) < _STARS_TO_ESTIMATE and not points.stated_covariance.any()
+    if not (camera and camera.measuring_error and is_sparse):
+        return points, layout
+    notes.inform("With so few stars, the camera's usual measuring error is taken as stated.")
+    usual = np.broadcast_to(camera.measuring_error**2 * np.eye(2), (len(points), 2, 2))
+    points = replace(points, stated_covariance=usual)
+    return points, replace(layout, points=points[layout.rows])
 
 
 def _shared_error_rad(fitted: PlateFit, used: Places, notes: Notes) -> float:

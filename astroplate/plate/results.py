@@ -9,15 +9,16 @@ import numpy as np
 from astroplate.arrays import Array, Bools, Floats, diagonal
 from astroplate.notation.angles import format_dec, format_ra
 from astroplate.notation.text import read_bytes
+from astroplate.plate.exposures import Plate
 from astroplate.plate.hull import Hull
 from astroplate.plate.pairing import Pairing
-from astroplate.plate.reduction import Plate, Reduction
+from astroplate.plate.reduction import Reduction
 from astroplate.settings import as_text
 from astroplate.sky.sphere import to_ra_dec
 from astroplate.tables.keywords import frame_cards
 from astroplate.tables.table import TEXT, is_text, text_array
 from astroplate.tables.writing import Column, ResultTable
-from astroplate.units import DEG, MAS
+from astroplate.units import DAYS_PER_YEAR, DEG, J2000_JD, MAS
 from astroplate.version import __version__
 
 RESULT_FORMAT = 1
@@ -35,12 +36,11 @@ def result_table(reduction: Reduction) -> ResultTable:
     measures, pairing = reduction.plate.measures, reduction.pairing
     n_rows, covariance = len(measures), reduction.positions.covariance
     sigma = np.sqrt(diagonal(covariance))
-    role, catalog_id = np.full(n_rows, "target", TEXT), np.full(n_rows, "", TEXT)
+    role = np.full(n_rows, "target", TEXT)
     role[pairing.rows] = "rejected"
     role[reduction.is_reference] = "reference"
-    catalog_id[pairing.rows] = (
-        measures.id[pairing.rows] if pairing.method == "rows" else pairing.stars.id
-    )
+    own_year = 2000 + (reduction.plate.own_jd - J2000_JD) / DAYS_PER_YEAR
+    year = np.where(np.isnan(own_year), pairing.scene.year or np.nan, own_year)
     ra, dec = _coordinates(reduction)
     source = reduction.plate.columns
     unit = source.table.units.get(source.headings["x"], "")
@@ -52,16 +52,24 @@ def result_table(reduction: Reduction) -> ResultTable:
         "ra_error": Column(sigma[:, 0] / MAS, "mas", "Whole error, times cos(dec)", 4),
         "dec_error": Column(sigma[:, 1] / MAS, "mas", "Whole error", 4),
         "ra_dec_corr": Column(covariance[:, 0, 1] / sigma.prod(axis=1), decimals=4),
-        "ref_epoch": Column(np.full(n_rows, pairing.scene.year or np.nan), "yr", "Julian year", 8),
+        "ref_epoch": Column(year, "yr", "Julian year", 8),
         "x": Column(measures.points.xy[:, 0], unit),
         "y": Column(measures.points.xy[:, 1], unit),
         "role": Column(role, description="reference, rejected or target"),
-        "catalog_id": Column(catalog_id),
+        "catalog_id": Column(catalogue_ids(reduction)),
         "ra_residual": Column(residuals_mas[:, 0], "mas", "Measured less catalogue, on the sky", 3),
         "dec_residual": Column(residuals_mas[:, 1], "mas", "Measured less catalogue", 3),
         "flags": Column(_joined(flags(reduction), n_rows)),
     }
+    columns |= reduction.columns
     return ResultTable(columns | _passed_through(reduction, set(columns)), provenance(reduction))
+
+
+def catalogue_ids(reduction: Reduction) -> Array:
+    ids, pairing = reduction.plate.measures.id, reduction.pairing
+    found = np.full(len(ids), "", TEXT)
+    found[pairing.rows] = ids[pairing.rows] if pairing.method == "rows" else pairing.stars.id
+    return found
 
 
 def flags(reduction: Reduction) -> dict[str, Bools]:
@@ -81,6 +89,8 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
         "no_motion": lacks_motion,
         "magnitude_outside": _beyond(points.magnitude, used) & (doubted | magnitude_matters),
         "no_colour": np.isnan(points.colour) & ("colour" in kinds),
+        "satellite": reduction.near.is_satellite,
+        **(reduction.local.flags(points) if reduction.local else {}),
     }
 
 
@@ -130,6 +140,7 @@ def _beyond(magnitude: Floats, used: Bools) -> Bools:
 
 
 def _joined(marks: dict[str, Bools], n_rows: int) -> Array:
+    marks = {name: mark for name, mark in marks.items() if mark.any()}
     bits = sum(mark.astype(int) << place for place, mark in enumerate(marks.values()))
     spelled = [
         ";".join(name for place, name in enumerate(marks) if pattern >> place & 1)

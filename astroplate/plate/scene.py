@@ -7,6 +7,7 @@ import numpy as np
 from astroplate.arrays import Floats
 from astroplate.errors import InputError
 from astroplate.notation.angles import Position
+from astroplate.notation.times import Moment
 from astroplate.plate.notes import Notes
 from astroplate.settings import Settings
 from astroplate.sky import frames
@@ -90,7 +91,7 @@ def check_altitude(scene: Scene, stars: Stars, notes: Notes) -> None:
 
 
 def _observer(settings: Settings, notes: Notes) -> Observer | None:
-    site, weather, time = settings.site, settings.weather, settings.plate.time
+    site, time = settings.site, settings.plate.time
     if site.longitude is None and site.latitude is None:
         return None
     if site.longitude is None or site.latitude is None:
@@ -101,6 +102,12 @@ def _observer(settings: Settings, notes: Notes) -> Observer | None:
             "model. Give a time like 1910-04-01T21:00."
         )
         return None
+    return observer_at(settings, time)
+
+
+def observer_at(settings: Settings, time: Moment) -> Observer:
+    site, weather = settings.site, settings.weather
+    assert site.longitude is not None and site.latitude is not None
     pressure = standard_pressure_hpa(site.height) if weather.pressure is None else weather.pressure
     temperature_c = _USUAL_C if weather.temperature is None else weather.temperature
     air = Air(pressure, temperature_c, weather.humidity, weather.wavelength)

@@ -42,6 +42,8 @@ def summary(reduction: Reduction) -> list[str]:
         + ("mirrored" if found["mirrored"] else "not mirrored"),
     }
     lines = [f"  {name:8}{text}" for name, text in rows.items()]
+    if reduction.local and reduction.local.choices:
+        lines.append(f"  {'local':8}{_local(reduction)}")
     return [reduction.plate.measures.source, *lines, *(f"  {r}" for r in reduction.notes.remarks)]
 
 
@@ -73,6 +75,18 @@ def _comparison(reduction: Reduction) -> list[str]:
             f"{_arcsec(candidate.held_out_rms_rad / ARCSEC):>12}  {candidate.score:6.3f}"
         )
     return lines
+
+
+def _local(reduction: Reduction) -> str:
+    rows = list(reduction.local_fits)
+    n_stars, *sigmas = (
+        reduction.columns[name].values[rows].mean()
+        for name in ("n_local", "sigma0", "sigma1", "sigma2")
+    )
+    figures = ", ".join(
+        f"σ{i} {_arcsec(sigma / 1000)}" for i, sigma in zip("₀₁₂", sigmas, strict=True)
+    )
+    return f"{n_stars:.0f} stars for each target; on average {figures}"
 
 
 def _targets(reduction: Reduction, found: dict[str, Any]) -> str:

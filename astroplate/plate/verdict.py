@@ -2,23 +2,31 @@
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, apply, diagonal, inverse, length, rms
+from astroplate.arrays import Bools, Floats, apply, diagonal, inverse, length, propagate, rms
 from astroplate.errors import UntrustedError
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.camera.optics import FOCAL_LENGTH
+from astroplate.plate.choice import Choice
 from astroplate.plate.fitting import PlateFit
 from astroplate.plate.hull import Hull
 from astroplate.plate.layout import Layout
+from astroplate.plate.measures import Points
+from astroplate.plate.methods import Homographic
 from astroplate.plate.models import GEOMETRIC
 from astroplate.plate.notes import Notes
+from astroplate.plate.pairing import Pairing
+from astroplate.settings import Settings
 from astroplate.solver import Fit
+from astroplate.solver.statistics import outlier_threshold
+from astroplate.units import ARCSEC, MAS
 
 # Stars paired at random miss by about the field's radius, and a poor model by a few per cent of it.
-MOST_MISS = 0.1
+_MOST_MISS = 0.1
 _ODD_ASPECT = 0.8  # of the most that is allowed
 _FAR_TANGENT_RAD = 0.05
 _MOST_UNMATCHED = 0.2
 _MOST_SCALE_CHANGE, _FAR_WORSE = 0.06, 3
+_DISAGREEMENT_CHANCE = 0.002
 _MANY_REJECTED = 0.25
 _PREDICTABLE_LEVERAGE = 0.999
 _PATTERN_SIGMAS, _PATTERN_CORRELATION = 4.5, 0.2
@@ -27,6 +35,54 @@ _PATTERN_SIGMAS, _PATTERN_CORRELATION = 4.5, 0.2
 def predictable(fit: Fit) -> Bools:
     """The kept stars that the others can predict."""
     return fit.kept & (fit.leverage < _PREDICTABLE_LEVERAGE)
+
+
+def judge(
+    choice: Choice,
+    pairing: Pairing,
+    points: Points,
+    settings: Settings,
+    camera: Camera | None,
+    notes: Notes,
+) -> tuple[float, Bools]:
+    """Raise or warn. Returns the stars' cover, and the rows in patches where the map fails."""
+    fitted = choice.fitted
+    # Targets with solutions of their own do not suffer from a pattern in the whole plate's.
+    is_local = settings.fit.nearest is not None
+    check_residuals(fitted, Notes() if is_local else notes)
+    check_shape(fitted.layout, settings.fit.max_aspect, notes)
+    check_quadrilaterals(fitted, notes)
+    if camera:
+        check_camera_fits(fitted, camera, settings.model == "auto", notes)
+
+    faulty = np.zeros(len(points), dtype=bool) if pairing.unmatched is None else pairing.unmatched
+    ours = settings.model == "auto" or pairing.method == "pattern"
+    if not is_local:
+        faulty = faulty | choice.patches.contain(points.xy) if choice.patches else faulty
+        check_rejections(len(pairing.rows) - int(fitted.fit.kept.sum()), len(pairing.rows), notes)
+    check_faults(faulty, ours, notes)
+    min_cover = 0 if camera else settings.fit.min_cover  # A camera vouches for the whole field.
+    return check_cover(fitted, points.xy, min_cover, ours, notes), faulty
+
+
+def check_quadrilaterals(fitted: PlateFit, notes: Notes) -> None:
+    """Against the stated errors if there are any, or else the scatter that is left besides."""
+    method, fit, layout = fitted.method, fitted.fit, fitted.layout
+    if not isinstance(method, Homographic) or len(method.quadrilaterals) < 2:
+        return
+    if layout.points.stated_covariance.any():
+        stated = (
+            propagate(layout.slope, layout.points.stated_covariance) + layout.catalogue_covariance
+        )
+        (apart_rad, chi2), dof = method.disagreement(stated[fit.kept]), 1e6
+    else:
+        (apart_rad, chi2), dof = method.disagreement(fit.problem.covariance[fit.kept]), fit.dof - 2
+        chi2 *= dof / max(fit.chi2 - chi2, 1e-12)
+    finding = f"two quadrilaterals differ by {apart_rad / ARCSEC:.3f}″ amid the stars"
+    if apart_rad > MAS and chi2 > outlier_threshold(_DISAGREEMENT_CHANCE, 2, np.array(dof)):
+        notes.warn(f"the {finding}, more than their errors allow. Check the stars, or use poly3.")
+    else:
+        notes.inform(f"The {finding}, within their errors.")
 
 
 def check_residuals(fitted: PlateFit, notes: Notes) -> None:
@@ -42,7 +98,7 @@ def check_residuals(fitted: PlateFit, notes: Notes) -> None:
     miss = length(fit.loo_residuals[predictable(fit)] @ inverse(layout.slope).T)
     xy = layout.points.xy[fit.kept]
     share = float(np.median(miss)) / rms(xy - xy.mean(axis=0)) if len(miss) else 0.0
-    if not share < MOST_MISS:
+    if not share < _MOST_MISS:
         raise UntrustedError(
             f"under model {fitted.map.label} a star left out of the fit is missed by {share:.0%} "
             "of the field's radius. Check that the positions belong to these images, and that "

@@ -8,7 +8,8 @@ from astroplate.settings import values
 from astroplate.settings.values import choice, number, positive, setting, unless_off
 
 CONFIG_FORMAT = 1
-BUILT_IN_CATALOGUES = ("hipparcos",)
+# Words that stand where a path otherwise would.
+BUILT_IN = {"catalog.file": ("hipparcos",), "forecast.layout": ("disc", "ring")}
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Plate:
     mirrored: bool | None = setting(None, values.switch)
     measuring_error: float | None = setting(None, positive)
     passport: str | None = setting(None, str, is_path=True)
+    pointings: bool = setting(False, choice({"average": True} | values.SWITCH))
+    targets: str | None = setting(None, choice(("satellite",)))
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,8 @@ class Fit:
     magnitude: str | None = setting(None, values.switch_or_auto)
     colour: str | None = setting(None, values.switch_or_auto)
     field: str | None = setting(None, values.switch_or_auto)
-    nearest: None = setting(None, choice({"off": None}))
+    nearest: int | None = setting(None, unless_off(values.whole(3, 10_000)))
+    radius: float | None = setting(None, number(1e-6, 180, "degrees"))
     max_aspect: float = setting(1.5, number(1, 100))
     min_cover: float = setting(0.15, number(0, 1, "(a fraction)"))
 
@@ -74,6 +78,40 @@ class Camera:
     tangential: str = setting("auto", values.switch_or_auto)
     magnitude: str = setting("auto", choice(("auto", "off")))
     map: str = setting("auto", choice(("auto", "off")))
+
+
+@dataclass(frozen=True)
+class Via:
+    file: str | None = setting(None, str, is_path=True)
+    config: str | None = setting(None, str, is_path=True)
+
+
+@dataclass(frozen=True)
+class Ades:
+    station: str | None = setting(None, values.matching(r"\w{3,4}", "an observatory code like 084"))
+    submitter: str | None = setting(None, values.label(100))
+    observers: str | None = setting(None, values.label(100), is_list=True)
+    measurers: str | None = setting(None, values.label(100), is_list=True)
+    telescope: str | None = setting(None, values.label(35))
+    aperture: float | None = setting(None, number(0.001, 99, "metres"))
+    detector: str | None = setting(None, values.label(25))
+    mode: str | None = setting(None, values.matching(r"[A-Z]{3}", "a mode like PHO or CCD"))
+    catalog: str | None = setting(None, values.matching(r"[\w.]{1,8}", "a code like Gaia3"))
+
+
+@dataclass(frozen=True)
+class Forecast:
+    stars: int | None = setting(None, values.whole(1, 10**9))
+    layout: str = setting("disc", str, is_path=True)
+    field: float = setting(2.0, number(1e-3, 60, "degrees"))
+    error: float = setting(0.3, number(0, 1e5, "arcsec"))
+    catalog_error: float = setting(0.0, number(0, 1e5, "arcsec"))
+    tilt: float = setting(0.0, number(0, 600, "arcmin"))
+    distortion: float = setting(0.0, number(-1, 1))
+    focal_length: float | None = setting(None, positive)
+    offset: float = setting(0.0, number(0, 30, "degrees"))
+    zenith: float | None = setting(None, number(0, 80, "degrees"))
+    refraction: float = setting(61.05, number(0, 100, "arcsec"))
 
 
 @dataclass(frozen=True)
@@ -94,4 +132,7 @@ class Settings:
     match: Match = field(default_factory=Match)
     fit: Fit = field(default_factory=Fit)
     camera: Camera = field(default_factory=Camera)
+    via: Via = field(default_factory=Via)
+    ades: Ades = field(default_factory=Ades)
+    forecast: Forecast = field(default_factory=Forecast)
     output: Output = field(default_factory=Output)

@@ -14,7 +14,7 @@ from astroplate.errors import InputError, suggest
 from astroplate.notation.times import parse_time
 from astroplate.notation.yaml_text import Entry, read_entries
 from astroplate.settings.log import Log
-from astroplate.settings.schema import BUILT_IN_CATALOGUES, Settings
+from astroplate.settings.schema import BUILT_IN, Settings
 
 _DEFAULTS = Settings()
 _SECTIONS = [f.name for f in dataclasses.fields(Settings) if not f.metadata]
@@ -135,10 +135,15 @@ def entries_of(mapping: Mapping[str, Any], origin: str, prefix: str = "") -> lis
     return entries
 
 
-def as_text(settings: Settings) -> dict[str, str]:
-    """The settings in force, under dotted keys, in a form that reads back the same."""
+def as_text(settings: Settings, only: str | tuple[str, ...] = "") -> dict[str, str]:
+    """The settings in force, under dotted keys, in a form that reads back the same.
+
+    Those of `forecast` are left out unless `only`, the starts of the keys wanted, asks for them.
+    """
     texts = {}
     for key, spec in FIELDS.items():
+        if not key.startswith(only) or (not only and key.startswith("forecast.")):
+            continue
         section = key.rpartition(".")[0]
         value = getattr(getattr(settings, section) if section else settings, spec.name)
         if value is not None:
@@ -155,11 +160,12 @@ def _parse(entry: Entry) -> Any:
         raise InputError(f"{entry.origin}: {_unknown_key(entry.key)}")
     if entry.value is None:
         return None
-    text = (" ".join(entry.value) if isinstance(entry.value, list) else entry.value).strip()
     spec = FIELDS[entry.key].metadata
+    between = ", " if spec["is_list"] else " "
+    text = (between.join(entry.value) if isinstance(entry.value, list) else entry.value).strip()
     if not text:
         raise InputError(f"{entry.origin}: {entry.key} is empty. Give a value, or leave it out.")
-    if entry.key == "catalog.file" and text.lower() in BUILT_IN_CATALOGUES:
+    if text.lower() in BUILT_IN.get(entry.key, ()):
         return text.lower()
     if spec["is_path"]:
         return str((entry.folder or Path()) / os.path.expanduser(text))  # noqa: PTH111

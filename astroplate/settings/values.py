@@ -1,5 +1,6 @@
 """Parsers for the values of settings. Each takes text, and raises `ValueError` with the remedy."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import field
 from typing import Any, TypeVar
@@ -15,8 +16,8 @@ Parser = Callable[[str], T]
 _YES, _NO = ("on", "true", "yes"), ("off", "false", "no")
 
 
-def setting(default: T, parse: Parser[Any], *, is_path: bool = False) -> T:
-    return field(default=default, metadata={"parse": parse, "is_path": is_path})
+def setting(default: T, parse: Parser[Any], *, is_path: bool = False, is_list: bool = False) -> T:
+    return field(default=default, metadata={"parse": parse, "is_path": is_path, "is_list": is_list})
 
 
 def choice(meanings: Mapping[str, T] | tuple[str, ...]) -> Parser[Any]:
@@ -38,6 +39,28 @@ def number(low: float, high: float, unit: str = "") -> Parser[float]:
         return value
 
     return parse
+
+
+def whole(low: int, high: int) -> Parser[int]:
+    def parse(text: str) -> int:
+        if not (text.isascii() and text.isdecimal() and low <= int(text[:20]) <= high):
+            raise ValueError(f"give a whole number from {low} to {high}, not '{text}'")
+        return int(text)
+
+    return parse
+
+
+def matching(pattern: str, wanted: str) -> Parser[str]:
+    def parse(text: str) -> str:
+        if not re.fullmatch(pattern, text, re.ASCII):
+            raise ValueError(f"give {wanted}, not '{text}'")
+        return text
+
+    return parse
+
+
+def label(longest: int) -> Parser[str]:
+    return matching(rf"[^|\n]{{1,{longest}}}", f"one line of up to {longest} characters, with no |")
 
 
 def positive(text: str) -> float:
@@ -82,5 +105,6 @@ def format_number(newest: int) -> Parser[int]:
 
 
 frame = choice(FRAME_NAMES)
-switch = choice(dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False))
+SWITCH = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+switch = choice(SWITCH)
 switch_or_auto = choice({"auto": "auto"} | dict.fromkeys(_YES, "on") | dict.fromkeys(_NO, "off"))

@@ -10,6 +10,10 @@ from astroplate.arrays import Floats, length, normalised
 from astroplate.sky.clock import Clock
 from astroplate.sky.sphere import to_direction, to_ra_dec
 
+AU_KM = 149_597_870.7
+
+_EARTH_RADIUS_KM = 6378.0
+_LOWEST_RAD = np.radians(82)
 _CLOSURE_RAD = 1e-12
 _MOST_ROUNDS = 30
 
@@ -69,12 +73,46 @@ class Observer:
                 break
         return guess
 
+    @property
+    def geocentric_km(self) -> Floats:
+        """The site's place, on ICRS axes."""
+        return np.asarray((self.astrom["eb"] - earth_position_au(self.clock.tt_jd)) * AU_KM)
+
+    def nearer(self, astrometric: Floats, distance_km: Floats) -> Floats:
+        """Allow for parallactic refraction, in a direction that was freed of a star's refraction.
+
+        Above the air the ray runs parallel to a star's, but passes over the site at a height of
+        (n − 1) H tan z sec z, where H is the air's scale height. ERFA's B is (n − 1)²/2 less
+        (n − 1) H over the Earth's radius. Good to 10% within 75° of the zenith.
+        """
+        a, b = self.astrom["refa"], self.astrom["refb"]
+        z = np.minimum(self.zenith_distance_rad(astrometric), _LOWEST_RAD)
+        angle = (a**2 / 2 - b) * _EARTH_RADIUS_KM * np.tan(z) / np.cos(z) / distance_km
+        overhead = erfa.atoiq("A", 0.0, 0.0, self.astrom)
+        zenith = to_direction(*overhead) @ self.astrom["bpn"]
+        upward = zenith - (astrometric @ zenith)[:, None] * astrometric
+        return normalised(
+            astrometric + (angle / np.maximum(length(upward), 1e-12))[:, None] * upward
+        )
+
     def zenith_distance_rad(self, astrometric: Floats) -> Floats:
         return self._observed(astrometric)[1]
 
     def _observed(self, astrometric: Floats) -> tuple[Floats, ...]:
         intermediate = erfa.atciqz(*to_ra_dec(astrometric), self.astrom)
         return tuple(erfa.atioq(*intermediate, self.astrom))
+
+
+def comoving_with_earth(astrometric: Floats, jd: float) -> Floats:
+    """The direction of an Earth satellite, from its place among the stars.
+
+    Their places are free of annual aberration and of the Sun's bending of light. A satellite's
+    light never had either, so both are put back.
+    """
+    heliocentric, barycentric = _earth(jd)
+    sun_au, velocity = float(length(heliocentric["p"])), barycentric["v"] * erfa.AULT / erfa.DAYSEC
+    bent = erfa.ldsun(astrometric, heliocentric["p"] / sun_au, sun_au)
+    return np.asarray(erfa.ab(bent, velocity, sun_au, np.sqrt(1 - velocity @ velocity)))
 
 
 def earth_position_au(jd: float) -> Floats:

@@ -15,6 +15,10 @@ _SPELLINGS = {
     "vtmag rmag bmag jmag",
     "colour": "color bp_rp bp-rp b-v b_v",
     "role": "",
+    "kind": "",
+    "time": "obstime",
+    "distance": "range",
+    "distance_error": "",
     "ra": "ra_icrs raicrs ra_deg radeg raj2000 ra_j2000 _raj2000 rarad index_ra right_ascension "
     "rab1950 ra_b1950 ra1950",
     "dec": "de_icrs dec_icrs deicrs dec_deg dedeg dej2000 decj2000 dec_j2000 _dej2000 derad "

@@ -1,7 +1,7 @@
 """A table as it stands in its file: named columns, and where each row came from."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,13 +34,24 @@ class Table:
     keywords: dict[str, Any] = field(default_factory=dict)  # FITS cards, or ECSV's meta
     lines: Ints | None = None  # of each row, in a text file
     sha256: str = ""
+    row_numbers: Ints | None = None  # in the file, for a part of a table
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
 
+    def __getitem__(self, rows: Ints) -> "Table":
+        numbers = np.arange(1, len(self) + 1) if self.row_numbers is None else self.row_numbers
+        return replace(
+            self,
+            columns={name: values[rows] for name, values in self.columns.items()},
+            lines=None if self.lines is None else self.lines[rows],
+            row_numbers=numbers[rows],
+        )
+
     def where(self, row: int) -> str:
         if self.lines is None:
-            return f"{self.source}, row {row + 1}"
+            number = row + 1 if self.row_numbers is None else self.row_numbers[row]
+            return f"{self.source}, row {number}"
         return f"{self.source}, line {self.lines[row]}"
 
     def text(self, name: str) -> Array:

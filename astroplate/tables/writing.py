@@ -1,11 +1,13 @@
 """Result tables as CSV, FITS, ECSV, VOTable, or aligned text for a terminal."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from astroplate.arrays import Array, chunks
+import numpy as np
+
+from astroplate.arrays import Array, Ints, chunks
 from astroplate.tables.table import is_text
 
 TABLE_SUFFIXES = (".csv", ".fits", ".ecsv", ".vot")
@@ -29,6 +31,20 @@ class ResultTable:
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())).values)
+
+
+def stacked(tables: list[ResultTable], order: Ints | slice = slice(None)) -> ResultTable:
+    """One under another, then in `order`. A column that only some have is blank in the rest."""
+    if len(tables) == 1:
+        return tables[0]
+    models = {name: column for table in tables for name, column in table.columns.items()}
+    columns = {}
+    for name, model in models.items():
+        parts = [
+            t.columns[name].values if name in t.columns else np.full(len(t), np.nan) for t in tables
+        ]
+        columns[name] = replace(model, values=np.concatenate(parts)[order])
+    return ResultTable(columns, tables[0].meta)
 
 
 def render(table: ResultTable, path: Path) -> bytes:

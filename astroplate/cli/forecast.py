@@ -1,0 +1,51 @@
+"""`astroplate forecast`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from astroplate.cli.options import FILE, Run, shared_options, shortcuts
+from astroplate.plots import PLOT_SUFFIXES
+
+_EXAMPLE = """\b
+Example:
+  astroplate forecast reduction --model eight --stars 25 --field 5 --error 0.3 --zenith 60
+"""
+
+
+@click.group()
+def forecast() -> None:
+    """The accuracy to expect, before observing."""
+
+
+@forecast.command(epilog=_EXAMPLE)
+@click.option("--model", metavar="NAME", help="As for `reduce`, but not auto. Default: six.")
+@shortcuts("stars", "layout", "field", "error", "catalog_error")
+@shortcuts("tilt", "distortion", "focal_length", "offset", "zenith")
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw the errors: .png, .pdf or .svg.")
+@shared_options
+def reduction(plot: Path | None, **shared: Any) -> None:
+    """The random error across a plate, and the systematic error that a model leaves."""
+    from astroplate.forecast.reduction import Forecast
+    from astroplate.tables.files import check_destinations
+    from astroplate.tables.writing import TABLE_SUFFIXES
+
+    run = Run.of(shared)
+    settings = run.request().settings()
+    check_destinations(
+        {"--output": (run.output, TABLE_SUFFIXES), "--plot": (plot, PLOT_SUFFIXES)},
+        run.inputs(settings, Path(settings.forecast.layout)),
+    )
+    expected = Forecast.of(settings)
+    table, files = expected.table(), {}
+    if plot:
+        from astroplate.plots.forecast import plot_forecast
+
+        files[plot] = plot_forecast(expected, plot)
+    run.deliver(table, files)
+    plan = settings.forecast
+    run.tell([
+        f"Model {expected.settings.model}, {expected.n_stars} stars ({plan.layout}) in a field "
+        f"{plan.field:g}° across, measuring error {plan.error:g}″. Errors are in mas."
+    ])  # fmt: skip

@@ -1,0 +1,174 @@
+"""The errors that a reduction will have, worked out by fitting the model to a made-up plate.
+
+The random part is Kiselev's (1989) G = N·Σλ² (5.67). The systematic parts are what the model leaves
+of a tilt, a distortion or refraction that is applied exactly, where his Table 2 uses series.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from astroplate.arrays import Floats, as_xy, diagonal, length, normalised
+from astroplate.errors import InputError
+from astroplate.plate.candidates import candidate_maps
+from astroplate.plate.fitting import PlateFit, check_enough_stars, fit_fixed
+from astroplate.plate.layout import Pairs, lay_out
+from astroplate.plate.measures import Points, read_xy
+from astroplate.plate.models import model_name
+from astroplate.settings import Settings, as_text
+from astroplate.sky.projection import GNOMONIC, TangentPlane
+from astroplate.tables import TableSource, read_table
+from astroplate.tables.columns import Columns
+from astroplate.tables.writing import Column, ResultTable
+from astroplate.units import ARCSEC, DEG, MAS
+from astroplate.version import __version__
+
+RADII = np.linspace(0, 1.25, 6)
+
+_SPOKES, _RINGS = 24, 12
+_AXIS = np.array([1.0, 0, 0])
+_PLANE = TangentPlane(_AXIS)
+_FORECAST_FORMAT = 1
+
+Effect = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Points are in radii of the stars' field, from its middle. ξ and the zenith lie along x."""
+
+    settings: Settings
+    stars: Floats
+    share: Floats  # of all the stars, that each of `stars` stands for
+    n_stars: int
+
+    @classmethod
+    def of(cls, settings: Settings, layout: TableSource | None = None) -> "Forecast":
+        """`layout` is a plate, and overrules the setting."""
+        plan = settings.forecast
+        settings = replace(
+            settings, model="six" if settings.model == "auto" else model_name(settings.model)
+        )
+        if plan.distortion and not plan.focal_length:
+            raise InputError("--distortion needs --focal-length, in the same unit.")
+        layout = plan.layout if layout is None else layout
+        if isinstance(layout, str) and layout in ("disc", "ring"):
+            stars, share = _even_layout(layout == "ring")
+            return cls(settings, stars, share, plan.stars or 30)
+        stars = _layout_of(layout)
+        return cls(settings, stars, np.full(len(stars), 1 / len(stars)), plan.stars or len(stars))
+
+    @property
+    def radius_rad(self) -> float:
+        return float(np.tan(self.settings.forecast.field * DEG / 2))
+
+    def g(self, points: Floats) -> Floats:
+        """On one axis: N times the reduction variance, over that of a star."""
+        covariance = self._ideal.reduction_covariance(Points.at(points * self.radius_rad))
+        return np.asarray(diagonal(covariance).mean(axis=1) / ARCSEC**2)
+
+    def reduction_error_rad(self, points: Floats) -> Floats:
+        plan = self.settings.forecast
+        star_arcsec = np.hypot(plan.error, plan.catalog_error)
+        return np.asarray(star_arcsec * ARCSEC * np.sqrt(self.g(points) / self.n_stars))
+
+    def biases_rad(self, points: Floats) -> dict[str, Floats]:
+        """The size of the error that each effect leaves."""
+        truth = points * self.radius_rad
+        return {
+            name: length(self._fit(effect).standard(Points.at(effect(truth))) - truth)
+            for name, effect in self._effects().items()
+        }
+
+    def table(self) -> ResultTable:
+        """Along the diagonal, as in the book's Table 7."""
+        points, plan = RADII[:, None] * np.sqrt([0.5, 0.5]), self.settings.forecast
+        reduction = self.reduction_error_rad(points)
+        columns = {
+            "radius": Column(
+                RADII, description="From the stars' middle, in radii of their field", decimals=2
+            ),
+            "g": Column(
+                self.g(points), description="N times the sum of squared dependences", decimals=3
+            ),
+            "reduction_error": Column(reduction / MAS, "mas", "On one axis", 2),
+            "total_error": Column(
+                np.hypot(reduction, plan.error * ARCSEC) / MAS, "mas", "With measuring", 2
+            ),
+        }
+        for name, bias in self.biases_rad(points).items():
+            columns[f"{name}_error"] = Column(bias / MAS, "mas", f"Systematic, left by {name}", 2)
+        meta = {
+            "CREATOR": f"astroplate {__version__}",
+            "FORMAT": _FORECAST_FORMAT,
+            "MODEL": self.settings.model,
+        }
+        return ResultTable(columns, meta | {"SETTINGS": as_text(self.settings, "forecast.")})
+
+    @cached_property
+    def _ideal(self) -> PlateFit:
+        return self._fit(lambda standard: standard)
+
+    def _fit(self, effect: Effect) -> PlateFit:
+        standard = self.stars * self.radius_rad
+        n = len(standard)
+        pairs = Pairs(np.arange(n), _PLANE.deproject(standard), np.zeros((n, 2, 2)))
+        layout = lay_out(Points.at(effect(standard)), pairs, GNOMONIC, tangent_point=_AXIS)
+        plate_map = candidate_maps(layout, self.settings, None)[0]
+        check_enough_stars(self.n_stars, self.settings.model, plate_map.n_free)
+        return fit_fixed(layout, plate_map, (ARCSEC**2 / self.share)[:, None, None] * np.eye(2))
+
+    def _effects(self) -> dict[str, Effect]:
+        """Each gives the measured coordinates, in radians, of true tangential ones."""
+        plan = self.settings.forecast
+        effects: dict[str, Effect] = {}
+        if plan.tilt:
+            tilted = TangentPlane(_PLANE.deproject(np.array([np.tan(plan.tilt * DEG / 60), 0])))
+            effects["tilt"] = lambda standard: tilted.project(_PLANE.deproject(standard))
+        if plan.distortion:
+            cubic, offset = plan.distortion * (plan.focal_length or 0) ** 2, [plan.offset * DEG, 0]
+
+            def distorted(standard: Floats) -> Floats:
+                from_axis = standard + offset
+                return np.asarray(standard + cubic * from_axis * length(from_axis)[:, None] ** 2)
+
+            effects["distortion"] = distorted
+        if plan.zenith is not None:
+            zenith = _PLANE.deproject(np.array([np.tan(plan.zenith * DEG), 0]))
+
+            def lifted(direction: Floats) -> Floats:
+                """By β tan z."""
+                return normalised(
+                    direction + plan.refraction * ARCSEC * zenith / (direction @ zenith)[..., None]
+                )
+
+            seen = TangentPlane(lifted(_AXIS))
+            effects["refraction"] = lambda standard: seen.project(
+                lifted(_PLANE.deproject(standard))
+            )
+        return effects
+
+
+def _even_layout(is_ring: bool) -> tuple[Floats, Floats]:
+    """Points and weights that average any polynomial of the models' degrees exactly."""
+    nodes, weights = np.polynomial.legendre.leggauss(_RINGS)
+    radii, weights = (np.ones(1), np.ones(1)) if is_ring else (np.sqrt((nodes + 1) / 2), weights)
+    points = np.outer(radii, np.exp(2j * np.pi * (np.arange(_SPOKES) + 0.5) / _SPOKES))
+    return as_xy(points.astype(complex).ravel()), np.repeat(
+        weights / weights.sum() / _SPOKES, _SPOKES
+    )
+
+
+def _layout_of(source: TableSource) -> Floats:
+    """A plate's reference stars, or all its rows if it marks none, scaled into the unit circle."""
+    columns = Columns.of(read_table(source))
+    xy = read_xy(columns)
+    if (
+        "role" in columns
+        and np.any(is_star := np.strings.lower(columns.text("role")) == "reference")
+    ) or (columns.has_positions and np.any(is_star := ~np.isnan(columns.positions_rad()[0]))):
+        xy = xy[is_star]
+    xy = xy - xy.mean(axis=0)
+    return np.asarray(xy / max(float(length(xy).max()), 1e-300))

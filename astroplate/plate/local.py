@@ -1,0 +1,133 @@
+"""A solution of its own for every target, from the stars about it (Duma et al. 1986)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroplate.arrays import Bools, Floats, Ints, diagonal, length, propagate
+from astroplate.errors import UntrustedError, count
+from astroplate.plate import verdict
+from astroplate.plate.camera.calibrated import Camera
+from astroplate.plate.choice import Choice, choose
+from astroplate.plate.fitting import PlateFit
+from astroplate.plate.hull import Hull
+from astroplate.plate.layout import COLLINEAR_STARS, Layout, fit_affine, is_collinear
+from astroplate.plate.measures import Measures, Points
+from astroplate.plate.notes import Notes
+from astroplate.settings import Settings
+from astroplate.solver import Rejection
+from astroplate.tables.writing import Column
+from astroplate.units import DEG, MAS
+
+# The stars are chosen among this many times as many nearest, a quadrant at a time.
+_POOL = 3
+_LEAST_STARS = 3
+
+
+@dataclass(frozen=True)
+class LocalSolutions:
+    choices: dict[int, Choice]  # by the target's row
+    failed: list[int]  # the targets that keep the whole plate's solution
+
+    def flags(self, points: Points) -> dict[str, Bools]:
+        bare, failed = np.zeros((2, len(points)), dtype=bool)
+        failed[self.failed] = True
+        for row, choice in self.choices.items():
+            stars = choice.fitted.layout.points.xy[choice.fitted.fit.kept]
+            bare[row] = not Hull.of(stars).contains(points.xy[[row]])[0]
+        return {"not_surrounded": bare, "not_local": failed}
+
+    def columns(self, points: Points, reduction_covariance: Floats) -> dict[str, Column]:
+        figures = np.full((len(points), 4), np.nan)
+        for row, choice in self.choices.items():
+            of_reduction = diagonal(reduction_covariance[row]).mean()
+            figures[row] = _duma_figures(choice.fitted, points[row : row + 1], of_reduction)
+        return {
+            "n_local": Column(figures[:, 0], description="Stars of its own solution", decimals=0),
+            "sigma0": Column(figures[:, 1], "mas", "Error of unit weight", 1),
+            "sigma1": Column(
+                figures[:, 2], "mas", "Reduction, and the object's measuring error", 1
+            ),
+            "sigma2": Column(figures[:, 3], "mas", "Reduction, and the stars' measuring error", 1),
+        }
+
+
+def solve_locally(
+    layout: Layout,
+    measures: Measures,
+    targets: Ints,
+    settings: Settings,
+    rejection: Rejection | None,
+    camera: Camera | None,
+    notes: Notes,
+) -> LocalSolutions:
+    """Under auto, a dozen stars are not asked for magnitude terms or a field unless so set."""
+    asked = settings.fit
+    off = {kind: getattr(asked, kind) or "off" for kind in ("magnitude", "colour", "field")}
+    settings = replace(settings, fit=replace(asked, **off))  # type: ignore[arg-type]
+    reach = np.inf if asked.radius is None else asked.radius * DEG / layout.scale_rad
+    choices, reasons = {}, {}
+    for row in targets.tolist():
+        stars = _evenly_round(layout.points.xy - measures.points.xy[row], asked.nearest or 0, reach)
+        try:
+            choices[row] = choose(_part_of(layout, stars, rejection), settings, rejection, camera)
+            verdict.check_residuals(choices[row].fitted, Notes())
+        except UntrustedError as error:
+            choices.pop(row, None)
+            reasons[row] = f"about '{measures.id[row]}', {error}"
+    if reasons and not choices:
+        raise UntrustedError(next(iter(reasons.values())))
+    if reasons:
+        notes.warn(
+            f"{count(len(reasons), 'target')} kept the whole plate's solution, flagged not_local: "
+            f"{next(iter(reasons.values()))}"
+        )
+    return LocalSolutions(choices, list(reasons))
+
+
+def _evenly_round(offsets: Floats, how_many: int, reach: float) -> Ints:
+    distance = length(offsets)
+    pool = np.argsort(distance, kind="stable")[: _POOL * how_many]
+    pool = pool[distance[pool] <= reach]
+    quadrant = (offsets[pool] > 0) @ [2, 1]
+    turn = np.cumsum(quadrant[:, None] == np.arange(4), axis=0)[np.arange(len(pool)), quadrant]
+    return np.sort(pool[np.argsort(turn, kind="stable")[:how_many]])
+
+
+def _part_of(layout: Layout, stars: Ints, rejection: Rejection | None) -> Layout:
+    """In the same plane, since the optical centre is the same."""
+    if len(stars) < _LEAST_STARS:
+        raise UntrustedError(f"there are only {count(len(stars), 'star')}. Raise fit.radius.")
+    points, standard = layout.points[stars], layout.standard[stars]
+    if is_collinear(points.xy):
+        raise UntrustedError(COLLINEAR_STARS.format(count(len(stars), "reference star")))
+    affine = fit_affine(points.xy, standard, rejection)
+    return replace(
+        layout,
+        rows=layout.rows[stars],
+        points=points,
+        standard=standard,
+        catalogue_covariance=layout.catalogue_covariance[stars],
+        likely_good=affine.kept,
+        bounds=np.array([points.xy.min(axis=0), points.xy.max(axis=0)]),
+        slope=affine.slope,
+    )
+
+
+def _duma_figures(fitted: PlateFit, target: Points, reduction_variance: float) -> list[float]:
+    """The number of stars, then σ₀, σ₁ and σ₂ in mas, on one axis.
+
+    The measuring errors are the stated ones, as from repeated pointings, if there are any.
+    """
+    fit = fitted.fit
+
+    def total(points: Points) -> float:
+        is_stated = points.stated_covariance.any()
+        covariance = points.stated_covariance if is_stated else fitted.noise.covariance(points)
+        measuring = diagonal(propagate(fitted.slope(points.xy), covariance)).mean()
+        return float(np.sqrt(measuring + reduction_variance)) / MAS
+
+    unit_weight = (
+        np.sqrt(np.sum(fit.residuals[fit.kept] ** 2) / fit.dof) if fitted.has_dof else np.nan
+    )
+    return [fit.kept.sum(), unit_weight / MAS, total(target), total(fitted.layout.points[fit.kept])]

@@ -1,0 +1,84 @@
+"""A whole plate: each of its exposures reduced, through a wide plate if one is named."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from astroplate.errors import InputError, UntrustedError
+from astroplate.plate.catalogue import Library
+from astroplate.plate.exposures import Plate, read_plate
+from astroplate.plate.reduction import Reduction, reduce_plate
+from astroplate.plate.results import result_table
+from astroplate.plate.solution import solution
+from astroplate.plate.two_step import as_catalogue, wide_request
+from astroplate.settings import Request
+from astroplate.tables import TableSource
+from astroplate.tables.writing import ResultTable, stacked
+
+
+@dataclass(frozen=True)
+class WholePlate:
+    exposures: list[Reduction]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(w for part in self.exposures for w in part.notes.warnings))
+
+    def only(self, option: str) -> Reduction:
+        if len(self.exposures) > 1:
+            raise InputError(
+                f"{option} is for one exposure, and the plate has {len(self.exposures)}. Split it."
+            )
+        return self.exposures[0]
+
+    def table(self) -> ResultTable:
+        order = np.argsort(np.concatenate([part.plate.rows for part in self.exposures]))
+        return stacked([result_table(part) for part in self.exposures], order)
+
+    def solution(self) -> dict[str, Any]:
+        """That of the first exposure, with any later ones under `later_exposures`."""
+        first, *later = map(solution, self.exposures)
+        wide = self.exposures[0].wide
+        return (
+            first
+            | ({"later_exposures": later} if later else {})
+            | ({"via": solution(wide)} if wide else {})
+        )
+
+
+def reduce_whole(
+    plates: list[Plate], request: Request, library: Library, via: TableSource | None = None
+) -> WholePlate:
+    """`via` overrules the setting."""
+    settings, wide = plates[0].settings, None
+    via = settings.via.file if via is None else via
+    if via is not None:
+        plate = read_plate(via, wide_request(request, settings))
+        own = plate.settings
+        own = replace(own, plate=replace(own.plate, time=own.plate.time or settings.plate.time))
+        own = replace(
+            own, output=replace(own.output, frame="icrs"), fit=replace(own.fit, nearest=None)
+        )
+        wide = reduce_plate(replace(plate, settings=own), library)
+        if not wide.fitted.noise.is_known:
+            raise UntrustedError(
+                f"{plate.measures.source}: too few stars to tell its errors. Add some."
+            )
+        library = Library(
+            as_catalogue(
+                plate.columns.table, plate.measures, wide.positions, wide.pairing.scene.year
+            )
+        )
+
+    exposures = []
+    for plate in plates:
+        try:
+            exposures.append(reduce_plate(plate, library, wide))
+        except UntrustedError as error:
+            if len(plates) == 1:
+                raise
+            raise UntrustedError(
+                f"{error} (The exposure of {plate.settings.plate.time}.)"
+            ) from None
+    return WholePlate(exposures)

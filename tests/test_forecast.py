@@ -1,0 +1,69 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import astroplate
+from astroplate.plate.models import COMPANIONS, MODELS
+from tests import simulation as sim
+from tests.test_error_coverage import TABLE_7
+
+TABLE_2 = [
+    ({"tilt": 5}, "tilt", [0.01, 0.05, 0.10, 0.18, 0.29, 0.41]),
+    (
+        {"distortion": 1e-7, "focal_length": 2063, "offset": 1},
+        "distortion",
+        [0.23, 0.93, 2.10, 3.73, 5.83, 8.40],
+    ),
+    ({"zenith": 50}, "refraction", [0.01, 0.04, 0.09, 0.15, 0.24, 0.34]),
+    ({"zenith": 70}, "refraction", [0.06, 0.24, 0.55, 0.98, 1.52, 2.20]),
+]
+
+
+@pytest.mark.parametrize(("layout", "model"), TABLE_7)
+def test_kiselev_table_7(layout, model):
+    table = astroplate.forecast_reduction(model, layout="ring" if layout == "rim" else layout)
+    assert list(table["g"]) == pytest.approx(TABLE_7[layout, model], abs=6e-4)
+
+
+@pytest.mark.parametrize(("plan", "cause", "expected"), TABLE_2)
+def test_kiselev_table_2(plan, cause, expected):
+    tables = [astroplate.forecast_reduction(layout="ring", field=d, **plan) for d in range(1, 7)]
+    found = [table[f"{cause}_error"][0] / 1000 for table in tables]
+    # The table is rounded to 0.01″, and is the first term of a series.
+    assert found == pytest.approx(expected, rel=0.02, abs=0.006)
+
+
+def test_a_richer_model_takes_up_what_it_is_meant_to():
+    plan = {"field": 5, "tilt": 10, "distortion": 1e-7, "focal_length": 2063}
+    assert astroplate.forecast_reduction("projective", **plan)["tilt_error"].max() < 0.01
+    assert astroplate.forecast_reduction("poly3", **plan)["distortion_error"][:5].max() < 10
+    assert astroplate.forecast_reduction("six", **plan)["distortion_error"].max() > 1000
+
+
+@pytest.mark.parametrize("model", [*MODELS, *COMPANIONS, "geometric"])
+def test_every_model_can_be_forecast(model):
+    table = astroplate.forecast_reduction(model, stars=100, field=5, error=0.3)
+    assert 0.99 < table["g"][0] < table["g"][-1]
+    assert table["total_error"][0] == pytest.approx(300 * np.sqrt(1 + table["g"][0] / 100))
+
+
+def test_a_real_layout_agrees_with_its_reduction():
+    plate, _ = sim.noisy_plate(np.random.default_rng(0), 12, np.zeros((1, 2)), sigma=0)
+    plate["x"][-1], plate["y"][-1] = plate["x"][:-1].mean(), plate["y"][:-1].mean()
+    for model in ("ten", "homographic"):
+        expected = astroplate.forecast_reduction(model, layout=plate, error=0.36)["total_error"][0]
+        result = astroplate.reduce(plate, model=model, settings={"plate.measuring_error": 0.1})
+        assert np.sqrt(np.mean(sim.errors_arcsec(result)[-1] ** 2)) * 1000 == pytest.approx(
+            expected, rel=2e-3
+        )
+
+
+def test_the_command(cli):
+    rows = cli("forecast", "reduction", "--stars", "25", "--zenith", "60", "--plot", "f.svg").rows
+    assert (rows[0]["reduction_error"], rows[4]["g"]) == ("60.00", "5.000")
+    assert "left by refraction" in Path("f.svg").read_text()
+    cli("forecast", "reduction", "--model", "twelve", "--layout", "ring").refused(1, "ring")
+    cli("forecast", "reduction", "--model", "poly3", "--stars", "5").refused(1, "needs 10")
+    cli("forecast", "reduction", "--distortion", "1e-7").refused(2, "--focal-length")
+    cli("forecast", "reduction", "--field", "wide").refused(2, "--field")

@@ -12,6 +12,7 @@ from astroplate import AstroplateWarning, InputError, UntrustedError
 from astroplate.solver import Blocks, Problem, Sharing, fit_blocks, fit_linear
 from tests import simulation as sim
 from tests.cameras import INSTRUMENTS, ZEISS, Instrument
+from tests.conftest import SAMPLES
 from tests.test_matching import TETRA3_CENTRES
 
 MISNAMED = {
@@ -257,3 +258,35 @@ def test_the_log_beats_the_header_and_must_list_the_plate(tmp_path):
     assert astroplate.reduce(tmp_path / "a.csv", time=1970, **options)["ref_epoch"][0] == 1970
     with pytest.raises(InputError, match=r"b\.csv is not in .*log\.csv"):
         astroplate.reduce(tmp_path / "b.csv", **options)
+
+
+def test_a_narrow_field_keeps_its_scale():
+    ccd = Instrument(1e6, 0, 0.06, 0.02, centre=(0, 0))
+    for seed in range(3):
+        camera = astroplate.calibrate(ccd.plates(np.random.default_rng(seed), 3, 30))
+        assert camera["focal_length"] == pytest.approx(1e6, rel=5e-4)
+        assert camera["report"]["n_plates"] == 3
+
+
+def test_a_fisheye_is_not_taken_for_a_pinhole():
+    fisheye = Instrument(600, 0, 134, 30, code="ARC")
+    with pytest.raises(UntrustedError, match="set projection to equidistant"):
+        astroplate.calibrate(fisheye.plates(np.random.default_rng(12), 1, 100))
+
+
+def test_plates_with_no_noise():
+    camera = astroplate.calibrate(
+        ZEISS.but(sigma_arcsec=0).plates(np.random.default_rng(13), 4, 40)
+    )
+    assert camera["focal_length"] == pytest.approx(ZEISS.focal_length, rel=1e-8)
+    assert camera["distortion"][0] == pytest.approx(ZEISS.d3, rel=1e-4)
+
+
+def test_a_plate_with_no_temperature_does_not_spoil_the_coefficient(cli):
+    log = (SAMPLES / "simulated_zeiss/log.csv").read_text().replace("plate6.csv,19", "plate6.csv,")
+    Path("log.csv").write_text(log)
+    outcome = cli("calibrate", *sorted(SAMPLES.glob("simulated_zeiss/plate*")), "--log", "log.csv")
+    assert "plate6.csv: it has no temperature" in outcome.err
+    assert yaml.safe_load(outcome.out)["temperature"]["scale_coefficient"] == pytest.approx(
+        -1.2e-5, abs=1e-6
+    )

@@ -174,3 +174,13 @@ def test_a_camera_file_of_format_1_still_serves():
     )
     plate, truth = ZEISS.but(flaw=flaws).plate(np.random.default_rng(11), 10, 500)
     assert target_rms(astroplate.reduce(plate, camera=path), truth) < 1.35 * NOISE
+
+
+def test_rows_beyond_the_calibrated_field_are_flagged(zeiss):
+    plate, _ = ZEISS.but(field_deg=9).plate(np.random.default_rng(12), 20, 100)
+    with pytest.warns(astroplate.AstroplateWarning, match="calibrated radius"):
+        result = astroplate.reduce(plate, camera=zeiss)
+    flagged = np.array(["beyond_camera" in flags for flags in result["flags"]])
+    radius = np.hypot(plate["x"], plate["y"]) / ZEISS.radius
+    assert flagged[radius > 1.25].all()
+    assert not flagged[radius < 1.1].any()

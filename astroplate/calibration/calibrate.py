@@ -29,7 +29,7 @@ from astroplate.tables import TableSource
 
 _LEAST_DOF = 6
 _RING_WIDTH = 0.08  # the scatter of the stars' radii, over their mean
-_MOST_FOCUS_CHANGE = 0.02
+_ODD_FOCUS_CHANGE, _MOST_FOCUS_CHANGE = 0.002, 0.02
 _MOST_MISFIT = 5.0  # a plate's variance under the common camera, over that under its own
 _MOST_STRANGERS = 0.25
 _LEAST_THERMAL_PLATES, _LEAST_SPREAD_C = 3, 0.5
@@ -64,6 +64,8 @@ def calibrate(
         named, lambda item: item[0], lambda item: _expose(*item, request, library, notes), errors
     )
     settings = _common_settings(exposures, errors)
+    _need_temperatures(exposures, errors)
+    exposures = [exposure for exposure in exposures if exposure.source not in errors]
     base, terms = _anchor(exposures, errors)
     exposures = [exposure for exposure in exposures if exposure.source not in errors]
     solos = _each(exposures, lambda e: e.source, lambda e: solve_alone(e, base, terms), errors)
@@ -107,7 +109,8 @@ def _expose(
     plate = replace(plate, settings=replace(plate.settings, model=GEOMETRIC, camera=camera))
     found = identify(plate, library, own_notes)
     for warning in own_notes.warnings:
-        notes.warn(f"{name}: {warning}")
+        if not any(told.endswith(warning) for told in notes.warnings):
+            notes.warn(f"{name}, and any others like it: {warning}")
     ids, is_apparent = plate.measures.id, found.pairing.scene.observer is not None
     wild = ids[np.setdiff1d(found.pairing.rows, found.layout.rows)].tolist()
     hashes = input_hashes(plate, found.pairing)
@@ -144,6 +147,14 @@ def _common_settings(exposures: list[Exposure], errors: dict[str, AstroplateErro
             f"takes {needed} at the very least. Aim for 100, spread over the field."
         )
     return exposures[0].settings
+
+
+def _need_temperatures(exposures: list[Exposure], errors: dict[str, AstroplateError]) -> None:
+    """Where most plates have a temperature, one with none would spoil the coefficient."""
+    lacking = [e.source for e in exposures if e.settings.weather.temperature is None]
+    known = [t for e in exposures if (t := e.settings.weather.temperature) is not None]
+    if len(known) >= max(_LEAST_THERMAL_PLATES, len(lacking)) and np.std(known) > _LEAST_SPREAD_C:
+        errors |= dict.fromkeys(lacking, InputError("it has no temperature, and the others do."))
 
 
 def _anchor(
@@ -237,7 +248,7 @@ def _fit_together(
     if modes["d3"] != "off":
         _refuse_a_ring(stack)
     known = _temperatures(solos)[~np.isnan(_temperatures(solos))]
-    is_thermal = len(known) >= _LEAST_THERMAL_PLATES and known.std() > _LEAST_SPREAD_C
+    is_thermal = len(known) == len(solos) >= _LEAST_THERMAL_PLATES and known.std() > _LEAST_SPREAD_C
     warmth_c = np.nan_to_num(_temperatures(solos) - known.mean()) if is_thermal else None
     try:
         joint = Joint(stack, terms, np.zeros(len(TERMS)), warmth_c, parameters).refit()
@@ -302,6 +313,11 @@ def _camera(joint: Joint, solos: list[Solo], notes: Notes) -> Camera:
         notes.inform(
             "The field is too narrow to fix the optical centre, which then matters little."
         )
+    if (change := joint.variation[FOCAL_LENGTH] / joint.values[FOCAL_LENGTH]) > _ODD_FOCUS_CHANGE:
+        notes.warn(
+            f"the focal length differs by {change:.1%} between plates, more than heat explains. "
+            "If they are from different cameras, calibrate each on its own."
+        )
     if not _are_apparent(solos):
         notes.inform(
             "With no site and time of day, refraction and aberration stay in: the focal length "
@@ -316,4 +332,5 @@ def _camera(joint: Joint, solos: list[Solo], notes: Notes) -> Camera:
         measuring_error,
         thermal,
         is_apparent=_are_apparent(solos),
+        radius=float(length(stars.xy[stars.kept] - joint.values[:2]).max()),
     )

@@ -57,7 +57,7 @@ class Joint:
         maps = np.eye(N_PARAMETERS)[:, np.add(free, N_ANGLES)]
         maps = np.repeat(maps[None], self.stack.n_plates, axis=0)
         names, sigma = [TERMS[index] for index in free], np.full(len(free), np.inf)
-        sigma[:2] = centre_prior(base[FOCAL_LENGTH], self.stack.bounds)
+        sigma[:2] = centre_prior(self.stack.bounds)
         if self.warmth_c is not None:
             thermal = -base[FOCAL_LENGTH] * self.warmth_c[:, None, None] * maps[..., [FOCAL_LENGTH]]
             maps, names, sigma = (

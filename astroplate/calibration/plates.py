@@ -1,6 +1,7 @@
 """Each plate on its own: its stars found, its blunders rejected, and its errors estimated."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -60,6 +61,7 @@ def first_camera(exposure: Exposure) -> tuple[Optics, tuple[str, ...]]:
     settings = replace(exposure.settings, model=GEOMETRIC, fit=extras_off)
     fitted = choose(exposure.layout, settings, rejection_for(settings)).fitted
     verdict.check_residuals(fitted, Notes())
+    verdict.check_projection(fitted)
     optics = _optics(fitted)
     neutral = free_camera(exposure.layout, ()).base.values
     return optics, tuple(n for n, t in OPTIONAL.items() if np.any(optics.values[t] != neutral[t]))
@@ -75,16 +77,17 @@ def solve_alone(exposure: Exposure, base: Optics, terms: tuple[str, ...]) -> Sol
     values = base.values.copy()
     values[FOCAL_LENGTH] = _focal_length_like(layout, base)
     base = replace(base, values=values, mirrored=layout.mirrored)
+    basis, rejection = np.eye(len(values))[:, [FOCAL_LENGTH]], rejection_for(exposure.settings)
+    model = Geometric.about(layout, GEOMETRIC, base, basis, ("focal_length",), np.array([np.inf]))
+    fitted = None
     if len(layout) >= _STARS_TO_STAND_ALONE:
         modes = term_modes(exposure.settings.camera)
         usual = [name for name in ("aspect", "skew", "d3") if modes[name] != "off"]
-        model = free_camera(layout, tuple(dict.fromkeys([*terms, *usual])), base)
-    else:
-        basis = np.eye(len(values))[:, [FOCAL_LENGTH]]
-        model = Geometric.about(
-            layout, GEOMETRIC, base, basis, ("focal_length",), np.array([np.inf])
-        )
-    fitted = fit_plate(layout, PlateMap(model, model.plate_axes), rejection_for(exposure.settings))
+        free = free_camera(layout, tuple(dict.fromkeys([*terms, *usual])), base)
+        with suppress(UntrustedError):
+            fitted = fit_plate(layout, PlateMap(free, free.plate_axes), rejection)
+    fitted = fitted or fit_plate(layout, PlateMap(model, model.plate_axes), rejection)
+    verdict.check_projection(fitted)
     verdict.check_residuals(fitted, Notes())
 
     stars = Sightings(

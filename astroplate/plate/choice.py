@@ -249,7 +249,8 @@ def _loss(held_out: Floats, fit: Fit) -> Floats:
     """
     weighted = np.sum(apply(fit.problem.whitener, held_out) ** 2, axis=-1)
     chi2 = np.array([weighted, np.sum(held_out**2, axis=-1)])
-    chi2 = np.where(chi2[1] < _LEAST_MISS_RAD**2, 0, chi2) + 1e-300
+    floors = np.array([np.sum(fit.problem.whitener**2, axis=(1, 2)), np.ones(len(fit.kept))])
+    chi2 = np.maximum(chi2, _LEAST_MISS_RAD**2 * floors[:, None])
     chi2 /= chi2[..., fit.kept].mean(axis=2).min(axis=1)[:, None, None] / 2
     tail = _TAIL_CHI2 * np.log(np.maximum(chi2 / _TAIL_CHI2, 1))
     return np.asarray(np.mean(np.minimum(chi2, _TAIL_CHI2) + tail, axis=0))

@@ -52,6 +52,7 @@ class Reduction:
     local: LocalSolutions | None
     wide: "Reduction | None"  # the plate that this one was reduced through
     columns: dict[str, Column]  # that only some reductions have
+    marks: dict[str, Bools]  # likewise, flags
 
     @property
     def shared_error_rad(self) -> float:
@@ -135,7 +136,7 @@ def identify(
     if settings.plate.mirrored not in (None, layout.mirrored):
         notes.warn(f"plate.mirrored is wrong: the stars show it to be {layout.mirrored}.".lower())
     if camera:
-        verdict.check_camera_suits(layout, camera)
+        verdict.check_camera_suits(layout, camera, notes)
         bounds = field_bounds(points.xy, points.xy[layout.rows])
         layout = replace(layout, points=points[layout.rows], bounds=bounds)
     return Identified(pairing, places, layout)
@@ -145,7 +146,10 @@ def _reduce(plate: Plate, library: Library, wide: Reduction | None) -> Reduction
     settings, notes = plate.settings, Notes()
     camera = None
     if settings.camera.file:
-        camera = read_camera(settings.camera.file).at(settings.weather.temperature)
+        camera = read_camera(settings.camera.file)
+        if camera.thermal and settings.weather.temperature is None:
+            notes.inform("With no weather.temperature, the errors allow for the scale's change.")
+        camera = camera.at(settings.weather.temperature)
     found = identify(plate, library, notes, camera)
     pairing, scene = found.pairing, found.pairing.scene
     points, layout = _with_usual_error(plate.measures.points, found.layout, camera, notes)
@@ -182,6 +186,13 @@ def _reduce(plate: Plate, library: Library, wide: Reduction | None) -> Reduction
     near = NearObjects.of(plate.columns, is_target, settings)
     positions, columns = near.correct(positions, plate.jd, scene, settings, notes)
     columns = (local.columns(points, positions.reduction) if local else {}) | columns
+    marks = local.flags(points) if local else {}
+    if camera and (beyond := camera.is_beyond(points.xy)).any():
+        marks["beyond_camera"] = beyond
+        notes.warn(
+            f"{count(int(beyond.sum()), 'row')} beyond the camera's calibrated radius may be off "
+            "by more than their errors, and are flagged beyond_camera. Calibrate the whole field."
+        )
     if wide:
         notes.warnings += [f"{wide.plate.measures.source}: {w}" for w in wide.notes.warnings]
     return Reduction(
@@ -197,6 +208,7 @@ def _reduce(plate: Plate, library: Library, wide: Reduction | None) -> Reduction
         local,
         wide,
         columns,
+        marks,
     )
 
 
@@ -206,7 +218,7 @@ def _with_usual_error(
     is_sparse = len(layout) < _STARS_TO_ESTIMATE and not points.stated_covariance.any()
     if not (camera and camera.measuring_error and is_sparse):
         return points, layout
-    notes.inform("With so few stars, the camera's usual measuring error is taken as stated.")
+    notes.inform("With so few stars, the stated measuring error is the camera's usual one.")
     usual = np.broadcast_to(camera.measuring_error**2 * np.eye(2), (len(points), 2, 2))
     points = replace(points, stated_covariance=usual)
     return points, replace(layout, points=points[layout.rows])

@@ -90,7 +90,7 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
         "magnitude_outside": _beyond(points.magnitude, used) & (doubted | magnitude_matters),
         "no_colour": np.isnan(points.colour) & ("colour" in kinds),
         "satellite": reduction.near.is_satellite,
-        **(reduction.local.flags(points) if reduction.local else {}),
+        **reduction.marks,
     }
 
 

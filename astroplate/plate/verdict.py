@@ -25,8 +25,9 @@ _MOST_MISS = 0.1
 _ODD_ASPECT = 0.8  # of the most that is allowed
 _FAR_TANGENT_RAD = 0.05
 _MOST_UNMATCHED = 0.2
-_MOST_SCALE_CHANGE, _FAR_WORSE = 0.06, 3
+_ODD_SCALE_CHANGE, _MOST_SCALE_CHANGE, _FAR_WORSE = 0.004, 0.06, 3
 _DISAGREEMENT_CHANCE = 0.002
+_WIDE_TANGENT = 1.0  # 45° from the axis
 _MANY_REJECTED = 0.25
 _PREDICTABLE_LEVERAGE = 0.999
 _PATTERN_SIGMAS, _PATTERN_CORRELATION = 4.5, 0.2
@@ -50,7 +51,8 @@ def judge(
     # Targets with solutions of their own do not suffer from a pattern in the whole plate's.
     is_local = settings.fit.nearest is not None
     check_residuals(fitted, Notes() if is_local else notes)
-    check_shape(fitted.layout, settings.fit.max_aspect, notes)
+    check_projection(fitted)
+    check_shape(fitted.layout, settings, notes)
     check_quadrilaterals(fitted, notes)
     if camera:
         check_camera_fits(fitted, camera, settings.model == "auto", notes)
@@ -114,17 +116,31 @@ def check_residuals(fitted: PlateFit, notes: Notes) -> None:
         )
 
 
-def check_shape(layout: Layout, max_aspect: float, notes: Notes) -> None:
+def check_projection(fitted: PlateFit) -> None:
+    """A fisheye taken for a pinhole camera fits in the middle, and loses its outer stars."""
+    layout, rejected = fitted.layout, fitted.fit.rejected
+    radius = length(layout.standard)
+    outer = radius > np.percentile(radius, 80)
+    is_suspect = layout.plane.projection.name == "gnomonic" and radius.max() > _WIDE_TANGENT
+    if is_suspect and rejected[outer].sum() >= max(outer.sum() / 2, 4):
+        raise UntrustedError(
+            f"most of the outer stars of this {2 * np.degrees(np.arctan(radius.max())):.0f}° field "
+            "were rejected. If the lens is a fisheye, set projection to equidistant or equisolid."
+        )
+
+
+def check_shape(layout: Layout, settings: Settings, notes: Notes) -> None:
     """A linear map fits RA in the wrong unit as well as in the right one, but squashes the sky."""
     off_plate = np.any(
         (layout.tangent_xy < layout.bounds[0]) | (layout.tangent_xy > layout.bounds[1])
     )
     off_rad = float(length(layout.standard).min())
-    if off_plate and off_rad > _FAR_TANGENT_RAD:
+    if settings.plate.tangent_point and off_plate and off_rad > _FAR_TANGENT_RAD:
         notes.warn(
             f"plate.tangent_point is off the plate, {np.degrees(np.arctan(off_rad)):.1f}° from the "
             "nearest reference star. Check it."
         )
+    max_aspect = settings.fit.max_aspect
     most, least = np.linalg.svd(layout.slope).S
     finding = (
         f"the scale is {most / least:.2f} times larger one way across the plate than the other. "
@@ -138,15 +154,18 @@ def check_shape(layout: Layout, max_aspect: float, notes: Notes) -> None:
         notes.warn(finding)
 
 
-def check_camera_suits(undistorted: Layout, camera: Camera) -> None:
+def check_camera_suits(undistorted: Layout, camera: Camera, notes: Notes) -> None:
     ratio = undistorted.scale_rad * camera.optics.values[FOCAL_LENGTH]
     if undistorted.mirrored != camera.optics.mirrored:
         finding = "the plate is the mirror image of the camera's"
     elif abs(ratio - 1) > _MOST_SCALE_CHANGE:
         finding = f"the plate's scale is {ratio:.3f} times the camera's"
     else:
+        doubt = np.sqrt(camera.covariance[FOCAL_LENGTH, FOCAL_LENGTH])
+        if abs(ratio - 1) > _ODD_SCALE_CHANGE + 4 * doubt / camera.optics.values[FOCAL_LENGTH]:
+            notes.warn(f"the plate's scale is {ratio:.4f} times the camera's. Check the camera.")
         return
-    raise UntrustedError(f"{finding}. Name this plate's own camera, or reduce it without one.")
+    raise UntrustedError(f"{finding}. Check the camera file's terms, and that it is this plate's.")
 
 
 def check_camera_fits(fitted: PlateFit, camera: Camera, is_auto: bool, notes: Notes) -> None:

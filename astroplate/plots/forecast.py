@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 from astroplate.forecast.reduction import RADII, Forecast
 from astroplate.plots.page import BLUE, GREY, ORANGE, RED, render_page
@@ -25,8 +26,8 @@ def plot_forecast(forecast: Forecast, path: Path) -> bytes:
         side = np.linspace(-1.05, 1.05, _MESH_SIDE)
         mesh = np.stack(np.meshgrid(side, side), axis=-1)
         sigma = forecast.reduction_error_rad(mesh.reshape(-1, 2)).reshape(_MESH_SIDE, -1) / ARCSEC
-        shown = np.ma.masked_where(np.hypot(*mesh.T).T > 1.05, sigma)
-        figure.colorbar(field.contourf(side, side, shown, 12, cmap="YlGnBu"), label="arcsec")
+        figure.colorbar(field.contourf(side, side, sigma, 12, cmap="YlGnBu"), label="arcsec")
+        field.add_patch(Circle((0, 0), 1, fill=False, linewidth=0.8))
         if plan.layout not in ("disc", "ring"):
             field.scatter(*forecast.stars.T, 8, "black", linewidths=0)
         field.set(title="Reduction error on one axis", aspect="equal", xlabel="radii of the field")

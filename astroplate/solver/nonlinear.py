@@ -60,7 +60,11 @@ def fit_nonlinear(
             damping = damping / 10 if damping > _FIRST_DAMPING else 0.0
         else:
             damping = max(10 * damping, _FIRST_DAMPING)
-    raise UntrustedError(f"the fit did not converge in {_MOST_STEPS} steps")
+    if promise < cost / max(kept.sum(), 1):  # within a sigma of the minimum
+        return fit_linear(_about_zero(problem, parameters), kept)
+    raise UntrustedError(
+        f"the fit did not converge in {_MOST_STEPS} steps. Check the input, or fit fewer terms."
+    )
 
 
 def _cost(problem: Problem, parameters: Floats, kept: Bools) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import Floats, Ints
+from astroplate.arrays import Bools, Floats, Ints, length
 from astroplate.plate.camera.attitude import ANGLES
 from astroplate.plate.camera.geometric import Geometric
 from astroplate.plate.camera.optics import ASPECT, CENTRE, FOCAL_LENGTH, SKEW, TERMS, Optics
@@ -16,6 +16,7 @@ from astroplate.sky.projection import STEREOGRAPHIC, TangentPlane
 
 MAGNITUDE_TERMS = ("x", "y", "radial", "x_squared", "y_squared")
 
+_RADIUS_MARGIN = 1.15
 _AIR = 5e-4  # Refraction shrinks the sky by 3·10⁻⁴ at the zenith, and by 10⁻³ in height at 30°.
 
 
@@ -72,6 +73,10 @@ class Camera:
     map: CorrectionMap | None = None
     magnitude: MagnitudeEquation | None = None
     is_apparent: bool = True  # whether it is free of refraction and aberration
+    radius: float = np.inf  # from the optical centre to the farthest star that it was measured by
+
+    def is_beyond(self, xy: Floats) -> Bools:
+        return length(xy - self.optics.values[CENTRE]) > _RADIUS_MARGIN * self.radius
 
     @property
     def scale_rad(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from astroplate.arrays import Floats
-from astroplate.errors import InputError, suggest
+from astroplate.errors import InputError, count, suggest
 from astroplate.notation.numbers import parse_number
 from astroplate.notation.yaml_text import Entry, read_entries
 from astroplate.plate.camera import optics
@@ -36,7 +36,16 @@ _THERMAL = ("scale_coefficient", "scale_coefficient_error", "reference", "spread
 _REPORTS = ("scale", "scale_error", "rms_arcsec", "rms", "report")
 _SECTIONS = ("variation", "correlation", "temperature", "magnitude_equation", "correction_map")
 _KEYS = (
-    *("format", "projection", "mirrored", "apparent", "measuring_error", *_REPORTS, *_SECTIONS),
+    *(
+        "format",
+        "projection",
+        "mirrored",
+        "apparent",
+        "measuring_error",
+        "radius",
+        *_REPORTS,
+        *_SECTIONS,
+    ),
     *(key + ending for key in _TERMS_OF_KEY for ending in ("", "_error")),
 )
 _COMMENTS = {
@@ -46,6 +55,7 @@ _COMMENTS = {
     "aspect": "The measuring machine: y over x, and the shift of x per unit of y.",
     "distortion": "A star at r lands at r (1 + D3 r² + D5 r⁴ + D7 r⁶).",
     "rms_arcsec": "The residuals of the calibration: radial, and the measuring error on one axis.",
+    "radius": "From the optical centre to the farthest star of the calibration.",
     "variation": "Real change from plate to plate, which `reduce` allows each plate.",
     "temperature": "The relative change of scale per °C above the reference.",
     "correlation": "Between the errors of the terms.",
@@ -77,7 +87,11 @@ def camera_document(camera: Camera, figures: Mapping[str, Any]) -> dict[str, Any
                 "scale_error": float(scale * sigma[terms[0]] / values[terms[0]]),
             }
     document |= {"rms_arcsec": figures["rms_arcsec"], "rms": figures["rms"]}
-    document |= {"measuring_error": camera.measuring_error, **_sections(camera, sigma)}
+    document |= {
+        "measuring_error": camera.measuring_error,
+        "radius": camera.radius,
+        **_sections(camera, sigma),
+    }
     return document | {"report": figures["report"]}
 
 
@@ -122,6 +136,10 @@ def camera_of(entries: list[Entry], source: str) -> Camera:
         correlation[index, fitted] = file.numbers(
             f"correlation.{TERMS[index]}", np.zeros(len(fitted))
         )
+    if np.linalg.eigvalsh((correlation + correlation.T) / 2)[0] < -1e-6:
+        raise InputError(
+            f"{source}: the correlations are impossible. Restore them, or delete them."
+        )
     projection = file.parsed("projection", parsers.choice(PROJECTIONS), PROJECTIONS["gnomonic"])
     return Camera(
         Optics(projection, file.parsed("mirrored", parsers.switch), values),
@@ -130,6 +148,7 @@ def camera_of(entries: list[Entry], source: str) -> Camera:
         file.parsed("measuring_error", parsers.positive, 0.0) or None,
         *file.sections(),
         is_apparent=file.parsed("apparent", parsers.switch, True),
+        radius=file.parsed("radius", parsers.positive, np.inf),
     )
 
 
@@ -195,7 +214,9 @@ class _File:
         def parse(text: str) -> Floats:
             given = [parse_number(word) for word in text.split()]
             if len(given) > size or any(abs(number) > 1e12 for number in given):
-                raise ValueError(f"'{text}' is too long or too large; give up to {size} numbers")
+                raise ValueError(
+                    f"'{text}' is too long or too large; give up to {count(size, 'number')}"
+                )
             return np.array(given + [0.0] * (size - len(given)))
 
         return np.asarray(self.parsed(key, parse, default))

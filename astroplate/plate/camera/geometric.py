@@ -26,7 +26,7 @@ from astroplate.sky.projection import TangentPlane
 from astroplate.solver import Problem, fit_nonlinear
 
 # A narrow field says next to nothing of the optical centre, which must be kept from wandering off.
-_CENTRE_PRIOR_RAD, _CENTRE_PRIOR_FIELDS = 0.2, 2.0
+_CENTRE_PRIOR_FIELDS = 1.5
 _RADIAL_LADDER = ((), ("d3",), ("d3", "d5"), ("d3", "d5", "d7"))
 
 
@@ -128,10 +128,8 @@ class Geometric:
         return np.concatenate([by_turning, by_values @ self.basis], axis=2), by_direction
 
 
-def centre_prior(focal_length: float, bounds: Floats) -> float:
-    return max(
-        _CENTRE_PRIOR_RAD * focal_length, _CENTRE_PRIOR_FIELDS * np.ptp(bounds, axis=0).max()
-    )
+def centre_prior(bounds: Floats) -> float:
+    return _CENTRE_PRIOR_FIELDS * float(np.ptp(bounds, axis=0).max())
 
 
 def term_modes(settings: CameraSettings) -> dict[str, str]:
@@ -157,7 +155,7 @@ def free_camera(layout: Layout, optional: tuple[str, ...], base: Optics | None =
         base = Optics(layout.plane.projection, layout.mirrored, values)
     free = [*CENTRE, FOCAL_LENGTH, *(index for name in optional for index in OPTIONAL[name])]
     sigma = np.full(len(free), np.inf)
-    sigma[:2] = centre_prior(base.values[FOCAL_LENGTH], layout.bounds)
+    sigma[:2] = centre_prior(layout.bounds)
     label = f"{GEOMETRIC} ({', '.join(optional)})" if optional else GEOMETRIC
     names = tuple(TERMS[index] for index in free)
     return Geometric.about(layout, label, base, np.eye(len(TERMS))[:, free], names, sigma)

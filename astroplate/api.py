@@ -91,10 +91,8 @@ def forecast_reduction(
 
     `plan` takes that command's other options, such as `stars=25` and `focal_length=2063`.
     """
-    settings = Request.of(
-        None, entries_of({"model": model, "forecast": plan}, "argument")
-    ).settings()
-    return to_astropy(Forecast.of(settings, layout).table())
+    request = Request.of(None, entries_of({"model": model, "forecast": plan}, "argument"))
+    return to_astropy(Forecast.of(request, layout).table())
 
 
 def _request(

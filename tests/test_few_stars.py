@@ -232,3 +232,20 @@ def test_too_few_shared_stars():
     narrow, wide, _ = two_plates(np.random.default_rng(7), 2)
     with pytest.raises(UntrustedError, match=r"stars it shares with .*needs 3 reference stars"):
         astroplate.reduce(narrow, via=wide, model="six")
+
+
+@pytest.mark.parametrize(("model", "nearest"), [("six", 3), ("six", 4), ("homographic", 5)])
+def test_errors_cover_with_very_few_near_stars(model, nearest):
+    rng = np.random.default_rng(8)
+    plate, truth = sim.noisy_plate(rng, 400, sim.scatter(rng, 150, 450))
+    result = sim.reduce_quietly(plate, model=model, settings={"fit.nearest": nearest})
+    assert coverage(target_deviates(result, truth)) == pytest.approx((68.3, 95), abs=7)
+    assert ("no_dof" in result["flags"][-1]) == (nearest == 3)
+
+
+def test_local_settings_that_cannot_work():
+    plate, _ = wide_plate(0, 30)
+    with pytest.raises(InputError, match=r"needs 6 stars, and fit\.nearest is 4"):
+        astroplate.reduce(plate, model="twelve", settings={"fit.nearest": 4})
+    with pytest.warns(AstroplateWarning, match=r"fit\.radius has no effect"):
+        astroplate.reduce(plate, settings={"fit.radius": 1})

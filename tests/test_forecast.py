@@ -6,6 +6,7 @@ import pytest
 import astroplate
 from astroplate.plate.models import COMPANIONS, MODELS
 from tests import simulation as sim
+from tests.conftest import ROOT, SAMPLES
 from tests.test_error_coverage import TABLE_7
 
 TABLE_2 = [
@@ -67,3 +68,30 @@ def test_the_command(cli):
     cli("forecast", "reduction", "--model", "poly3", "--stars", "5").refused(1, "needs 10")
     cli("forecast", "reduction", "--distortion", "1e-7").refused(2, "--focal-length")
     cli("forecast", "reduction", "--field", "wide").refused(2, "--field")
+
+
+def test_homographic_uses_eight_stars_at_most():
+    four, eight, many = (
+        astroplate.forecast_reduction("homographic", stars=n)["reduction_error"][0]
+        for n in (4, 8, 100)
+    )
+    exact = astroplate.forecast_reduction("projective", stars=4, layout="ring")
+    assert 0.9 * exact["reduction_error"][0] < four < 1.3 * exact["reduction_error"][0]
+    assert eight == pytest.approx(four / 2**0.5, rel=1e-3) == many
+
+
+def test_a_camera_under_refraction():
+    table = astroplate.forecast_reduction("geometric", zenith=50)
+    assert table["refraction_error"].max() < 2000
+
+
+@pytest.mark.parametrize(
+    ("arguments", "n_stars"),
+    [
+        (["simulated_satellite_1984.csv", "-c", ROOT / "configs/geostationary.yaml"], 12),
+        (["simulated_pleiades_1905.csv"], 36),
+    ],
+)
+def test_a_layout_counts_reference_stars_and_not_rows(cli, arguments, n_stars):
+    outcome = cli("forecast", "reduction", "--layout", SAMPLES / arguments[0], *arguments[1:])
+    assert f", {n_stars} stars" in outcome.err

@@ -10,7 +10,7 @@ from lxml import etree
 from scipy.integrate import quad
 
 import astroplate
-from astroplate import InputError
+from astroplate import AstroplateWarning, InputError, UntrustedError
 from astroplate.notation.times import parse_time
 from astroplate.sky.apparent import Air, Observer
 from astroplate.sky.clock import read_clock
@@ -209,3 +209,49 @@ def test_what_an_ades_report_cannot_do_without(cli):
         2, "role column"
     )
     assert not Path("r.psv").exists()
+
+
+def test_an_exposure_with_two_stars_is_not_merged_into_another():
+    plate, _ = sim.noisy_plate(np.random.default_rng(5), 12)
+    plate["time"] = ["2020-03-01T22:00"] * 10 + ["2020-03-01T22:10"] * 6
+    with pytest.raises(UntrustedError, match="2020-03-01T22:10:00 has 2 reference stars"):
+        astroplate.reduce(plate)
+
+
+def test_a_bare_date_on_a_row_is_not_midnight(cli):
+    plate, _ = sim.noisy_plate(np.random.default_rng(6), 12)
+    plate["time"] = [""] * 15 + ["2020-03-01"]
+    plate.write("plate.csv")
+    outcome = cli("reduce", "plate.csv", "-c", ADES, "-o", "r.psv", "--time", "2020-03-01T22:05")
+    outcome.refused(2, "time of day")
+
+
+def test_a_slip_among_the_pointings():
+    rng = np.random.default_rng(7)
+    plate, truth = sim.noisy_plate(rng, 12, sigma=0)
+    plate, settings = vstack([plate] * 4), {"plate.pointings": "average"}
+    for axis in "xy":
+        plate[axis] += rng.normal(0, 0.05, 64)
+    plate["x"][15] += 10
+    with pytest.warns(AstroplateWarning, match="left out 1 pointing .* 's15' in the table, row 16"):
+        result = astroplate.reduce(plate, settings=settings)
+    assert (result["n_pointings"][15], result["ra_error"].max() < 300) == (3, True)
+    assert sim.miss_arcsec(result, truth).max() < 0.6
+    plate["x"][31] += 10
+    with pytest.raises(InputError, match="'s15' has pointings far apart"):
+        astroplate.reduce(plate, settings=settings)
+
+
+def test_the_error_of_a_distance_is_in_its_unit():
+    plate, _ = satellites.duma_plate(np.random.default_rng(8))
+    plate["distance_error"] = 100.0
+    in_km = astroplate.reduce(plate, config=DUMA)["dec_geocentric_error"][12]
+    plate["distance [m]"], plate["distance_error"] = plate["distance"] * 1000, 1e5
+    del plate["distance"]
+    assert astroplate.reduce(plate, config=DUMA)["dec_geocentric_error"][12] == pytest.approx(in_km)
+
+
+def test_a_misspelt_satellite_is_queried():
+    plate, _ = sim.noisy_plate(np.random.default_rng(9), 12, kind=[""] * 14 + ["Saturn", "sat"])
+    with pytest.warns(AstroplateWarning, match="^'sat' is not taken for an Earth satellite"):
+        astroplate.reduce(plate)

@@ -37,7 +37,7 @@ def reduction(plot: Path | None, **shared: Any) -> None:
         {"--output": (run.output, TABLE_SUFFIXES), "--plot": (plot, PLOT_SUFFIXES)},
         run.inputs(settings, Path(settings.forecast.layout)),
     )
-    expected = Forecast.of(settings)
+    expected = Forecast.of(run.request())
     table, files = expected.table(), {}
     if plot:
         from astroplate.plots.forecast import plot_forecast

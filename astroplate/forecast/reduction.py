@@ -5,22 +5,26 @@ of a tilt, a distortion or refraction that is applied exactly, where his Table 2
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from astroplate.arrays import Floats, as_xy, diagonal, length, normalised
-from astroplate.errors import InputError
+from astroplate.errors import AstroplateError, InputError
 from astroplate.plate.candidates import candidate_maps
+from astroplate.plate.catalogue import Library
+from astroplate.plate.exposures import read_exposures
 from astroplate.plate.fitting import PlateFit, check_enough_stars, fit_fixed
 from astroplate.plate.layout import Pairs, lay_out
-from astroplate.plate.measures import Points, read_xy
+from astroplate.plate.measures import Points
 from astroplate.plate.models import model_name
-from astroplate.settings import Settings, as_text
+from astroplate.plate.notes import Notes
+from astroplate.plate.reduction import identify
+from astroplate.settings import Request, Settings, as_text
 from astroplate.sky.projection import GNOMONIC, TangentPlane
-from astroplate.tables import TableSource, read_table
-from astroplate.tables.columns import Columns
+from astroplate.tables import TableSource
 from astroplate.tables.writing import Column, ResultTable
 from astroplate.units import ARCSEC, DEG, MAS
 from astroplate.version import __version__
@@ -45,8 +49,9 @@ class Forecast:
     n_stars: int
 
     @classmethod
-    def of(cls, settings: Settings, layout: TableSource | None = None) -> "Forecast":
+    def of(cls, request: Request, layout: TableSource | None = None) -> "Forecast":
         """`layout` is a plate, and overrules the setting."""
+        settings = request.settings()
         plan = settings.forecast
         settings = replace(
             settings, model="six" if settings.model == "auto" else model_name(settings.model)
@@ -54,11 +59,14 @@ class Forecast:
         if plan.distortion and not plan.focal_length:
             raise InputError("--distortion needs --focal-length, in the same unit.")
         layout = plan.layout if layout is None else layout
-        if isinstance(layout, str) and layout in ("disc", "ring"):
-            stars, share = _even_layout(layout == "ring")
-            return cls(settings, stars, share, plan.stars or 30)
-        stars = _layout_of(layout)
-        return cls(settings, stars, np.full(len(stars), 1 / len(stars)), plan.stars or len(stars))
+        is_even = isinstance(layout, str) and layout in ("disc", "ring")
+        stars, share = _even_layout(layout == "ring") if is_even else _layout_of(layout, request)
+        n_stars = plan.stars or (30 if is_even else len(stars))
+        if settings.model == "homographic":  # It takes single stars, however many there are.
+            turns = np.arange(0.5, 8, 1 if n_stars >= 8 else 2) / 8
+            stars = as_xy(np.exp(2j * np.pi * turns)) if is_even else stars
+            share = np.full(len(stars), 1 / n_stars)
+        return cls(settings, stars, share, n_stars)
 
     @property
     def radius_rad(self) -> float:
@@ -161,14 +169,18 @@ def _even_layout(is_ring: bool) -> tuple[Floats, Floats]:
     )
 
 
-def _layout_of(source: TableSource) -> Floats:
-    """A plate's reference stars, or all its rows if it marks none, scaled into the unit circle."""
-    columns = Columns.of(read_table(source))
-    xy = read_xy(columns)
-    if (
-        "role" in columns
-        and np.any(is_star := np.strings.lower(columns.text("role")) == "reference")
-    ) or (columns.has_positions and np.any(is_star := ~np.isnan(columns.positions_rad()[0]))):
-        xy = xy[is_star]
+def _layout_of(source: TableSource, request: Request) -> tuple[Floats, Floats]:
+    """The first exposure's reference stars, scaled into the unit circle, and their shares."""
+    plate = read_exposures(source, request)[0]
+    columns, rows = plate.columns, np.flatnonzero(~plate.measures.is_target)
+    if "role" in columns and np.any(
+        marked := np.strings.lower(columns.text("role")) == "reference"
+    ):
+        rows = np.flatnonzero(marked)
+    else:
+        with suppress(AstroplateError):
+            rows = identify(plate, Library(), Notes()).pairing.rows
+    check_enough_stars(len(rows), "four", 4)
+    xy = plate.measures.points.xy[rows]
     xy = xy - xy.mean(axis=0)
-    return np.asarray(xy / max(float(length(xy).max()), 1e-300))
+    return xy / max(float(length(xy).max()), 1e-300), np.full(len(xy), 1 / len(xy))

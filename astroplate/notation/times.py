@@ -12,7 +12,7 @@ FIRST_YEAR, LAST_YEAR = 1550, 2650
 _J2000 = datetime(2000, 1, 1, 12)
 _MJD_ZERO = 2400000.5
 _B1900_JD, _TROPICAL_YEAR_DAYS = 2415020.31352, 365.242198781
-_CLOCK_RESOLUTION_DAYS = 0.01
+CLOCK_RESOLUTION_DAYS = 0.01
 _ISO = re.compile(
     r"""(\d{4})[-/.](\d\d?)[-/.](\d\d?)
         (?:[T\s]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?
@@ -36,7 +36,7 @@ class Moment:
 
     @property
     def has_time_of_day(self) -> bool:
-        return self.resolution_days < _CLOCK_RESOLUTION_DAYS
+        return self.resolution_days < CLOCK_RESOLUTION_DAYS
 
     def __str__(self) -> str:
         if self.resolution_days > 1:

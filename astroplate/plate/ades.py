@@ -26,6 +26,7 @@ _FIELDS = (
     *("permID", "provID", "artSat", "trkSub", "mode", "stn", "obsTime", "ra", "dec"),
     *("rmsRA", "rmsDec", "rmsCorr", "astCat", "rmsFit", "nStars"),
 )
+_ROVING = ("247", "270")
 _GAIA_RELEASES = {"DR2": "Gaia2", "EDR3": "Gaia3E", "DR3": "Gaia3"}
 
 
@@ -34,6 +35,11 @@ def check_settings(settings: Ades) -> None:
         raise InputError(
             f"an ADES report needs {listed(missing)}. Set them in a config, as in "
             "configs/ades.yaml."
+        )
+    if settings.station in _ROVING:
+        raise InputError(
+            f"ades.station {settings.station} is for a roving observer, whose place the report "
+            "would lack. Give a fixed observatory's code."
         )
 
 
@@ -130,8 +136,8 @@ def _designation(reduction: Reduction, row: int) -> dict[str, str]:
         return {"artSat": name}
     if numbered := _NUMBERED.fullmatch(name):
         return {"permID": numbered[1] or numbered[2]}
-    if _PROVISIONAL.fullmatch(name):
-        return {"provID": name}
+    if _PROVISIONAL.fullmatch(bare := name.partition(" (")[0]):
+        return {"provID": bare}
     if _TRACKLET.fullmatch(name):
         return {"trkSub": name}
     raise InputError(

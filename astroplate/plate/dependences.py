@@ -12,7 +12,7 @@ from astroplate.plate.fitting import PlateFit
 from astroplate.plate.measures import Points
 from astroplate.plate.positions import sky_slope
 from astroplate.plate.reduction import Reduction
-from astroplate.plate.results import catalogue_ids, provenance
+from astroplate.plate.results import catalogue_ids, provenance, row_years
 from astroplate.plate.scene import Scene
 from astroplate.tables.writing import Column, ResultTable
 
@@ -56,6 +56,7 @@ def dependence_table(reduction: Reduction) -> ResultTable:
     matrix = np.concatenate(weights)[order]
     columns = {
         "id": Column(reduction.plate.measures.id[object_rows], description="The object"),
+        "ref_epoch": Column(row_years(reduction)[object_rows], "yr", "The object's", 8),
         "reference_id": Column(stars_of.plate.measures.id[star_rows], description="The star"),
         "catalog_id": Column(catalogue_ids(stars_of)[star_rows]),
         "dependence": Column((matrix[:, 0, 0] + matrix[:, 1, 1]) / 2, decimals=9),

@@ -3,14 +3,16 @@
 import os
 import re
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from astroplate.arrays import Bools, Floats, Ints
-from astroplate.errors import InputError
-from astroplate.notation.times import Moment, parse_time
+from astroplate.errors import InputError, UntrustedError, count
+from astroplate.notation.times import CLOCK_RESOLUTION_DAYS, Moment, parse_time
 from astroplate.plate.measures import Measures, marked_targets, read_measures
+from astroplate.plate.notes import Notes
 from astroplate.plate.pointings import average_pointings
 from astroplate.settings import Request, Settings
 from astroplate.tables import TableSource, read_passport, read_table
@@ -29,13 +31,27 @@ class Plate:
     settings: Settings
     rows: Ints  # its places in the whole plate's result
     own_jd: Floats  # of each row; NaN where it has no time of its own
+    is_only_dated: Bools  # The row's own time has no time of day.
+    warnings: tuple[str, ...] = ()
 
     @property
     def jd(self) -> Floats:
         """Each row's time, or the plate's; NaN if the time of day is unknown."""
         time = self.settings.plate.time
         usual = time.jd if time and time.has_time_of_day else np.nan
-        return np.where(np.isnan(self.own_jd), usual, self.own_jd)
+        own = np.where(self.is_only_dated, np.nan, self.own_jd)
+        return np.where(np.isnan(self.own_jd), usual, own)
+
+    def check_one_exposure(self, stars: Ints) -> None:
+        """Too few stars at another time would be rejected, and their targets misplaced."""
+        jd = self.own_jd[stars]
+        times, n_stars = np.unique(jd[~np.isnan(jd)], return_counts=True)
+        if len(times) > 1:
+            raise UntrustedError(
+                f"the exposure of {Moment(float(times[np.argmin(n_stars)]))} has "
+                f"{count(int(n_stars.min()), 'reference star')}, and each needs {_LEAST_STARS}. "
+                "Add stars; or, if the plate followed the stars, leave their times blank."
+            )
 
 
 def read_exposures(
@@ -47,16 +63,20 @@ def read_exposures(
     table = read_table(source, read_passport(request.settings((), path).plate.passport))
     settings = request.settings(table.header, path)
     columns = Columns.of(table, read_passport(settings.plate.passport))
+    notes = Notes()
     if settings.plate.pointings:
-        columns = average_pointings(columns, _times_jd(columns, settings.plate.time))
-    jd = _times_jd(columns, settings.plate.time)
+        columns = average_pointings(columns, _times(columns, settings.plate.time)[0], notes)
+    jd, resolution_days = _times(columns, settings.plate.time)
 
     plates = []
-    for rows, time in _split(columns, jd, settings.plate.time):
+    for rows, time in _split(columns, jd, resolution_days, settings.plate.time):
         own = replace(columns, table=columns.table[rows]) if len(rows) < len(jd) else columns
         measures = read_measures(own, settings.plate.measuring_error, ids_may_repeat, jd[rows])
         dated = replace(settings, plate=replace(settings.plate, time=time))
-        plates.append(Plate(own, measures, dated, rows, jd[rows]))
+        is_only_dated = resolution_days[rows] >= CLOCK_RESOLUTION_DAYS
+        plates.append(
+            Plate(own, measures, dated, rows, jd[rows], is_only_dated, tuple(notes.warnings))
+        )
     return plates
 
 
@@ -71,41 +91,48 @@ def read_plate(source: TableSource, request: Request, *, ids_may_repeat: bool = 
     return first
 
 
-def _times_jd(columns: Columns, plate_time: Moment | None) -> Floats:
-    """A clock with no date is taken within half a day of the plate's time, or on its date."""
+def _times(columns: Columns, plate_time: Moment | None) -> tuple[Floats, Floats]:
+    """Each row's JD, and how coarsely it is written, in days.
 
-    def parse(text: str) -> float:
+    A clock with no date is taken within half a day of the plate's time, or on its date.
+    """
+
+    @cache
+    def parse(text: str) -> Moment:
         if not _CLOCK.fullmatch(text):
-            return parse_time(text).jd
+            return parse_time(text)
         if plate_time is None or plate_time.resolution_days > 1:
             raise ValueError(f"'{text}' has no date; add one, or give the plate's with --time")
         jd = parse_time(f"{str(plate_time)[:10]}T{text}").jd
-        return jd - round(jd - plate_time.jd) * plate_time.has_time_of_day
+        return Moment(jd - round(jd - plate_time.jd) * plate_time.has_time_of_day)
 
     if "time" not in columns:
-        return columns.numbers("time")
-    return columns.table.parsed(columns.headings["time"], parse)
+        return columns.numbers("time"), columns.numbers("time")
+    parsed = partial(columns.table.parsed, columns.headings["time"])
+    return parsed(lambda text: parse(text).jd), parsed(lambda text: parse(text).resolution_days)
 
 
 def _split(
-    columns: Columns, jd: Floats, plate_time: Moment | None
+    columns: Columns, jd: Floats, resolution_days: Floats, plate_time: Moment | None
 ) -> list[tuple[Ints, Moment | None]]:
     everything = np.arange(len(jd))
     if np.isnan(jd).all():
         return [(everything, plate_time)]
+
+    def moment(rows: Bools) -> Moment:
+        return Moment(float(np.median(jd[rows])), float(resolution_days[rows].max()))
+
     may_be_star: Bools = ~marked_targets(columns)
     if columns.has_positions and not np.isnan(ra_rad := columns.positions_rad()[0]).all():
         may_be_star &= ~np.isnan(ra_rad)
     times, n_stars = np.unique(jd[may_be_star & ~np.isnan(jd)], return_counts=True)
     times = times[n_stars >= _LEAST_STARS]
     if len(times) < 2:
-        usual = (
-            Moment(float(times[0])) if len(times) else plate_time or Moment(float(np.nanmean(jd)))
-        )
+        usual = moment(jd == times[0]) if len(times) else plate_time or moment(~np.isnan(jd))
         return [(everything, usual)]
     columns.refuse(
         ~np.isin(jd, times),
         "time",
         f"is not the time of any of the plate's {len(times)} exposures of stars; correct it",
     )
-    return [(np.flatnonzero(jd == time), Moment(time)) for time in times.tolist()]
+    return [(np.flatnonzero(jd == time), moment(jd == time)) for time in times.tolist()]

@@ -90,6 +90,12 @@ class PlateFit:
         )
         return own if self.inherited is None else own + carried(self.inherited)
 
+    def with_noise(self, noise: Noise) -> "PlateFit":
+        """The same stars, weighted by measuring errors that are known from elsewhere."""
+        covariance = _covariance(self.layout, noise, _safe_slope(self.layout, self.map, self.fit))
+        fit = solve(self.layout, self.map, covariance, self.fit.kept, self.constants)
+        return replace(self, fit=fit, noise=noise)
+
     def gains(self) -> Floats:
         """How the constants follow each kept star's ξ and η, (stars, 2, p)."""
         problem = self.fit.problem[self.fit.kept]

@@ -223,8 +223,8 @@ def _fit_similarity(xy: Floats, standard: Floats, mirrored: bool | None) -> Affi
     (fit, slope), *others = sorted(map(fit_hand, flips), key=lambda hand: hand[0].chi2)
     if others and (len(xy) < 3 or others[0][0].chi2 <= _DECISIVE**2 * fit.chi2 + 1e-18):
         raise UntrustedError(
-            "stars on one line cannot tell a plate from its mirror image. Add a star off the "
-            "line, or set plate.mirrored to true or false."
+            f"{len(xy)} stars on one line cannot tell a plate from its mirror image. Add a star "
+            "off the line, or set plate.mirrored to true or false."
         )
     return Affine(origin, fit.parameters[:2], slope, fit.kept)
 

@@ -1,11 +1,13 @@
 """A solution of its own for every target, from the stars about it (Duma et al. 1986)."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from astroplate.arrays import Bools, Floats, Ints, diagonal, length, propagate
-from astroplate.errors import UntrustedError, count
+from astroplate.errors import InputError, UntrustedError, count
 from astroplate.plate import verdict
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.choice import Choice, choose
@@ -13,6 +15,7 @@ from astroplate.plate.fitting import PlateFit
 from astroplate.plate.hull import Hull
 from astroplate.plate.layout import COLLINEAR_STARS, Layout, fit_affine, is_collinear
 from astroplate.plate.measures import Measures, Points
+from astroplate.plate.noise import Noise
 from astroplate.plate.notes import Notes
 from astroplate.settings import Settings
 from astroplate.solver import Rejection
@@ -22,6 +25,9 @@ from astroplate.units import DEG, MAS
 # The stars are chosen among this many times as many nearest, a quadrant at a time.
 _POOL = 3
 _LEAST_STARS = 3
+# A few stars can fit well by luck. So their scatter is pooled with so many degrees of freedom of
+# that which is usual for such solutions, as found about so many stars of the plate.
+_USUAL_DOF, _PROBES = 30, 24
 
 
 @dataclass(frozen=True)
@@ -30,12 +36,13 @@ class LocalSolutions:
     failed: list[int]  # the targets that keep the whole plate's solution
 
     def flags(self, points: Points) -> dict[str, Bools]:
-        bare, failed = np.zeros((2, len(points)), dtype=bool)
+        bare, failed, exact = np.zeros((3, len(points)), dtype=bool)
         failed[self.failed] = True
         for row, choice in self.choices.items():
             stars = choice.fitted.layout.points.xy[choice.fitted.fit.kept]
             bare[row] = not Hull.of(stars).contains(points.xy[[row]])[0]
-        return {"not_surrounded": bare, "not_local": failed}
+            exact[row] = not choice.fitted.has_dof
+        return {"not_surrounded": bare, "not_local": failed, "no_dof": exact}
 
     def columns(self, points: Points, reduction_covariance: Floats) -> dict[str, Column]:
         figures = np.full((len(points), 4), np.nan)
@@ -53,7 +60,7 @@ class LocalSolutions:
 
 
 def solve_locally(
-    layout: Layout,
+    whole: PlateFit,
     measures: Measures,
     targets: Ints,
     settings: Settings,
@@ -62,18 +69,30 @@ def solve_locally(
     notes: Notes,
 ) -> LocalSolutions:
     """Under auto, a dozen stars are not asked for magnitude terms or a field unless so set."""
-    asked = settings.fit
+    asked, layout = settings.fit, whole.layout
+    if settings.model != "auto" and 2 * (asked.nearest or 0) < whole.map.n_free:
+        raise InputError(
+            f"model {whole.map.label} needs {(whole.map.n_free + 1) // 2} stars, and fit.nearest "
+            f"is {asked.nearest}. Raise it, or choose a simpler model."
+        )
     off = {kind: getattr(asked, kind) or "off" for kind in ("magnitude", "colour", "field")}
     settings = replace(settings, fit=replace(asked, **off))  # type: ignore[arg-type]
     reach = np.inf if asked.radius is None else asked.radius * DEG / layout.scale_rad
+
+    def about(xy: Floats) -> Choice:
+        stars = _evenly_round(layout.points.xy - xy, asked.nearest or 0, reach)
+        choice = choose(_part_of(layout, stars, rejection), settings, rejection, camera)
+        verdict.check_residuals(choice.fitted, Notes())
+        return choice
+
+    is_found = whole.noise.is_known and not layout.points.stated_covariance.any()
+    usual = _usual_variance(whole, about) if is_found else None
     choices, reasons = {}, {}
     for row in targets.tolist():
-        stars = _evenly_round(layout.points.xy - measures.points.xy[row], asked.nearest or 0, reach)
         try:
-            choices[row] = choose(_part_of(layout, stars, rejection), settings, rejection, camera)
-            verdict.check_residuals(choices[row].fitted, Notes())
+            choice = about(measures.points.xy[row])
+            choices[row] = replace(choice, fitted=_pooled(choice.fitted, usual))
         except UntrustedError as error:
-            choices.pop(row, None)
             reasons[row] = f"about '{measures.id[row]}', {error}"
     if reasons and not choices:
         raise UntrustedError(next(iter(reasons.values())))
@@ -83,6 +102,29 @@ def solve_locally(
             f"{next(iter(reasons.values()))}"
         )
     return LocalSolutions(choices, list(reasons))
+
+
+def _measuring_variance(fitted: PlateFit) -> float:
+    return float(diagonal(fitted.noise.covariance(fitted.layout.points)).mean())
+
+
+def _usual_variance(whole: PlateFit, about: Callable[[Floats], Choice]) -> float:
+    """The whole plate's includes what its model cannot follow, so it is the last resort."""
+    probes = []
+    for xy in whole.layout.points.xy[:: len(whole.layout) // _PROBES + 1]:
+        with suppress(UntrustedError):
+            probes.append(about(xy).fitted)
+    probes = [fitted for fitted in probes if fitted.has_dof] or [whole]
+    weights = [fitted.fit.dof for fitted in probes]
+    return float(np.average(list(map(_measuring_variance, probes)), weights=weights))
+
+
+def _pooled(fitted: PlateFit, usual: float | None) -> PlateFit:
+    if usual is None:
+        return fitted
+    dof = fitted.fit.dof * fitted.has_dof
+    variance = (dof * _measuring_variance(fitted) + _USUAL_DOF * usual) / (dof + _USUAL_DOF)
+    return fitted.with_noise(Noise.uniform(variance**0.5))
 
 
 def _evenly_round(offsets: Floats, how_many: int, reach: float) -> Ints:

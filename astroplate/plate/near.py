@@ -1,5 +1,6 @@
 """Objects too near to be treated as stars: Earth satellites, and anything with a distance."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,7 +32,11 @@ class NearObjects:
     distance_error_km: Floats
 
     @classmethod
-    def of(cls, columns: Columns, is_target: Bools, settings: Settings) -> "NearObjects":
+    def of(
+        cls, columns: Columns, is_target: Bools, settings: Settings, notes: Notes
+    ) -> "NearObjects":
+        for word in _near_misses(columns):
+            notes.warn(f"'{word}' is not taken for an Earth satellite. If it is, write satellite.")
         is_satellite = marked_satellites(columns) | (settings.plate.targets == _SATELLITE)
         distance, error = (_kilometres(columns, name) for name in ("distance", "distance_error"))
         distance = np.where(is_target, distance, np.nan)
@@ -118,7 +123,15 @@ def marked_satellites(columns: Columns) -> Bools:
     return marked
 
 
+def _near_misses(columns: Columns) -> list[str]:
+    """These columns are the user's to fill, so only what looks meant for a satellite is queried."""
+    marks = (columns.text(name).tolist() for name in ("role", "kind") if name in columns)
+    words = {word.lower() for column in marks for word in column} - {_SATELLITE}
+    return sorted(word for word in words if re.search(r"\bsat(\b|s\b|t?el)", word))
+
+
 def _kilometres(columns: Columns, name: str) -> Floats:
     """A distance in any other unit, such as parsecs, is not that of a near object."""
-    unit = columns.unit(name) if name in columns else ""
+    units = (columns.unit(which) for which in (name, "distance") if which in columns)
+    unit = next(filter(None, units), "")
     return columns.numbers(name) * _LENGTH_KM.get(unit, np.nan)

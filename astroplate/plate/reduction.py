@@ -115,6 +115,8 @@ def identify(
     settings, points = plate.settings, plate.measures.points
     name = model_name(settings.model)
     pairing = find_pairs(plate.columns, plate.measures, settings, library, camera, notes)
+    plate.check_one_exposure(pairing.rows)
+    notes.warnings += plate.warnings
     simplest = (MODELS | COMPANIONS).get(
         name, MODELS["six" if name == GEOMETRIC and not camera else "four"]
     )
@@ -180,10 +182,14 @@ def _reduce(plate: Plate, library: Library, wide: Reduction | None) -> Reduction
     local = None
     if settings.fit.nearest:
         targets, rejection = np.flatnonzero(is_target), rejection_for(settings)
-        local = solve_locally(layout, plate.measures, targets, settings, rejection, camera, notes)
+        local = solve_locally(
+            choice.fitted, plate.measures, targets, settings, rejection, camera, notes
+        )
         for row, own in local.choices.items():
             positions.put(np.array([row]), place(own, np.array([row]), Notes())[1])
-    near = NearObjects.of(plate.columns, is_target, settings)
+    elif settings.fit.radius:
+        notes.warn("fit.radius has no effect alone. Set fit.nearest too.")
+    near = NearObjects.of(plate.columns, is_target, settings, notes)
     positions, columns = near.correct(positions, plate.jd, scene, settings, notes)
     columns = (local.columns(points, positions.reduction) if local else {}) | columns
     marks = local.flags(points) if local else {}

@@ -39,8 +39,6 @@ def result_table(reduction: Reduction) -> ResultTable:
     role = np.full(n_rows, "target", TEXT)
     role[pairing.rows] = "rejected"
     role[reduction.is_reference] = "reference"
-    own_year = 2000 + (reduction.plate.own_jd - J2000_JD) / DAYS_PER_YEAR
-    year = np.where(np.isnan(own_year), pairing.scene.year or np.nan, own_year)
     ra, dec = _coordinates(reduction)
     source = reduction.plate.columns
     unit = source.table.units.get(source.headings["x"], "")
@@ -52,7 +50,7 @@ def result_table(reduction: Reduction) -> ResultTable:
         "ra_error": Column(sigma[:, 0] / MAS, "mas", "Whole error, times cos(dec)", 4),
         "dec_error": Column(sigma[:, 1] / MAS, "mas", "Whole error", 4),
         "ra_dec_corr": Column(covariance[:, 0, 1] / sigma.prod(axis=1), decimals=4),
-        "ref_epoch": Column(year, "yr", "Julian year", 8),
+        "ref_epoch": Column(row_years(reduction), "yr", "Julian year", 8),
         "x": Column(measures.points.xy[:, 0], unit),
         "y": Column(measures.points.xy[:, 1], unit),
         "role": Column(role, description="reference, rejected or target"),
@@ -63,6 +61,11 @@ def result_table(reduction: Reduction) -> ResultTable:
     }
     columns |= reduction.columns
     return ResultTable(columns | _passed_through(reduction, set(columns)), provenance(reduction))
+
+
+def row_years(reduction: Reduction) -> Floats:
+    own_year = 2000 + (reduction.plate.own_jd - J2000_JD) / DAYS_PER_YEAR
+    return np.where(np.isnan(own_year), reduction.pairing.scene.year or np.nan, own_year)
 
 
 def catalogue_ids(reduction: Reduction) -> Array:
@@ -81,7 +84,7 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
     kinds = {correction.kind for correction in fitted.map.corrections}
     magnitude_matters = "magnitude" in kinds or len(fitted.noise.knots_mag) > 0
     doubted = ~np.isnan(points.magnitude) & (reduction.choice.unseen is not None)
-    return {
+    marks = {
         "outside": ~used & ~Hull.of(points.xy[used]).contains(points.xy),
         "local_fault": reduction.faulty,
         "no_dof": everywhere & (not fitted.has_dof),
@@ -90,8 +93,8 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
         "magnitude_outside": _beyond(points.magnitude, used) & (doubted | magnitude_matters),
         "no_colour": np.isnan(points.colour) & ("colour" in kinds),
         "satellite": reduction.near.is_satellite,
-        **reduction.marks,
     }
+    return marks | {name: mark | marks.get(name, False) for name, mark in reduction.marks.items()}
 
 
 def input_hashes(plate: Plate, pairing: Pairing) -> dict[str, str]:

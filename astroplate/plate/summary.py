@@ -84,7 +84,8 @@ def _local(reduction: Reduction) -> str:
         for name in ("n_local", "sigma0", "sigma1", "sigma2")
     )
     figures = ", ".join(
-        f"σ{i} {_arcsec(sigma / 1000)}" for i, sigma in zip("₀₁₂", sigmas, strict=True)
+        f"σ{i} {'unknown' if np.isnan(sigma) else _arcsec(sigma / 1000)}"
+        for i, sigma in zip("₀₁₂", sigmas, strict=True)
     )
     return f"{n_stars:.0f} stars for each target; on average {figures}"
 

@@ -93,7 +93,8 @@ def tpv_header(reduction: Reduction) -> Header:
         if is_whole := length(fit.residuals).max() < _EXACT_RAD:
             break
 
-    rows = slice(None, None, len(reduction.positions) // _MOST_CHECKED + 1)
+    rows = np.flatnonzero(~reduction.near.is_satellite & np.isnan(reduction.near.distance_km))
+    rows = rows[:: len(rows) // _MOST_CHECKED + 1]
     held = plane.deproject(
         design(reduction.plate.measures.points.xy[rows], degree) @ fit.parameters
     )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from astroplate.errors import InputError, UntrustedError
+from astroplate.notation.times import Moment
 from astroplate.plate.catalogue import Library
 from astroplate.plate.exposures import Plate, read_plate
 from astroplate.plate.reduction import Reduction, reduce_plate
@@ -15,6 +16,8 @@ from astroplate.plate.two_step import as_catalogue, wide_request
 from astroplate.settings import Request
 from astroplate.tables import TableSource
 from astroplate.tables.writing import ResultTable, stacked
+
+_WIDE_SETTINGS = "(The wide plate's settings go in its header, or in via.config.)"
 
 
 @dataclass(frozen=True)
@@ -54,17 +57,21 @@ def reduce_whole(
     settings, wide = plates[0].settings, None
     via = settings.via.file if via is None else via
     if via is not None:
-        plate = read_plate(via, wide_request(request, settings))
-        own = plate.settings
-        own = replace(own, plate=replace(own.plate, time=own.plate.time or settings.plate.time))
+        try:
+            plate = read_plate(via, wide_request(request, settings))
+        except InputError as error:
+            raise InputError(f"{error} {_WIDE_SETTINGS}") from None
+        own = _dated(plate, settings.plate.time).settings
         own = replace(
             own, output=replace(own.output, frame="icrs"), fit=replace(own.fit, nearest=None)
         )
         wide = reduce_plate(replace(plate, settings=own), library)
         if not wide.fitted.noise.is_known:
             raise UntrustedError(
-                f"{plate.measures.source}: too few stars to tell its errors. Add some."
+                f"{plate.measures.source}: too few stars to tell its errors. Add some, or set "
+                f"plate.measuring_error. {_WIDE_SETTINGS}"
             )
+        plates = [_dated(narrow, own.plate.time) for narrow in plates]
         library = Library(
             as_catalogue(
                 plate.columns.table, plate.measures, wide.positions, wide.pairing.scene.year
@@ -82,3 +89,9 @@ def reduce_whole(
                 f"{error} (The exposure of {plate.settings.plate.time}.)"
             ) from None
     return WholePlate(exposures)
+
+
+def _dated(plate: Plate, time: Moment | None) -> Plate:
+    """Unless it has a time of its own."""
+    own = replace(plate.settings.plate, time=plate.settings.plate.time or time)
+    return replace(plate, settings=replace(plate.settings, plate=own))

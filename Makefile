@@ -34,6 +34,7 @@ bench: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibration
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.matching
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.motions
 
 setup: $(READY)
 

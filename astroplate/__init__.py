@@ -9,7 +9,7 @@ from astroplate.errors import AstroplateError, AstroplateWarning, InputError, Un
 from astroplate.version import __version__
 
 if TYPE_CHECKING:
-    from astroplate.api import calibrate, forecast_reduction, reduce
+    from astroplate.api import calibrate, forecast_motions, forecast_reduction, propmotion, reduce
 
 __all__ = [
     "AstroplateError",
@@ -18,7 +18,9 @@ __all__ = [
     "UntrustedError",
     "__version__",
     "calibrate",
+    "forecast_motions",
     "forecast_reduction",
+    "propmotion",
     "reduce",
 ]
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from astroplate.errors import AstroplateWarning
+from astroplate.forecast.motions import motion_forecast
 from astroplate.forecast.reduction import Forecast
 from astroplate.plate.camera.file import as_yaml
 from astroplate.plate.catalogue import Library
@@ -84,6 +85,38 @@ def calibrate(
     return document
 
 
+def propmotion(
+    plates: Sequence[TableSource] = (),
+    *,
+    catalog: TableSource | None = None,
+    absolute: str | None = None,
+    parallax: bool | None = None,
+    model: str | None = None,
+    log: PathLike | None = None,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """Proper motions, as `astroplate propmotion` gives them, in an astropy Table.
+
+    A plate given as a Table has its date in `meta["time"]`. Errors are as in `reduce`.
+    """
+    from astroplate.motions.measure import measure_motions
+    from astroplate.motions.results import motion_table
+
+    named = {"model": model, "motions.absolute": absolute, "motions.parallax": parallax}
+    request, given = _request(config, settings, named, catalog, log)
+    motions = measure_motions(request.plates(plates), request, Library(given))
+    _warn(motions.notes.warnings)
+    return to_astropy(motion_table(motions))
+
+
+def forecast_motions(
+    model: str = "six", *, layout: TableSource | None = None, **plan: float
+) -> Any:
+    """As `forecast_reduction`, for `astroplate forecast motions`."""
+    return to_astropy(motion_forecast(_forecast(model, layout, plan)))
+
+
 def forecast_reduction(
     model: str = "six", *, layout: TableSource | None = None, **plan: float
 ) -> Any:
@@ -91,8 +124,12 @@ def forecast_reduction(
 
     `plan` takes that command's other options, such as `stars=25` and `focal_length=2063`.
     """
-    request = Request.of(None, entries_of({"model": model, "forecast": plan}, "argument"))
-    return to_astropy(Forecast.of(request, layout).table())
+    return to_astropy(_forecast(model, layout, plan).table())
+
+
+def _forecast(model: str, layout: TableSource | None, plan: Mapping[str, float]) -> Forecast:
+    entries = entries_of({"model": model, "forecast": plan}, "argument")
+    return Forecast.of(Request.of(None, entries), layout)
 
 
 def _request(

@@ -12,6 +12,10 @@ _EXAMPLE = """\b
 Example:
   astroplate forecast reduction --model eight --stars 25 --field 5 --error 0.3 --zenith 60
 """
+_MOTIONS_EXAMPLE = """\b
+Example:
+  astroplate forecast motions --stars 25 --years 40 --error 0.12 --galaxies 10 --galaxy-error 0.2
+"""
 
 
 @click.group()
@@ -49,3 +53,25 @@ def reduction(plot: Path | None, **shared: Any) -> None:
         f"Model {expected.settings.model}, {expected.n_stars} stars ({plan.layout}) in a field "
         f"{plan.field:g}° across, measuring error {plan.error:g}″. Errors are in mas."
     ])  # fmt: skip
+
+
+@forecast.command(epilog=_MOTIONS_EXAMPLE)
+@click.option("--model", metavar="NAME", help="As for `reduce`, but not auto. Default: six.")
+@shortcuts("stars", "layout", "error", "years", "dispersion")
+@shortcuts("controls", "control_error", "galaxies", "galaxy_error")
+@shared_options
+def motions(**shared: Any) -> None:
+    """The errors of proper motions from two plates, relative and absolute."""
+    from astroplate.forecast.motions import motion_forecast
+    from astroplate.forecast.reduction import Forecast
+    from astroplate.tables.files import check_destinations
+    from astroplate.tables.writing import TABLE_SUFFIXES
+
+    run = Run.of(shared)
+    settings = run.request().settings()
+    inputs = run.inputs(settings, Path(settings.forecast.layout))
+    check_destinations({"--output": (run.output, TABLE_SUFFIXES)}, inputs)
+    expected = Forecast.of(run.request())
+    run.deliver(motion_forecast(expected), {})
+    years = settings.forecast.years
+    run.tell([f"{expected.n_stars} reference stars over {years:g} years. Errors are in mas/yr."])

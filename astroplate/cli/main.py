@@ -9,6 +9,7 @@ import click
 
 from astroplate.cli.calibrate import calibrate
 from astroplate.cli.forecast import forecast
+from astroplate.cli.propmotion import propmotion
 from astroplate.cli.reduce import reduce
 from astroplate.errors import AstroplateError
 from astroplate.version import __version__
@@ -24,6 +25,7 @@ def astroplate() -> None:
 
 astroplate.add_command(reduce)
 astroplate.add_command(calibrate)
+astroplate.add_command(propmotion)
 astroplate.add_command(forecast)
 
 

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import Floats, as_xy, diagonal, length, normalised
+from astroplate.arrays import Floats, Ints, as_xy, diagonal, length, normalised
 from astroplate.errors import AstroplateError, InputError
 from astroplate.plate.candidates import candidate_maps
 from astroplate.plate.catalogue import Library
@@ -108,12 +109,19 @@ class Forecast:
         }
         for name, bias in self.biases_rad(points).items():
             columns[f"{name}_error"] = Column(bias / MAS, "mas", f"Systematic, left by {name}", 2)
-        meta = {
-            "CREATOR": f"astroplate {__version__}",
-            "FORMAT": _FORECAST_FORMAT,
+        return ResultTable(columns, self.provenance)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        made = {"CREATOR": f"astroplate {__version__}", "FORMAT": _FORECAST_FORMAT}
+        return made | {
             "MODEL": self.settings.model,
+            "SETTINGS": as_text(self.settings, "forecast."),
         }
-        return ResultTable(columns, meta | {"SETTINGS": as_text(self.settings, "forecast.")})
+
+    @property
+    def n_constants(self) -> int:
+        return self._ideal.map.n_free
 
     @cached_property
     def _ideal(self) -> PlateFit:
@@ -172,7 +180,8 @@ def _even_layout(is_ring: bool) -> tuple[Floats, Floats]:
 def _layout_of(source: TableSource, request: Request) -> tuple[Floats, Floats]:
     """The first exposure's reference stars, scaled into the unit circle, and their shares."""
     plate = read_exposures(source, request)[0]
-    columns, rows = plate.columns, np.flatnonzero(~plate.measures.is_target)
+    columns = plate.columns
+    rows: Ints = np.flatnonzero(~plate.measures.is_target)
     if "role" in columns and np.any(
         marked := np.strings.lower(columns.text("role")) == "reference"
     ):

@@ -1,6 +1,6 @@
 """A first linear solution: it finds the tangent point, the axes and the wildest blunders."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -97,6 +97,16 @@ class Layout:
     def mirrored(self) -> bool:
         """As seen on the sky, with north up, east is to the left."""
         return bool(determinant(self.slope) > 0)
+
+    def part(self, stars: Ints) -> "Layout":
+        return replace(
+            self,
+            rows=self.rows[stars],
+            points=self.points[stars],
+            standard=self.standard[stars],
+            catalogue_covariance=self.catalogue_covariance[stars],
+            likely_good=self.likely_good[stars],
+        )
 
     def axes(self, kind: AxesKind) -> Axes:
         half_width = np.ptp(self.points.xy, axis=0).max() / 2

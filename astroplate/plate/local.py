@@ -145,11 +145,7 @@ def _part_of(layout: Layout, stars: Ints, rejection: Rejection | None) -> Layout
         raise UntrustedError(COLLINEAR_STARS.format(count(len(stars), "reference star")))
     affine = fit_affine(points.xy, standard, rejection)
     return replace(
-        layout,
-        rows=layout.rows[stars],
-        points=points,
-        standard=standard,
-        catalogue_covariance=layout.catalogue_covariance[stars],
+        layout.part(stars),
         likely_good=affine.kept,
         bounds=np.array([points.xy.min(axis=0), points.xy.max(axis=0)]),
         slope=affine.slope,

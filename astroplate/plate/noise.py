@@ -67,7 +67,7 @@ class Noise:
 
 
 @dataclass(frozen=True)
-class _Evidence:
+class Evidence:
     """Residuals along x and y, each array (n, 2)."""
 
     squares: Floats
@@ -99,13 +99,17 @@ def estimate_noise(
     least = (_LEAST_SIGMA_RAD * np.abs(to_plate).max()) ** 2
     residuals = (to_plate @ fit.residuals[rows, :, None])[..., 0]
     redundancy = 1 - along_axes(fit.fitted_covariance) / along_axes(fit.problem.covariance)
-    evidence = _Evidence(
+    evidence = Evidence(
         residuals**2 / variance_kept + least * np.abs(redundancy),
         redundancy,
         along_axes(catalogue_covariance),
         diagonal(points.stated_covariance[rows]),
     )
-    noise, score = _best_curve(evidence, points.magnitude[rows])
+    return describe_noise(evidence, points.magnitude[rows])
+
+
+def describe_noise(evidence: Evidence, magnitude: Floats) -> Noise:
+    noise, score = _best_curve(evidence, magnitude)
     if not evidence.stated.any():
         return _above_resolution(noise, evidence)
 
@@ -120,7 +124,7 @@ def estimate_noise(
     return min(rivals, key=lambda rival: rival[0])[1]
 
 
-def _best_curve(evidence: _Evidence, magnitude: Floats) -> tuple[Noise, float]:
+def _best_curve(evidence: Evidence, magnitude: Floats) -> tuple[Noise, float]:
     """The variance to add to the stated one, and its deviance with a price for each constant."""
     n = len(magnitude)
     known, ones = evidence.catalogue + evidence.stated, np.ones((n, 2))
@@ -166,7 +170,7 @@ def _hats(magnitude: Floats, knots: Floats) -> Floats:
     return np.nan_to_num(hats, nan=1 / len(knots))
 
 
-def _above_resolution(noise: Noise, evidence: _Evidence) -> Noise:
+def _above_resolution(noise: Noise, evidence: Evidence) -> Noise:
     """A poor catalogue can hide the measuring error, which is no proof that there is none.
 
     The variance is held above half of the standard error with which it could have been seen.

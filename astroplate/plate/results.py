@@ -57,7 +57,7 @@ def result_table(reduction: Reduction) -> ResultTable:
         "catalog_id": Column(catalogue_ids(reduction)),
         "ra_residual": Column(residuals_mas[:, 0], "mas", "Measured less catalogue, on the sky", 3),
         "dec_residual": Column(residuals_mas[:, 1], "mas", "Measured less catalogue", 3),
-        "flags": Column(_joined(flags(reduction), n_rows)),
+        "flags": Column(joined_flags(flags(reduction), n_rows)),
     }
     columns |= reduction.columns
     return ResultTable(columns | _passed_through(reduction, set(columns)), provenance(reduction))
@@ -97,8 +97,9 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
     return marks | {name: mark | marks.get(name, False) for name, mark in reduction.marks.items()}
 
 
-def input_hashes(plate: Plate, pairing: Pairing) -> dict[str, str]:
-    settings, tables = plate.settings, (plate.columns.table, pairing.catalogue.table)
+def input_hashes(plate: Plate, pairing: Pairing | None) -> dict[str, str]:
+    settings = plate.settings
+    tables = [plate.columns.table, *([pairing.catalogue.table] if pairing else [])]
     hashes = {table.source: table.sha256 for table in tables if table.sha256}
     for name in filter(
         None, (settings.plate.passport, settings.catalog.passport, settings.camera.file)
@@ -142,7 +143,7 @@ def _beyond(magnitude: Floats, used: Bools) -> Bools:
     return ~within
 
 
-def _joined(marks: dict[str, Bools], n_rows: int) -> Array:
+def joined_flags(marks: dict[str, Bools], n_rows: int) -> Array:
     marks = {name: mark for name, mark in marks.items() if mark.any()}
     bits = sum(mark.astype(int) << place for place, mark in enumerate(marks.values()))
     spelled = [

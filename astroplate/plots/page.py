@@ -49,7 +49,12 @@ def round_down(value: float) -> float:
 
 
 def draw_arrows(
-    axes: Axes, xy: Floats, shifts_arcsec: Floats, longest: float, colour: str = BLUE
+    axes: Axes,
+    xy: Floats,
+    shifts_arcsec: Floats,
+    longest: float,
+    colour: str = BLUE,
+    unit: str = "″",
 ) -> None:
     """Nine in ten arrows are under `longest`, in units of the axes. A key gives their scale."""
     typical = max(float(np.percentile(np.hypot(*shifts_arcsec.T), 90)), 1e-6)
@@ -58,4 +63,4 @@ def draw_arrows(
         color=colour, width=0.0028, zorder=3,
     )  # fmt: skip
     key = round_down(typical)
-    axes.quiverkey(arrows, 0.93, 1.018, key, f"{key:g}″", labelpos="W", coordinates="axes")
+    axes.quiverkey(arrows, 0.93, 1.018, key, f"{key:g}{unit}", labelpos="W", coordinates="axes")

@@ -18,6 +18,7 @@ class Plate:
     centre: Position | None = setting(None, parse_position)
     scale: float | None = setting(None, positive)
     tangent_point: Position | None = setting(None, parse_position)
+    rotation: float | None = setting(None, number(-360, 360, "degrees"))
     mirrored: bool | None = setting(None, values.switch)
     measuring_error: float | None = setting(None, positive)
     passport: str | None = setting(None, str, is_path=True)
@@ -112,6 +113,23 @@ class Forecast:
     offset: float = setting(0.0, number(0, 30, "degrees"))
     zenith: float | None = setting(None, number(0, 80, "degrees"))
     refraction: float = setting(61.05, number(0, 100, "arcsec"))
+    years: float = setting(30.0, number(0.01, 1000, "years"))
+    dispersion: float = setting(15.0, number(0, 1e4, "mas/yr"))
+    controls: int = setting(0, values.whole(0, 10**9))
+    control_error: float = setting(0.0, number(0, 1e4, "mas/yr"))
+    galaxies: int = setting(0, values.whole(0, 10**9))
+    galaxy_error: float | None = setting(None, number(0, 1e5, "arcsec"))
+
+
+@dataclass(frozen=True)
+class Motions:
+    absolute: str | None = setting(
+        None, choice(("catalog", "direct", "indirect", "galaxies", "none"))
+    )
+    parallax: bool = setting(False, values.switch)
+    catalog_position: bool = setting(False, values.switch)
+    ordinary: float = setting(100.0, number(0, 1e5, "mas/yr"))
+    fastest: float = setting(2500.0, number(0, 1e5, "mas/yr"))
 
 
 @dataclass(frozen=True)
@@ -135,4 +153,5 @@ class Settings:
     via: Via = field(default_factory=Via)
     ades: Ades = field(default_factory=Ades)
     forecast: Forecast = field(default_factory=Forecast)
+    motions: Motions = field(default_factory=Motions)
     output: Output = field(default_factory=Output)

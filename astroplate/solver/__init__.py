@@ -1,5 +1,6 @@
 """The shared least-squares engine. It knows no astronomy and no files."""
 
+from astroplate.solver.batch import fit_batch
 from astroplate.solver.blocks import BlockFit, Blocks, Sharing, fit_blocks, fit_blocks_nonlinear
 from astroplate.solver.evidence import select_groups
 from astroplate.solver.linear import Fit, SingularError, fit_linear
@@ -20,6 +21,7 @@ __all__ = [
     "Sharing",
     "SingularError",
     "VarianceFit",
+    "fit_batch",
     "fit_blocks",
     "fit_blocks_nonlinear",
     "fit_linear",

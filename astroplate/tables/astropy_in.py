@@ -12,6 +12,7 @@ from astropy.table import Table as AstropyTable
 
 from astroplate.arrays import Array
 from astroplate.errors import InputError
+from astroplate.notation.yaml_text import Entry
 from astroplate.tables.keywords import settings_from_keywords
 from astroplate.tables.names import SPELLINGS
 from astroplate.tables.table import TEXT, Table, text_array
@@ -72,14 +73,21 @@ def from_astropy(table: Any, source: str, keywords: Mapping[str, Any] | None = N
     if not isinstance(table, AstropyTable):
         raise InputError(f"Expected a path or an astropy Table, not {type(table).__name__}.")
     table = AstropyTable(table, copy=False)
+    # Keys of `meta` in lower case are like the header lines of a text file.
+    own = {
+        key: Entry(key, str(value), f"{source}, meta")
+        for key, value in table.meta.items()
+        if str(key).islower() and isinstance(value, str | int | float)
+    }
     keywords = {str(k).upper(): v for k, v in (keywords or table.meta).items()}
+    own |= {entry.key: entry for entry in settings_from_keywords(keywords, source)}
     names = table.colnames
     return Table(
         source,
         {name: _plain(table[name]) for name in names},
         {name: str(unit) for name in names if (unit := getattr(table[name], "unit", None))},
         {name: table[name].info.description or "" for name in names},
-        settings_from_keywords(keywords, source),
+        tuple(own.values()),
         keywords,
     )
 

@@ -1,0 +1,79 @@
+"""Plate on plate, with three dates or more: each plate refitted to the tracks of all the others.
+
+The first fit of a plate had the stars' motions for noise. Here they are known, so a star that is
+missing from a plate no longer tilts it, and what is left is the plate's own measuring error.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from astroplate.arrays import Bools, Floats, Ints, diagonal
+from astroplate.motions.epochs import Epoch
+from astroplate.motions.tracks import Images, fit_tracks
+from astroplate.plate.measures import Points
+from astroplate.plate.noise import Evidence, describe_noise
+from astroplate.solver import Problem, Rejection, fit_linear
+
+_ROUNDS = 4
+_MOST_OBJECTS = 10_000
+_LEAST_DOF = 6
+
+
+def adjust(
+    images: Images,
+    epochs: list[Epoch],
+    points: Points,
+    is_reference: Bools,
+    design: Floats,
+    rejection: Rejection | None,
+) -> tuple[Images, bool]:
+    """`design` is the model's, for every object. Also tells if the measuring errors are known."""
+    sample = np.flatnonzero(is_reference)
+    sample = sample[:: len(sample) // _MOST_OBJECTS + 1]
+    place, measuring = images.place.copy(), images.measuring.copy()
+    is_known = [epoch.is_measuring_known for epoch in epochs]
+    for round_number in range(_ROUNDS):
+        some = replace(images[sample], place=place[sample], measuring=measuring[sample])
+        tracks = fit_tracks(some, rejection if round_number else None)
+        for k, epoch in enumerate(epochs):
+            used = tracks.kept[:, k] & ~(tracks.is_poor & (round_number > 0))
+            redundancy = tracks.redundancy[used, k]
+            if redundancy.sum() * (1 - design.shape[2] / max(redundancy.size, 1)) < _LEAST_DOF:
+                continue
+            problem = Problem(
+                design[sample[used]],
+                tracks.residuals[used, k],
+                some.measuring[used, k],
+                ["term"] * design.shape[2],
+            )
+            fit = fit_linear(problem)
+            place[:, k] -= design @ fit.parameters
+            if not epoch.is_measuring_known:
+                share = redundancy * (1 - fit.leverage[:, None])
+                measuring[:, k] = _measuring(fit.residuals, share, points, sample[used])
+                is_known[k] = True
+    return replace(images, place=place, measuring=measuring), all(is_known)
+
+
+def _measuring(residuals: Floats, redundancy: Floats, points: Points, rows: Ints) -> Floats:
+    none = np.zeros(residuals.shape)
+    noise = describe_noise(
+        Evidence(residuals**2 + 1e-24, redundancy, none, none), points.magnitude[rows]
+    )
+    return noise.covariance(points)
+
+
+def shared_equally(images: Images, epochs: list[Epoch]) -> Images:
+    """A start for errors that nothing states: half of the least scatter between two plates."""
+    unknown = [k for k, epoch in enumerate(epochs) if not epoch.is_measuring_known]
+    scatters = [np.median(diagonal(e.measuring)) for e in epochs[1:] if not e.is_measuring_known]
+    known = [np.median(diagonal(e.measuring)) for e in epochs if e.is_measuring_known]
+    if not unknown:
+        return images
+    variance = min(scatters) / 2 if scatters else np.median(known)
+    if scatters and epochs[0].is_measuring_known:
+        variance = max(min(scatters) - known[0], variance / 2)
+    measuring = images.measuring.copy()
+    measuring[:, unknown] = variance * np.eye(2)
+    return replace(images, measuring=measuring)

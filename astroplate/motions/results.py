@@ -1,0 +1,134 @@
+"""Motions as a table that is also a catalogue, and in a few lines for a person."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from astroplate.arrays import Array, Floats, apply, diagonal, propagate
+from astroplate.errors import count
+from astroplate.motions.measure import Motions
+from astroplate.motions.tracks import MOTION, PARALLAX, PLACE
+from astroplate.plate.results import joined_flags
+from astroplate.settings import as_text
+from astroplate.sky.sphere import east_north, to_ra_dec
+from astroplate.tables.keywords import frame_cards
+from astroplate.tables.table import TEXT
+from astroplate.tables.writing import Column, ResultTable
+from astroplate.units import DEG, MAS
+from astroplate.version import __version__
+
+MOTIONS_FORMAT = 1
+
+_NAMES = ("ra", "dec", "pmra", "pmdec")
+_MOST_LISTED = 12
+_METHODS = {
+    "catalog": "absolute, through the catalogue",
+    "direct": "absolute, by a plane through the control objects",
+    "indirect": "absolute, by the mean of the control objects",
+    "galaxies": "absolute, against galaxies",
+    "none": "relative to the reference stars",
+}
+
+
+def motion_table(motions: Motions) -> ResultTable:
+    tracks, links = motions.tracks, motions.links
+    direction = motions.plane.deproject(tracks.parameters[:, PLACE])
+    to_sky = np.zeros((len(tracks), 5, 5))
+    to_sky[:, PLACE, PLACE] = east_north(direction) @ motions.plane.tangents(
+        tracks.parameters[:, PLACE]
+    )
+    to_sky[:, MOTION, MOTION], to_sky[:, PARALLAX, PARALLAX] = to_sky[:, PLACE, PLACE], 1
+    values = apply(to_sky, tracks.parameters) / MAS
+    random, transfer = (propagate(to_sky, c) / MAS**2 for c in (tracks.random, tracks.transfer))
+    sigma = np.sqrt(diagonal(random + transfer))
+    placed = 1.0 if motions.is_placed else np.nan
+    ra_deg, dec_deg = (angle / DEG * placed for angle in to_ra_dec(direction))
+
+    def rate(numbers: Floats, description: str) -> Column:
+        return Column(numbers, "mas / yr", description, 4)
+
+    columns = {
+        "id": Column(_ids(motions)),
+        "ra": Column(np.round(ra_deg, 10) % 360, "deg", "At ref_epoch (ICRS)", 10),
+        "dec": Column(dec_deg, "deg", "At ref_epoch (ICRS)", 10),
+        "ref_epoch": Column(tracks.year, "yr", "The weighted mean date, as a Julian year", 6),
+        "pmra": rate(values[:, 2], "Times cos(dec)"),
+        "pmdec": rate(values[:, 3], ""),
+        "pmra_error": rate(sigma[:, 2], "Random and transfer"),
+        "pmdec_error": rate(sigma[:, 3], "Random and transfer"),
+        "n_plates": Column(tracks.kept[:, : len(motions.epochs)].sum(axis=1)),
+        "catalog_id": Column(links.first([epoch.catalog_id for epoch in motions.epochs])),
+    }
+    if motions.settings.motions.parallax:
+        known = np.where(tracks.has_parallax, 1, np.nan)
+        columns["parallax"] = Column(values[:, PARALLAX] * known, "mas", decimals=3)
+        columns["parallax_error"] = Column(sigma[:, PARALLAX] * known, "mas", decimals=3)
+    for part, covariance in (("random", random), ("transfer", transfer)):
+        for i in (2, 3):
+            columns[f"{_NAMES[i]}_{part}_error"] = rate(np.sqrt(covariance[:, i, i]), "")
+    for i in (0, 1):
+        columns[f"{_NAMES[i]}_error"] = Column(sigma[:, i] * placed, "mas", decimals=3)
+    for i, j in combinations(range(4), 2):
+        correlation = (random + transfer)[:, i, j] / (sigma[:, i] * sigma[:, j])
+        columns[f"{_NAMES[i]}_{_NAMES[j]}_corr"] = Column(correlation, decimals=5)
+    columns["mag"] = Column(motions.magnitude, "mag", "On the scale of the richest plate", 3)
+    columns["role"], columns["flags"] = Column(motions.role), Column(_flags(motions))
+    meta = {"CREATOR": f"astroplate {__version__}", "FORMAT": MOTIONS_FORMAT, **frame_cards("icrs")}
+    meta |= {
+        "METHOD": motions.method,
+        "SETTINGS": as_text(motions.settings),
+        "SHA256": {k: v for epoch in motions.epochs for k, v in epoch.hashes.items()},
+    }
+    return ResultTable(columns, meta)
+
+
+def summary(motions: Motions, table: ResultTable, verbose: bool) -> list[str]:
+    years, links = [epoch.year for epoch in motions.epochs], motions.links
+    random, transfer = (
+        np.median(table.columns[f"pmdec_{p}_error"].values) for p in ("random", "transfer")
+    )
+    lines = [
+        f"{count(len(table), 'object')} on {len(years)} plates over {np.ptp(years):.2f} years, "
+        f"paired by {'id' if links.by_id else 'position'}: {links.is_fast.sum()} fast, "
+        f"{links.is_doubtful.sum()} doubtful",
+        f"  Motions are {_METHODS[motions.method]}.",
+        f"  Median error {random:.2f} mas/yr random, and {transfer:.2f} of transfer, which "
+        "neighbours share.",
+    ]
+    if verbose or len(years) <= _MOST_LISTED:
+        by_date = sorted(motions.epochs, key=lambda epoch: epoch.year)
+        lines += [f"  {epoch.source}, {epoch.year:.3f}: {epoch.summary}" for epoch in by_date]
+    return lines + [f"  {remark}" for remark in motions.notes.remarks]
+
+
+def _ids(motions: Motions) -> Array:
+    """Of running numbers the first plate's is taken; another's is marked, as in 2:17."""
+    names = [epoch.measures.id for epoch in motions.epochs]
+    if not motions.links.by_id:
+        order = np.argsort([epoch.position for epoch in motions.epochs]).tolist()
+        marked = [
+            names[k]
+            if k == order[0]
+            else np.strings.add(f"{motions.epochs[k].position + 1}:", names[k])
+            for k in order
+        ]
+        in_order = replace(motions.links, rows=motions.links.rows[:, order])
+        return in_order.first(marked)
+    ids = motions.links.first(names)
+    return np.where(
+        ids == "", np.strings.add("object ", np.arange(1, len(ids) + 1).astype(TEXT)), ids
+    )
+
+
+def _flags(motions: Motions) -> Array:
+    tracks, links = motions.tracks, motions.links
+    marks = {
+        "doubtful": links.is_doubtful,
+        "fast": links.is_fast,
+        "measure_rejected": np.any(
+            (links.rows >= 0) & ~tracks.kept[:, : len(motions.epochs)], axis=1
+        ),
+        "poor_fit": tracks.is_poor,
+    }
+    return joined_flags(marks, len(tracks))

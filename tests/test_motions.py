@@ -163,6 +163,37 @@ def test_a_magnitude_equation_is_taken_out_of_relative_motions():
         assert np.polyfit(field.mag, miss[:, 1], 1)[0] == pytest.approx(slope, abs=1.2)
 
 
+@pytest.mark.filterwarnings("ignore:the motions change with magnitude")
+@pytest.mark.parametrize("is_real", [True, False])
+def test_only_known_motions_show_a_trend_with_magnitude_to_be_the_plates(is_real):
+    rng = np.random.default_rng(16)
+    field = Field.of(rng, 400)
+    bright = field.mag < np.percentile(field.mag, 20)
+    field.motion[bright] += is_real * np.array([-36, -13])
+    slope = 0 if is_real else 0.1
+    plates = [
+        field.plate(rng, 1950, stated=True),
+        field.plate(rng, 1990, stated=True, warp=lambda xy, m: xy + slope * (m[:, None] - 14)),
+    ]
+    for plate in plates:
+        plate["role"] = np.where(bright if is_real else np.arange(400) < 80, "control", "")
+        plate["pmra"], plate["pmdec"] = field.motion.T
+    result = measure(plates, settings=PLACED, absolute="direct")
+    miss = motions(result) - field.motion
+    assert np.abs(miss[~bright].mean(axis=0)).max() < 3
+    assert abs(np.polyfit(field.mag, miss[:, 1], 1)[0]) < 1.2
+    assert np.std(miss[:, 0] / result["pmra_error"]) < 1.15
+
+
+def test_one_scale_for_plates_that_differ_is_refused():
+    rng = np.random.default_rng(17)
+    field = Field.of(rng, 60)
+    plates = [field.plate(rng, year, stated=True) for year in (1950, 1990)]
+    plates[1]["x"], plates[1]["y"] = plates[1]["x"] / 1.08, plates[1]["y"] / 1.08
+    with pytest.raises(astroplate.InputError, match=r"factor of 1\.08"):
+        measure(plates, settings=PLACED)
+
+
 @pytest.mark.parametrize(("n_controls", "better"), [(4, "indirect"), (150, "direct")])
 def test_the_summary_names_the_better_method(cli, n_controls, better):
     rng = np.random.default_rng(7)

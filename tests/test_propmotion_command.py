@@ -35,7 +35,7 @@ def test_the_sample_pair_shows_the_clusters_motion(cli):
 def test_plates_and_dates_from_a_log(cli, pair):
     outcome = cli("propmotion", "--log", "log.csv", *PLACED)
     assert (len(outcome.rows), outcome.rows[0]["ra"]) == (40, "")
-    assert "40 objects on 2 plates over 40.00 years, paired by id" in outcome.err
+    assert "40 objects on 2 plates over 40 years, paired by id" in outcome.err
 
 
 def test_dates_that_give_no_motion(cli, pair):
@@ -63,4 +63,4 @@ def test_forecast_motions(cli):
     rows = cli("forecast", "motions", *plan, "--controls", "5").rows
     assert float(rows[0]["relative_error"]) == pytest.approx(5.3, abs=0.05)
     assert rows[0]["direct_error"] == rows[0]["indirect_error"]
-    cli("forecast", "motions", "--galaxies", "2").refused(1, "needs 3")
+    cli("forecast", "motions", "--galaxies", "2").refused(2, "needs 3 galaxies")

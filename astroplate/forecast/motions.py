@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from astroplate.errors import InputError
 from astroplate.forecast.reduction import RADII, Forecast
-from astroplate.plate.fitting import check_enough_stars
 from astroplate.tables.writing import Column, ResultTable
 
 _MAS_PER_ARCSEC = 1000
@@ -25,7 +25,11 @@ def motion_forecast(forecast: Forecast) -> ResultTable:
         variances["direct"] = random + of_controls * g
         variances["indirect"] = random + of_controls + of_a_star * np.maximum(g - 1, 0)
     if plan.galaxies:
-        check_enough_stars(plan.galaxies, forecast.settings.model, forecast.n_constants)
+        if 2 * plan.galaxies < forecast.n_constants:
+            raise InputError(
+                f"the model {forecast.settings.model} needs {(forecast.n_constants + 1) // 2} "
+                f"galaxies, not {plan.galaxies}. Raise --galaxies, or take a simpler --model."
+            )
         of_a_galaxy = variance_from(plan.error if plan.galaxy_error is None else plan.galaxy_error)
         variances["galaxies"] = random + of_a_galaxy * g / plan.galaxies
     columns = {"radius": Column(RADII, description="In radii of the stars' field", decimals=2)}

@@ -34,6 +34,7 @@ from astroplate.units import ARCSEC, DEG, MAS
 ROLES = ("reference", "control", "galaxy", "target")
 _MOST_REFERENCES = 20_000
 _DOF_FOR_NOISE = 10
+_SAME_SCALE = 0.03
 
 
 @dataclass(frozen=True)
@@ -158,6 +159,25 @@ def ordinary_rejection(settings: Settings, years: float) -> Rejection | None:
     return Rejection(settings.fit.clip, harmless=harmless) if settings.fit.clip else None
 
 
+def seeks_magnitude_equation(settings: Settings) -> bool:
+    return (settings.fit.magnitude or settings.model) == "auto"
+
+
+def check_shared_scale(master: Master, plate: Plate, epoch: Epoch) -> None:
+    """One scale given for plates that differ cannot say which of them it is for."""
+    scale = master.plate.settings.plate.scale
+    if master.reduction or not scale or plate.settings.plate.scale != scale:
+        return
+    areas = [np.linalg.det(np.cov(xy.T)) for xy in (epoch.place, plate.measures.points.xy)]
+    ratio = (areas[0] / max(areas[1], 1e-300)) ** 0.25 / (scale * ARCSEC)
+    if abs(ratio - 1) > _SAME_SCALE:
+        raise InputError(
+            f"{master.plate.measures.source} and {plate.measures.source} differ in scale by a "
+            f"factor of {ratio:.3f}, so {scale:g} cannot hold for both. In place of --scale, put "
+            "scale, rotation and mirrored in the header of the plate that they describe."
+        )
+
+
 def _placed(plate: Plate, library: Library) -> Reduction:
     """Under the plates' own model, so that a distortion which they share still cancels.
 
@@ -204,6 +224,8 @@ def _relative_settings(settings: Settings, is_placed: bool) -> Settings:
     )
     site = settings.site if is_placed else Site()
     fit = replace(settings.fit, field=settings.fit.field or "off")
+    if settings.motions.absolute not in (None, "none") and seeks_magnitude_equation(settings):
+        fit = replace(fit, magnitude="off")  # The objects of known motion will judge it.
     return replace(settings, plate=plate, site=site, fit=fit)
 
 
@@ -222,6 +244,10 @@ def _placed_by_hand(plate: Plate, notes: Notes) -> Master:
             f"along {'+' if given.mirrored else '-'}x. Set plate.rotation and plate.mirrored, or "
             "give --catalog."
         )
+    notes.inform(
+        f"The scale of {plate.measures.source} is taken as exactly {given.scale:g}″, with +y at "
+        f"position angle {given.rotation or 0:g}°."
+    )
     typed = given.tangent_point or given.centre
     centre = np.array([1.0, 0, 0])
     if typed:

@@ -118,6 +118,7 @@ def _bring_together(
                 ]
             elif plane and plate.measures is not master.plate.measures:
                 epochs.append(plates_to.on_master(plate, master, plane, library))
+                plates_to.check_shared_scale(master, plate, epochs[-1])
         except UntrustedError as error:
             failures.append(error)
     if plane is None or np.ptp([epoch.year for epoch in epochs] or [0]) < _SAME_DATE_YEARS:

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from astroplate.arrays import Array, Bools, Floats, apply, inverse
+from astroplate.arrays import Array, Bools, Floats, Ints, apply, inverse
 from astroplate.motions import epochs as plates_to
 from astroplate.motions import system
 from astroplate.motions.adjustment import adjust, shared_equally
 from astroplate.motions.epochs import Epoch, Master
 from astroplate.motions.linking import Links, mean_of_known
 from astroplate.motions.tracks import (
+    MOTION,
     PARALLAX,
     PLACE,
     Images,
@@ -26,6 +27,8 @@ from astroplate.sky.projection import TangentPlane
 from astroplate.sky.sphere import east_north
 from astroplate.sky.stars import UNKNOWN_DRIFT
 from astroplate.units import ARCSEC, MAS
+
+_ENOUGH_STARS = 30
 
 
 def plate_on_plate(
@@ -45,6 +48,8 @@ def plate_on_plate(
     is_reference = is_sound & (
         role == "reference" if np.sum(role == "reference") >= 3 else role != "target"
     )
+    if np.sum(is_reference & (role != "galaxy")) >= _ENOUGH_STARS:
+        is_reference &= role != "galaxy"
     references = np.flatnonzero(is_reference)
     system.require(references, 3, "reference star", "Mark more, or use plates that overlap more.")
     rejection, ordinary = rejection_for(settings), plates_to.ordinary_rejection(settings, years)
@@ -63,8 +68,11 @@ def plate_on_plate(
             "scatter of the motions and are too large. Set plate.measuring_error for each plate."
         )
 
-    frame = system.Frame(fit_tracks(images, rejection), points, years, settings)
+    may_drift = method != "none" and plates_to.seeks_magnitude_equation(master.plate.settings)
+    frame = system.Frame(fit_tracks(images, rejection), points, years, settings, may_drift)
     tie = relative = frame.relative(references, ordinary)
+    if settings.fit.magnitude == "on":
+        notes.inform("A magnitude equation is taken out, with any true trend of motion with it.")
     role = role.copy()
     role[relative.rows] = np.where(role[relative.rows] == "", "reference", role[relative.rows])
     if method != "none":
@@ -121,6 +129,7 @@ def _absolute(
     if method == "galaxies":
         galaxies = np.flatnonzero(is_sound & (role == "galaxy"))
         system.require(galaxies, 3, "galaxy image", "Mark them 'galaxy' in a role column.")
+        relative = _with_magnitude_trend(frame, relative, galaxies, known, notes)
         is_rich = 2 * len(galaxies) > len(MODELS[frame.settings.model].names) + 2
         return frame.direct(
             relative, galaxies, known, frame.settings.model if is_rich else "six", rejection
@@ -132,6 +141,7 @@ def _absolute(
     )
     remedy = "Give --catalog, or pmra and pmdec on the rows marked 'control'."
     system.require(controls, 3 if method == "direct" else 1, "control object", remedy)
+    relative = _with_magnitude_trend(frame, relative, controls, known, notes)
     direct = (
         frame.direct(relative, controls, known, "six", rejection) if len(controls) >= 3 else None
     )
@@ -143,3 +153,18 @@ def _absolute(
             + "transfer error is {:.2f} against {:.2f} mas/yr.".format(*sorted(errors.values()))
         )
     return direct if direct is not None and method == "direct" else indirect
+
+
+def _with_magnitude_trend(
+    frame: system.Frame, relative: system.Tie, controls: Ints, known: Floats, notes: Notes
+) -> system.Tie:
+    if not frame.may_drift:
+        return relative
+    relative, doubt = frame.with_magnitude_trend(relative, controls, known)
+    if doubt**2 > np.median(frame.tracks.random[:, MOTION, MOTION][:, 0, 0]):
+        notes.warn(
+            "the motions change with magnitude, and the objects of known motion cannot tell "
+            f"whether the plates are to blame. The errors allow up to {doubt / MAS:.1f} mas/yr for "
+            "it. Set fit.magnitude to off if it is real, as in a cluster, or to on if it is not."
+        )
+    return relative

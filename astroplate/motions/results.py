@@ -89,7 +89,7 @@ def summary(motions: Motions, table: ResultTable, verbose: bool) -> list[str]:
         np.median(table.columns[f"pmdec_{p}_error"].values) for p in ("random", "transfer")
     )
     lines = [
-        f"{count(len(table), 'object')} on {len(years)} plates over {np.ptp(years):.2f} years, "
+        f"{count(len(table), 'object')} on {len(years)} plates over {np.ptp(years):.4g} years, "
         f"paired by {'id' if links.by_id else 'position'}: {links.is_fast.sum()} fast, "
         f"{links.is_doubtful.sum()} doubtful",
         f"  Motions are {_METHODS[motions.method]}.",

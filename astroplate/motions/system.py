@@ -21,6 +21,7 @@ from astroplate.solver import Problem, Rejection, fit_linear
 
 _PLANE = TangentPlane(np.array([1.0, 0, 0]))
 _PLANE_TERMS = ("mean", "along ξ", "along η")
+_EQUATION_SHARE = 0.7  # the prior error of the share of a trend that is the plates' doing
 
 
 @dataclass(frozen=True)
@@ -100,12 +101,42 @@ class Frame:
     points: Points
     years: float
     settings: Settings  # with the model and the magnitude terms that the plates were given
+    may_drift: bool = False  # with magnitude, by an equation that is still in the motions
 
     def relative(self, references: Ints, rejection: Rejection | None) -> Tie:
         """6.36: μ′ = μ − Σ D μ(reference)."""
         shifts, covariance = self._shifts(references)
         trend = Trend.of(self.points, references, shifts, covariance, self.settings, rejection)
         return Tie(-trend.shifts() / self.years, trend.spread() / self.years, trend.rows)
+
+    def with_magnitude_trend(
+        self, relative: Tie, controls: Ints, known: Floats
+    ) -> tuple[Tie, float]:
+        """Take out as much of the stars' trend with magnitude as the controls share.
+
+        Bright stars really do move otherwise than faint ones, so only known motions can show that
+        a trend is the plates' own. The doubt that they leave joins the transfer error, and its
+        largest part is returned too, in radians a year.
+        """
+        shifts, covariance = self._shifts(relative.rows)
+        settings = replace(self.settings, fit=replace(self.settings.fit, magnitude="auto"))
+        trend = Trend.of(self.points, relative.rows, shifts, covariance, settings, None)
+        if trend.fitted.map.correction("magnitude") is None:
+            return relative, 0.0
+        drift = trend.shifts() / self.years + relative.motions
+        drift -= drift[controls].mean(axis=0)
+        misses, covariance = self._misses(relative, controls, known)
+        design = np.dstack(
+            [np.broadcast_to(np.eye(2), covariance.shape), -self.years * drift[controls, :, None]]
+        )
+        prior = np.array([np.inf, np.inf, _EQUATION_SHARE])
+        problem = Problem(design, misses, covariance, ("east", "north", "share"), prior)
+        excess = max(np.nan_to_num(fit_linear(problem).sigma_unit_weight), 1) ** 2
+        fit = fit_linear(replace(problem, covariance=covariance * excess))
+        doubt = drift * np.sqrt(fit.covariance[2, 2])
+        spread = np.dstack([relative.spread, doubt])
+        tie = Tie(relative.motions - fit.parameters[2] * drift, spread, relative.rows)
+        return tie, float(np.percentile(np.abs(doubt), 95))
 
     def direct(
         self, relative: Tie, controls: Ints, known: Floats, model: str, rejection: Rejection | None

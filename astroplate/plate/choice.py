@@ -169,7 +169,9 @@ def _vary_model(fitted: PlateFit, maps: list[PlateMap]) -> list[Candidate]:
         tried = add(plate_map)
         degrees += [tried] if len(plate_map.model.names) >= _CUBIC_CONSTANTS else []
     # A lens is slow to fit where there is no distortion to find.
-    if len(_rank(candidates, fitted)[2].map.model.names) > len(LINEAR):
+    ranked = _rank(candidates, fitted)[0]
+    linear = min((c.score for c in ranked if len(c.map.model.names) <= len(LINEAR)), default=np.inf)
+    if 2 * len(fitted.fit.kept) * (linear - 1) > _TIE_CHI2 / 2:
         for order, lens in enumerate(lenses):
             if not best_of(add(lens)) and order:
                 break

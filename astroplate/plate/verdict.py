@@ -162,7 +162,14 @@ def check_camera_suits(undistorted: Layout, camera: Camera, notes: Notes) -> Non
         finding = f"the plate's scale is {ratio:.3f} times the camera's"
     else:
         doubt = np.sqrt(camera.covariance[FOCAL_LENGTH, FOCAL_LENGTH])
-        if abs(ratio - 1) > _ODD_SCALE_CHANGE + 4 * doubt / camera.optics.values[FOCAL_LENGTH]:
+        # A thin triangle of stars fixes the scale across itself poorly.
+        xy = undistorted.points.xy
+        width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)[-1]
+        doubt = np.hypot(
+            doubt / camera.optics.values[FOCAL_LENGTH],
+            (camera.measuring_error or 0) / max(width, 1e-300),
+        )
+        if abs(ratio - 1) > _ODD_SCALE_CHANGE + 4 * doubt:
             notes.warn(f"the plate's scale is {ratio:.4f} times the camera's. Check the camera.")
         return
     raise UntrustedError(f"{finding}. Check the camera file's terms, and that it is this plate's.")

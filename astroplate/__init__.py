@@ -9,7 +9,16 @@ from astroplate.errors import AstroplateError, AstroplateWarning, InputError, Un
 from astroplate.version import __version__
 
 if TYPE_CHECKING:
-    from astroplate.api import calibrate, forecast_motions, forecast_reduction, propmotion, reduce
+    from astroplate.api import (
+        calibrate,
+        doubles_ephem,
+        doubles_measure,
+        doubles_orbit,
+        forecast_motions,
+        forecast_reduction,
+        propmotion,
+        reduce,
+    )
 
 __all__ = [
     "AstroplateError",
@@ -18,6 +27,9 @@ __all__ = [
     "UntrustedError",
     "__version__",
     "calibrate",
+    "doubles_ephem",
+    "doubles_measure",
+    "doubles_orbit",
     "forecast_motions",
     "forecast_reduction",
     "propmotion",

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -12,6 +12,7 @@ from astroplate.forecast.reduction import Forecast
 from astroplate.plate.camera.file import as_yaml
 from astroplate.plate.catalogue import Library
 from astroplate.plate.exposures import read_exposures
+from astroplate.plate.notes import Notes
 from astroplate.plate.whole import reduce_whole
 from astroplate.settings import Request
 from astroplate.settings.log import Log
@@ -108,6 +109,66 @@ def propmotion(
     motions = measure_motions(request.plates(plates), request, Library(given))
     _warn(motions.notes.warnings)
     return to_astropy(motion_table(motions))
+
+
+def doubles_measure(
+    plates: Sequence[TableSource] = (),
+    *,
+    by: str | None = None,
+    camera: PathLike | None = None,
+    log: PathLike | None = None,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """θ and ρ, as `astroplate doubles measure` gives them, in an astropy Table."""
+    from astroplate.doubles.measures import measure_plates
+
+    request, _ = _request(config, settings, {"doubles.by": by, "camera.file": camera}, None, log)
+    table = measure_plates(request.plates(plates), request, notes := Notes())
+    _warn(notes.warnings)
+    return to_astropy(table)
+
+
+def doubles_orbit(
+    measures: TableSource | None = None,
+    *,
+    method: str | None = None,
+    parallax: float | str | None = None,
+    mass: float | str | None = None,
+    rv: float | str | None = None,
+    position: str | tuple[float, float] | None = None,
+    samples: bool = False,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """Orbits, as `astroplate doubles orbit` gives them, in an astropy Table.
+
+    A value with its error is text, such as "296+-6". With `samples`, the table is of the draws. If
+    only some pairs of a file fail, each gives a warning.
+    """
+    from astroplate.doubles.results import Solved
+
+    given = {"method": method, "parallax": parallax, "mass": mass, "rv": rv, "position": position}
+    named = {f"doubles.{key}": value for key, value in given.items()}
+    solved = Solved.of(measures, _request(config, settings, named, None, None)[0], samples)
+    _warn([*solved.warnings, *map(str, solved.failures)])
+    return to_astropy(solved.samples() if samples else solved.orbits())
+
+
+def doubles_ephem(
+    orbits: TableSource,
+    epochs: str | Iterable[float],
+    *,
+    besselian: bool = False,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """θ and ρ at these epochs, as `astroplate doubles ephem` gives them, in an astropy Table."""
+    from astroplate.doubles.ephemeris import ephemeris
+
+    listed = epochs if isinstance(epochs, str) else list(epochs)
+    named = {"doubles.epochs": listed, "doubles.besselian": besselian}
+    request, _ = _request(None, settings, named, None, None)
+    return to_astropy(ephemeris(orbits, request.settings(), Notes()))
 
 
 def forecast_motions(

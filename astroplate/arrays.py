@@ -1,7 +1,7 @@
 """Array types, and the algebra of stacks of small matrices."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +18,11 @@ Rows = slice | Bools | Ints
 @dataclasses.dataclass(frozen=True)
 class RowWise:
     """A record whose every field is an array with one entry for each row."""
+
+    @classmethod
+    def joined(cls, parts: Iterable[Self]) -> Self:
+        parts, fields = list(parts), dataclasses.fields(cls)
+        return cls(**{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields})
 
     def __len__(self) -> int:
         return len(getattr(self, dataclasses.fields(self)[0].name))

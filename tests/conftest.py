@@ -26,12 +26,26 @@ def offline_and_debugging(monkeypatch):
     monkeypatch.setenv("ASTROPLATE_DEBUG", "1")
 
 
+def _shared(name):
+    folder = ROOT.parent / "shared" / "data" / name
+    if not folder.is_dir():
+        pytest.skip("real data belong to others, and are read from ../shared/data")
+    return folder
+
+
 @pytest.fixture(scope="session")
 def plates():
-    folder = ROOT.parent / "shared" / "data" / "plates"
-    if not folder.is_dir():
-        pytest.skip("real plates belong to others, and are read from ../shared/data")
-    return folder
+    return _shared("plates")
+
+
+@pytest.fixture(scope="session")
+def doubles():
+    return _shared("doubles")
+
+
+@pytest.fixture(scope="session")
+def ratan():
+    return _shared("ratan")
 
 
 @dataclass

@@ -1,9 +1,11 @@
 """Writes the simulated plates in sample_plates/. Run `python -m tests.make_samples`."""
 
 import numpy as np
+from astropy import units as u
 from astropy.coordinates import SkyCoord
+from astropy.time import Time
 
-from tests import satellites
+from tests import binaries, satellites
 from tests import simulation as sim
 from tests.cameras import ZEISS
 from tests.conftest import SAMPLES
@@ -66,7 +68,24 @@ def duma():
     plate.write(SAMPLES / "simulated_satellite_1984.csv", comment="# ", overwrite=True)
 
 
+def refractor():
+    """Two plates a year of a pair like 61 Cygni, in three years."""
+    rng, primary = np.random.default_rng(61), SkyCoord(316.72, 38.75, unit="deg")
+    pair = binaries.Binary(713.4, 23.632, 0.476, 46.6, 175.0, 162.7, 1724.0)
+    for date in (f"{year}-{day}" for year in (1974, 1984, 1994) for day in ("09-05", "10-02")):
+        theta, rho, _ = pair.at(Time(date).jyear)
+        stars = {"B": primary.directional_offset_by(theta * u.deg, rho * u.arcsec)}
+        plate = binaries.long_focus_plate(
+            rng, primary, stars, f"{date}T19:30", 0.001, 10, 0.4, trail_s=range(0, 121, 20)
+        )
+        plate["time"] = [time[:16] for time in plate["time"]]
+        plate.round(4)
+        plate.meta["comments"] = ["SIMULATED plate. See ../README.md.", "temperature: -5"]
+        plate.write(SAMPLES / f"doubles/simulated_{date}.csv", comment="# ", overwrite=True)
+
+
 if __name__ == "__main__":
     pleiades()
     zeiss()
     duma()
+    refractor()

@@ -32,15 +32,10 @@ def forecast() -> None:
 def reduction(plot: Path | None, **shared: Any) -> None:
     """The random error across a plate, and the systematic error that a model leaves."""
     from astroplate.forecast.reduction import Forecast
-    from astroplate.tables.files import check_destinations
-    from astroplate.tables.writing import TABLE_SUFFIXES
 
     run = Run.of(shared)
     settings = run.request().settings()
-    check_destinations(
-        {"--output": (run.output, TABLE_SUFFIXES), "--plot": (plot, PLOT_SUFFIXES)},
-        run.inputs(settings, Path(settings.forecast.layout)),
-    )
+    run.check(run.request(), [Path(settings.forecast.layout)], {"--plot": (plot, PLOT_SUFFIXES)})
     expected = Forecast.of(run.request())
     table, files = expected.table(), {}
     if plot:
@@ -64,13 +59,10 @@ def motions(**shared: Any) -> None:
     """The errors of proper motions from two plates, relative and absolute."""
     from astroplate.forecast.motions import motion_forecast
     from astroplate.forecast.reduction import Forecast
-    from astroplate.tables.files import check_destinations
-    from astroplate.tables.writing import TABLE_SUFFIXES
 
     run = Run.of(shared)
     settings = run.request().settings()
-    inputs = run.inputs(settings, Path(settings.forecast.layout))
-    check_destinations({"--output": (run.output, TABLE_SUFFIXES)}, inputs)
+    run.check(run.request(), [Path(settings.forecast.layout)])
     expected = Forecast.of(run.request())
     run.deliver(motion_forecast(expected), {})
     years = settings.forecast.years

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import click
 
 from astroplate.cli.calibrate import calibrate
+from astroplate.cli.doubles import doubles
 from astroplate.cli.forecast import forecast
 from astroplate.cli.propmotion import propmotion
 from astroplate.cli.reduce import reduce
@@ -26,6 +27,7 @@ def astroplate() -> None:
 astroplate.add_command(reduce)
 astroplate.add_command(calibrate)
 astroplate.add_command(propmotion)
+astroplate.add_command(doubles)
 astroplate.add_command(forecast)
 
 

@@ -16,6 +16,7 @@ from astroplate.settings.log import Log
 from astroplate.settings.sources import parse_assignment
 
 if TYPE_CHECKING:
+    from astroplate.plate.notes import Notes
     from astroplate.tables.writing import ResultTable
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -54,6 +55,16 @@ _SHORTCUTS = {
         "catalog (the default with one), direct, indirect, galaxies or none.",
     ),
     "parallax": ("motions.parallax", "", ""),
+    "exact_scale": ("plate.scale", "ARCSEC", "Per unit of x, with its error: 19.8078+-0.0004."),
+    "position": ("doubles.position", '"RA DEC"', "The primary's, for precession."),
+    "name": ("doubles.name", "NAME", "The pair's; of several in a file, the one to take."),
+    "by": ("doubles.by", "exposure|plate|year", "What a row is the mean of. Default: plate."),
+    "method": ("doubles.method", "NAME", "auto (the default), amp, fit or posterior."),
+    "orbit_parallax": ("doubles.parallax", "MAS", "With its error: 296+-6."),
+    "mass": ("doubles.mass", "MSUN", "Of both stars, with its error."),
+    "rv": ("doubles.rv", "KM_S", "The companion's less the primary's, with its error."),
+    "besselian": ("doubles.besselian", "", ""),
+    "epochs": ("doubles.epochs", "FIRST:LAST:STEP", "Years; or years or dates with commas."),
     "years": ("forecast.years", "YEARS", "Between the plates. Default: 30."),
     "dispersion": (
         "forecast.dispersion",
@@ -75,6 +86,8 @@ _SHORTCUTS = {
     "offset": ("forecast.offset", "DEG", "From the optical axis to the stars' middle."),
     "zenith": ("forecast.zenith", "DEG", "Zenith distance, for refraction that is left in."),
 }
+# Flags that mean another setting in another command.
+_OTHER_FLAGS = {"exact_scale": "--scale", "orbit_parallax": "--parallax"}
 
 
 def shared_options(command: Command) -> Command:
@@ -87,21 +100,24 @@ def shortcuts(*names: str) -> Callable[[Command], Command]:
     def add(command: Command) -> Command:
         for name in reversed(names):
             _, metavar, text = _SHORTCUTS[name]
-            command = click.option(_flag(name), metavar=metavar, help=text)(command)
+            command = click.option(_flag(name), name, metavar=metavar, help=text)(command)
         return command
 
     return add
 
 
 def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return _OTHER_FLAGS.get(name, "--" + name.replace("_", "-"))
+
+
+def log_option(command: Command) -> Command:
+    text = "A table of plates with their times, centres and weather."
+    return click.option("--log", type=FILE, metavar="FILE", help=text)(command)
 
 
 def plate_options(command: Command) -> Command:
     """For every command that must find a plate's stars."""
-    text = "A table of plates with their times, centres and weather."
-    command = click.option("--log", type=FILE, metavar="FILE", help=text)(command)
-    return shortcuts("catalog", "time", "centre", "scale")(command)
+    return shortcuts("catalog", "time", "centre", "scale")(log_option(command))
 
 
 @dataclass(frozen=True)
@@ -141,9 +157,33 @@ class Run:
         )
         return [Path(path) for path in (self.config, self.log, *named, *plates) if path]
 
+    def check(
+        self,
+        request: Request,
+        inputs: Iterable[Path | None] = (),
+        others: Mapping[str, tuple[Path | None, Sequence[str]]] | None = None,
+    ) -> None:
+        """That the table and any `others` can be written, and are no input."""
+        from astroplate.tables.files import check_destinations
+        from astroplate.tables.writing import TABLE_SUFFIXES
+
+        outputs = {"--output": (self.output, TABLE_SUFFIXES), **(others or {})}
+        check_destinations(outputs, self.inputs(request.settings(), *filter(None, inputs)))
+
     def tell(self, lines: Iterable[str]) -> None:
-        if not self.quiet:
-            click.echo("\n".join(lines), err=True)
+        if not self.quiet and (text := "\n".join(lines)):
+            click.echo(text, err=True)
+
+    def report(self, notes: "Notes") -> None:
+        self.tell(notes.remarks)
+        self.warn(notes.warnings)
+
+    def fail(self, failures: Iterable[str]) -> int:
+        """Name the parts of a run that gave no result. Returns the exit status."""
+        messages = list(failures)
+        for message in messages:
+            click.echo(f"astroplate: error: {message}", err=True)
+        return int(bool(messages))
 
     def warn(self, warnings: Iterable[str]) -> None:
         for warning in warnings:

@@ -29,16 +29,11 @@ def propmotion(plates: tuple[Path, ...], plot: Path | None, **shared: Any) -> No
     from astroplate.motions.measure import measure_motions
     from astroplate.motions.results import motion_table, summary
     from astroplate.plate.catalogue import Library
-    from astroplate.tables.files import check_destinations
-    from astroplate.tables.writing import TABLE_SUFFIXES
 
     run = Run.of(shared)
     request = run.request()
     sources = request.plates(plates)
-    check_destinations(
-        {"--output": (run.output, TABLE_SUFFIXES), "--plot": (plot, PLOT_SUFFIXES)},
-        run.inputs(request.settings(), *sources),
-    )
+    run.check(request, sources, {"--plot": (plot, PLOT_SUFFIXES)})
 
     motions = measure_motions(sources, request, Library())
     table, files = motion_table(motions), {}

@@ -9,6 +9,20 @@ _MINUS_SIGNS = str.maketrans("−–‐‑", "----")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
+class Measured(float):
+    """A number with its standard error, which is 0 if none was given."""
+
+    error: float
+
+    def __new__(cls, value: float, error: float = 0.0) -> "Measured":
+        self = super().__new__(cls, value)
+        self.error = error
+        return self
+
+    def __str__(self) -> str:
+        return f"{float(self)}+-{self.error}" if self.error else str(float(self))
+
+
 def is_blank(text: str) -> bool:
     return text.strip().lower() in BLANKS
 
@@ -29,3 +43,28 @@ def parse_number(text: str) -> float:
         if math.isfinite(value):
             return value
     raise ValueError(f"'{text}' is not a number; write one such as 12.5 or 1e-3")
+
+
+def parse_measured(text: str) -> Measured:
+    """296, 296+-6, 296 +/- 6 or 296±6."""
+    value, *error = re.split(r"\+/?-|±", plain_signs(text), maxsplit=1)
+    if not is_number(value) or (error and not (is_number(error[0]) and "-" not in error[0][:2])):
+        raise ValueError(
+            f"'{text}' is not a number; write one such as 296, or 296+-6 with its error"
+        )
+    return Measured(parse_number(value), parse_number(error[0]) if error else 0.0)
+
+
+def parse_series(text: str, most: int) -> list[float]:
+    """Numbers and ranges FIRST:LAST:STEP, parted by commas. A range includes both its ends."""
+    series: list[float] = []
+    for part in re.split(r"[,;\s]+", text.strip(" ,")):
+        numbers = [parse_number(number) for number in part.split(":")]
+        first, last, step = [*numbers, 1.0][:3] if len(numbers) > 1 else (*numbers * 2, 1.0)
+        if len(numbers) > 3 or not step or (last - first) / step < 0:
+            raise ValueError(f"'{part}' is not a range; write FIRST:LAST:STEP, such as 0:30:5")
+        n_steps = (last - first) / step + 1e-9
+        if len(series) + n_steps >= most:
+            raise ValueError(f"'{text[:40]}' makes more than {most} values; take a longer step")
+        series += [round(first + k * step, 10) for k in range(int(n_steps) + 1)]
+    return series

@@ -3,15 +3,18 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any, TypeVar
 
 from astroplate.notation.numbers import is_number, parse_number
 from astroplate.units import DAYS_PER_YEAR, J2000_JD
 
 FIRST_YEAR, LAST_YEAR = 1550, 2650
 
+Years = TypeVar("Years", float, Any)
+
 _J2000 = datetime(2000, 1, 1, 12)
 _MJD_ZERO = 2400000.5
-_B1900_JD, _TROPICAL_YEAR_DAYS = 2415020.31352, 365.242198781
+_B1900_JD, TROPICAL_YEAR_DAYS = 2415020.31352, 365.242198781
 CLOCK_RESOLUTION_DAYS = 0.01
 _ISO = re.compile(
     r"""(\d{4})[-/.](\d\d?)[-/.](\d\d?)
@@ -61,6 +64,11 @@ def parse_time(text: str) -> Moment:
     return moment
 
 
+def from_besselian(year: Years) -> Years:
+    """The Julian year of a Besselian one."""
+    return 2000 + (_B1900_JD - J2000_JD + (year - 1900) * TROPICAL_YEAR_DAYS) / DAYS_PER_YEAR
+
+
 def _calendar_time(text: str, iso: re.Match[str]) -> Moment:
     year, month, day, hour, minute = (int(field or 0) for field in iso.groups()[:5])
     seconds = parse_number(iso[6] or "0")
@@ -84,5 +92,5 @@ def _numbered_time(tag: str, digits: str) -> Moment:
     decimals = len(digits.replace(",", ".").partition(".")[2])
     resolution_days = DAYS_PER_YEAR / 10**decimals
     if tag == "B":
-        return Moment(_B1900_JD + (value - 1900) * _TROPICAL_YEAR_DAYS, resolution_days)
+        return Moment(_B1900_JD + (value - 1900) * TROPICAL_YEAR_DAYS, resolution_days)
     return Moment(J2000_JD + (value - 2000) * DAYS_PER_YEAR, resolution_days)

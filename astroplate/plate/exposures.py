@@ -65,8 +65,8 @@ def read_exposures(
     columns = Columns.of(table, read_passport(settings.plate.passport))
     notes = Notes()
     if settings.plate.pointings:
-        columns = average_pointings(columns, _times(columns, settings.plate.time)[0], notes)
-    jd, resolution_days = _times(columns, settings.plate.time)
+        columns = average_pointings(columns, row_times(columns, settings.plate.time)[0], notes)
+    jd, resolution_days = row_times(columns, settings.plate.time)
 
     plates = []
     for rows, time in _split(columns, jd, resolution_days, settings.plate.time):
@@ -91,7 +91,7 @@ def read_plate(source: TableSource, request: Request, *, ids_may_repeat: bool = 
     return first
 
 
-def _times(columns: Columns, plate_time: Moment | None) -> tuple[Floats, Floats]:
+def row_times(columns: Columns, plate_time: Moment | None) -> tuple[Floats, Floats]:
     """Each row's JD, and how coarsely it is written, in days.
 
     A clock with no date is taken within half a day of the plate's time, or on its date.

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from astroplate.notation.angles import Position, parse_position
+from astroplate.notation.numbers import Measured
 from astroplate.notation.times import Moment, parse_time
 from astroplate.settings import values
-from astroplate.settings.values import choice, number, positive, setting, unless_off
+from astroplate.settings.values import choice, measured, number, positive, setting, unless_off
 
 CONFIG_FORMAT = 1
 # Words that stand where a path otherwise would.
@@ -16,7 +17,7 @@ BUILT_IN = {"catalog.file": ("hipparcos",), "forecast.layout": ("disc", "ring")}
 class Plate:
     time: Moment | None = setting(None, parse_time)
     centre: Position | None = setting(None, parse_position)
-    scale: float | None = setting(None, positive)
+    scale: Measured | None = setting(None, measured(positive))
     tangent_point: Position | None = setting(None, parse_position)
     rotation: float | None = setting(None, number(-360, 360, "degrees"))
     mirrored: bool | None = setting(None, values.switch)
@@ -133,6 +134,40 @@ class Motions:
 
 
 @dataclass(frozen=True)
+class Doubles:
+    name: str | None = setting(None, str)
+    position: Position | None = setting(None, parse_position)
+    primary: str | None = setting(None, str)
+    pair: str | None = setting(None, values.matching(r"[^,]+,[^,]+", "two ids"), is_list=True)
+    pair_theta: Measured | None = setting(None, measured(number(-360, 720, "degrees")))
+    scale_temperature: float | None = setting(None, number(-100, 60, "°C"))
+    scale_coefficient: Measured | None = setting(None, measured(number(-1e-3, 1e-3, "per °C")))
+    drift_north: float = setting(0.0, number(-2000, 2000, "arcsec an hour"))
+    by: str = setting("plate", choice(("exposure", "plate", "year")))
+    method: str = setting("auto", choice(("auto", "amp", "fit", "posterior")))
+    parallax: Measured | None = setting(None, measured(number(1e-3, 1000, "mas")))
+    mass: Measured | None = setting(None, measured(number(1e-4, 1e10, "solar masses")))
+    rv: Measured | None = setting(None, measured(number(-1e4, 1e4, "km/s")))
+    rv_epoch: float | None = setting(None, values.epoch_year)
+    equinox: str | None = setting(None, values.equinox)
+    besselian: bool = setting(False, values.switch)
+    shortest_period: float | None = setting(None, positive)
+    draws: int = setting(10_000, values.whole(10_000, 1_000_000))
+    epochs: str | None = setting(None, str, is_list=True)
+
+
+@dataclass(frozen=True)
+class Amp:
+    epoch: float | None = setting(None, values.epoch_year)
+    rho: Measured | None = setting(None, measured(positive))
+    theta: Measured | None = setting(None, measured(number(-360, 720, "degrees")))
+    mu: Measured | None = setting(None, measured(positive))
+    psi: Measured | None = setting(None, measured(number(-360, 720, "degrees")))
+    curvature_radius: Measured | None = setting(None, measured(number(-1e9, 1e9, "arcsec")))
+    since: float | None = setting(None, values.epoch_year)
+
+
+@dataclass(frozen=True)
 class Output:
     frame: str = setting("icrs", values.frame)
     sexagesimal: bool = setting(False, values.switch)
@@ -154,4 +189,6 @@ class Settings:
     ades: Ades = field(default_factory=Ades)
     forecast: Forecast = field(default_factory=Forecast)
     motions: Motions = field(default_factory=Motions)
+    doubles: Doubles = field(default_factory=Doubles)
+    amp: Amp = field(default_factory=Amp)
     output: Output = field(default_factory=Output)

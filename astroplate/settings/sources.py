@@ -35,6 +35,7 @@ _HEADER_NAMES = {
     "projection": "projection",
     "model": "model",
 }
+_APART = ("forecast.", "doubles.", "amp.")
 _DATE_NAMES = ("date_obs", "date")
 
 
@@ -106,6 +107,11 @@ def _header_settings(header: list[Entry]) -> list[Entry]:
     return list(own.values())
 
 
+def qualified(header: Iterable[Entry], names: Mapping[str, str]) -> list[Entry]:
+    """With the bare names that one command alone takes for settings made dotted."""
+    return [dataclasses.replace(entry, key=names.get(entry.key, entry.key)) for entry in header]
+
+
 def parse_assignment(text: str) -> Entry:
     """One `--set KEY=VALUE`."""
     key, equals, value = text.partition("=")
@@ -138,11 +144,12 @@ def entries_of(mapping: Mapping[str, Any], origin: str, prefix: str = "") -> lis
 def as_text(settings: Settings, only: str | tuple[str, ...] = "") -> dict[str, str]:
     """The settings in force, under dotted keys, in a form that reads back the same.
 
-    Those of `forecast` are left out unless `only`, the starts of the keys wanted, asks for them.
+    Those of commands that reduce no plate are left out unless `only`, the starts of the keys
+    wanted, asks for them.
     """
     texts = {}
     for key, spec in FIELDS.items():
-        if not key.startswith(only) or (not only and key.startswith("forecast.")):
+        if not key.startswith(only) or (not only and key.startswith(_APART)):
             continue
         section = key.rpartition(".")[0]
         value = getattr(getattr(settings, section) if section else settings, spec.name)

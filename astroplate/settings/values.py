@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from astroplate.errors import suggest
 from astroplate.notation.angles import FRAME_NAMES, parse_angle_deg
-from astroplate.notation.numbers import parse_number
+from astroplate.notation.numbers import Measured, parse_measured, parse_number
 from astroplate.notation.times import parse_time
 
 T = TypeVar("T")
@@ -70,6 +70,16 @@ def positive(text: str) -> float:
     return value
 
 
+def measured(parse: Parser[float]) -> Parser[Measured]:
+    """A value that may carry its error, as in 296+-6."""
+
+    def with_error(text: str) -> Measured:
+        value = parse_measured(text)
+        return Measured(parse(repr(float(value))), value.error)
+
+    return with_error
+
+
 def unless_off(parse: Parser[T]) -> Parser[T | None]:
     return lambda text: None if text.lower() in _NO else parse(text)
 
@@ -93,6 +103,10 @@ def terrestrial_angle(limit_deg: float, ahead: str, behind: str) -> Parser[float
 
 def epoch_year(text: str) -> float:
     return parse_time(text).julian_year
+
+
+def equinox(text: str) -> str:
+    return "date" if text.lower() in ("date", "of date") else f"{epoch_year(text):g}"
 
 
 def format_number(newest: int) -> Parser[int]:

@@ -73,6 +73,17 @@ class Observer:
                 break
         return guess
 
+    def trail(self, astrometric: Floats, turns_rad: Floats) -> Floats:
+        """Where one star appears to a fixed telescope, as the Earth turns on by these angles."""
+        ra_rad, dec_rad = erfa.atciqz(*to_ra_dec(astrometric), self.astrom)
+        *_, dec_rad, ra_rad = erfa.atioq(ra_rad - turns_rad, dec_rad, self.astrom)
+        return np.asarray(to_direction(ra_rad, dec_rad) @ self.astrom["bpn"])
+
+    @property
+    def pole(self) -> Floats:
+        """Of the true equator."""
+        return np.asarray(self.astrom["bpn"][2])
+
     @property
     def geocentric_km(self) -> Floats:
         """The site's place, on ICRS axes."""

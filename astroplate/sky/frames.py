@@ -63,6 +63,17 @@ def moving_to_icrs(
     return direction, apply(east_north(direction), velocity)
 
 
+def north_angle_rad(direction: Floats, year: Floats) -> Floats:
+    """The ICRS position angle of the mean pole of Julian `year` (Kiselev 1989, 3.66).
+
+    An angle counted from that pole's meridian is smaller by so much. Exact near the pole too.
+    """
+    years, at = np.unique(year, return_inverse=True)
+    pole = erfa.pmat06(J2000_JD, (years - 2000) * DAYS_PER_YEAR)[:, 2][at.reshape(np.shape(year))]
+    east, north = np.moveaxis(apply(east_north(direction), pole), -1, 0)
+    return np.asarray(np.arctan2(east, north))
+
+
 def _drift(direction: Floats, velocity: Floats, years: Floats) -> tuple[Floats, Floats]:
     return normalised(direction + velocity * years[:, None]), velocity
 

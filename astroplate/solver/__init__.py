@@ -4,7 +4,7 @@ from astroplate.solver.batch import fit_batch
 from astroplate.solver.blocks import BlockFit, Blocks, Sharing, fit_blocks, fit_blocks_nonlinear
 from astroplate.solver.evidence import select_groups
 from astroplate.solver.linear import Fit, SingularError, fit_linear
-from astroplate.solver.nonlinear import fit_nonlinear
+from astroplate.solver.nonlinear import differenced, fit_nonlinear
 from astroplate.solver.problem import Design, LazyDesign, Problem
 from astroplate.solver.robust import Rejection, fit_robust
 from astroplate.solver.statistics import student_factor
@@ -21,6 +21,7 @@ __all__ = [
     "Sharing",
     "SingularError",
     "VarianceFit",
+    "differenced",
     "fit_batch",
     "fit_blocks",
     "fit_blocks_nonlinear",

@@ -1,6 +1,6 @@
 """Weighted nonlinear least squares, by Levenberg and Marquardt's damping of linear fits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -65,6 +65,28 @@ def fit_nonlinear(
     raise UntrustedError(
         f"the fit did not converge in {_MOST_STEPS} steps. Check the input, or fit fewer terms."
     )
+
+
+def differenced(
+    residuals: Callable[[Floats], Floats],
+    steps: Floats,
+    sigma: Floats,
+    names: Sequence[str],
+    prior_sigma: Floats | None = None,
+) -> Linearise:
+    """For a model with no derivatives of its own: central differences over `steps`.
+
+    `residuals` takes rows of parameters, and gives a row of observed less model for each.
+    """
+    shifts = np.vstack([0 * steps, np.diag(steps), -np.diag(steps)])
+
+    def linearise(parameters: Floats) -> Problem:
+        here, ahead, behind = np.split(residuals(parameters + shifts), [1, len(steps) + 1])
+        design = (behind - ahead).T / (2 * steps)
+        observed = np.where(np.isfinite(design).all(axis=1), here[0], np.nan)
+        return replace(Problem.scalar(design, observed, sigma, names), prior_sigma=prior_sigma)
+
+    return linearise
 
 
 def _cost(problem: Problem, parameters: Floats, kept: Bools) -> float:

@@ -17,6 +17,7 @@ _SPELLINGS = {
     "role": "",
     "kind": "",
     "time": "obstime",
+    "exposure": "",
     "distance": "range",
     "distance_error": "",
     "ra": "ra_icrs raicrs ra_deg radeg raj2000 ra_j2000 _raj2000 rarad index_ra right_ascension "
@@ -46,7 +47,13 @@ _SPELLINGS = {
     "dec_pmdec_corr": "depmdecor",
     "pmra_pmdec_corr": "pmrapmdecor",
 }
-SPELLINGS = {name: (name, *others.split()) for name, others in _SPELLINGS.items()}
+
+
+def _spelled(others: dict[str, str]) -> dict[str, tuple[str, ...]]:
+    return {name: (name, *words.split()) for name, words in others.items()}
+
+
+SPELLINGS = _spelled(_SPELLINGS)
 
 # SExtractor's names. In a catalogue they are the truth; on a plate, only a rough WCS's guess.
 CATALOGUE_SPELLINGS = SPELLINGS | {
@@ -57,10 +64,48 @@ CATALOGUE_SPELLINGS = SPELLINGS | {
     "ref_epoch": (*SPELLINGS["ref_epoch"], "obsdate"),
 }
 
+_POSITION = {name: SPELLINGS[name] for name in SPELLINGS if name in ("ra", "dec", "parallax")}
+MEASURE_SPELLINGS = _POSITION | _spelled({
+    "name": "pair system wds identifier object star",
+    "epoch": "year date tobs time mjd jd",
+    "theta": "pa position_angle angle paobs",
+    "rho": "sep separation separ sepobs",
+    "theta_error": "theta_err pa_error pa_err paerr e_theta e_pa sigma_theta",
+    "rho_error": "rho_err sep_error sep_err seperr e_rho e_sep sigma_rho",
+    "dpmra": "delta_pmra",
+    "dpmdec": "delta_pmdec",
+    "dpmra_error": "dpmra_err",
+    "dpmdec_error": "dpmdec_err",
+    "rv": "drv delta_rv",
+    "rv_error": "rv_err drv_error drv_err e_rv",
+    "parallax": "plx parallax_a",
+    "parallax_error": "parallax_err e_plx parallax_a_error",
+    "mass": "",
+    "mass_error": "mass_err",
+    "equinox": "",
+})  # fmt: skip
+ORBIT_SPELLINGS = _POSITION | _spelled({
+    "name": "pair system wds",
+    "period": "p",
+    "a": "",
+    "e": "ecc",
+    "i": "inc",
+    "node": "",
+    "omega": "",
+    "t_peri": "t0 tp t",
+    "equinox": "",
+    "draw": "",
+})  # fmt: skip
+EVERY_SPELLING = (CATALOGUE_SPELLINGS, MEASURE_SPELLINGS, ORBIT_SPELLINGS)
+
 # Units that a name gives away, for files that declare none.
 IMPLIED_UNITS = {"rarad": "rad", "derad": "rad", "erra_world": "deg", "errb_world": "deg"}
 
-_KNOWN = {spelling for spellings in CATALOGUE_SPELLINGS.values() for spelling in spellings}
+OUR_NAMES = sorted({name for names in EVERY_SPELLING for name in names})
+# A lone letter is as likely to be a word of a title.
+_KNOWN = {"x", "y"} | {
+    word for names in EVERY_SPELLING for words in names.values() for word in words if len(word) > 1
+}
 
 
 def split_unit(heading: str) -> tuple[str, str]:

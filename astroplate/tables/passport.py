@@ -8,7 +8,7 @@ from astroplate.errors import InputError, suggest
 from astroplate.notation.angles import FRAME_NAMES
 from astroplate.notation.times import parse_time
 from astroplate.notation.yaml_text import read_entries
-from astroplate.tables.names import SPELLINGS
+from astroplate.tables.names import OUR_NAMES
 
 PASSPORT_FORMAT = 1
 _KEYS = ("format", "frame", "epoch", "skip", "columns", "bytes", "units")
@@ -70,8 +70,8 @@ def read_passport(path: str | None) -> Passport:
 def _check_key(key: str, name: str) -> None:
     if key not in _KEYS:
         raise ValueError(f"a passport has no key '{key}'. {suggest(key, _KEYS)}")
-    if key in ("columns", "bytes", "units") and name not in SPELLINGS:
-        raise ValueError(f"'{name}' is not one of our column names. {suggest(name, SPELLINGS)}")
+    if key in ("columns", "bytes", "units") and name not in OUR_NAMES:
+        raise ValueError(f"'{name}' is not one of our column names. {suggest(name, OUR_NAMES)}")
 
 
 def _frame(text: str) -> str:

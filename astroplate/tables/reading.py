@@ -8,6 +8,7 @@ from typing import Any
 
 from astroplate.errors import InputError
 from astroplate.notation.text import decode, read_bytes, unpack
+from astroplate.tables import double_stars
 from astroplate.tables.delimited import read_text_table
 from astroplate.tables.passport import Passport
 from astroplate.tables.table import Table
@@ -43,6 +44,8 @@ def _read_file(path: Path, passport: Passport) -> Table:
         from astroplate.tables.astropy_in import read_ecsv
 
         table = read_ecsv(text, source)
+    elif reader := double_stars.reader_for(text):
+        table = reader(text.split("\n"), source)
     else:
         table = read_text_table(text, source, passport, path.parent)
     return replace(table, sha256=hashlib.sha256(stored).hexdigest())

@@ -1,6 +1,6 @@
 """A table as it stands in its file: named columns, and where each row came from."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -35,6 +35,16 @@ class Table:
     lines: Ints | None = None  # of each row, in a text file
     sha256: str = ""
     row_numbers: Ints | None = None  # in the file, for a part of a table
+
+    @classmethod
+    def of_rows(
+        cls, source: str, names: Sequence[str], rows: Mapping[int, Sequence[str]], **rest: Any
+    ) -> "Table":
+        """From the text cells of each row, under its line number."""
+        columns = {
+            name: text_array(row[k] for row in rows.values()) for k, name in enumerate(names)
+        }
+        return cls(source, columns, lines=np.array(list(rows), dtype=int), **rest)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

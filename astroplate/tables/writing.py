@@ -22,6 +22,7 @@ class Column:
     description: str = ""
     decimals: int | None = None  # in text; None keeps every digit
     passed_through: bool = False  # text from an input, which may really be numbers
+    digits: int | None = None  # significant ones, in place of `decimals`
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ def _cells(column: Column, rows: slice) -> list[str]:
         return list(map(str, values.tolist()))
     if column.decimals is not None:
         cells = map(f"{{:z.{column.decimals}f}}".format, values.tolist())
+    elif column.digits is not None:
+        cells = map(f"{{:z.{column.digits}g}}".format, values.tolist())
     else:
         cells = map(str, values.tolist() if values.itemsize == 8 else values)
     return ["" if cell == "nan" else cell for cell in cells]

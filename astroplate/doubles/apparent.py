@@ -1,0 +1,119 @@
+"""The apparent motion parameters: place, speed, heading and curvature at one epoch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroplate.arrays import Floats
+from astroplate.doubles.arc import Arc, Series
+from astroplate.doubles.kepler import KM_S_PER_AU_YEAR, gravity, wrapped
+from astroplate.doubles.observations import Kind, Observations, curvature
+from astroplate.errors import InputError
+from astroplate.notation.numbers import Measured
+from astroplate.settings.schema import Amp
+from astroplate.units import DEG
+
+SIGNIFICANT = 3  # sigmas
+
+_WINDOW_RAD = np.radians(100)
+_LEAST_IN_WINDOW = 8
+_KINDS = (Kind.RHO, Kind.THETA, Kind.SPEED, Kind.HEADING, Kind.CURVATURE)
+
+
+@dataclass(frozen=True)
+class Apparent:
+    """ρ, θ, μ, ψ and 1/ρc, in arcsec, radians and years. The curvature is NaN if unknown."""
+
+    year: float
+    values: Floats
+    errors: Floats
+    is_published: bool = False
+
+    @classmethod
+    def published(cls, amp: Amp) -> "Apparent | None":
+        given = {name: getattr(amp, name) for name in ("rho", "theta", "mu", "psi")}
+        if all(value is None for value in (*given.values(), amp.curvature_radius)):
+            return None
+        if missing := [k for k, v in ({"epoch": amp.epoch} | given).items() if v is None]:
+            raise InputError(f"amp.{missing[0]} is missing. Give epoch, rho, theta, mu and psi.")
+        radius = amp.curvature_radius or Measured(np.nan, np.nan)
+        units = np.array([1, DEG, 1, DEG])
+        values = np.append(units * [float(v) for v in given.values()], 1 / radius)
+        errors = np.append(units * [v.error for v in given.values()], radius.error / radius**2)
+        return cls(amp.epoch or 0, values, errors, True)
+
+    @classmethod
+    def of(cls, arc: Arc) -> "Apparent":
+        best, shifted = (_parameters(path, arc.year) for path in arc.draws())
+        offsets = shifted - best
+        offsets[:, [1, 3]] = wrapped(offsets[:, [1, 3]])
+        return cls(arc.year, best[0], np.sqrt(np.sum(offsets**2, axis=0)))
+
+    @property
+    def is_curved(self) -> bool:
+        """Towards the primary, and by enough to use."""
+        return bool(self.values[4] > (0 if self.is_published else SIGNIFICANT * self.errors[4]))
+
+    @property
+    def bends_away(self) -> bool:
+        return bool(-self.values[4] > (0 if self.is_published else SIGNIFICANT * self.errors[4]))
+
+    def as_observations(self) -> Observations:
+        if np.any(self.errors == 0):
+            raise InputError("a posterior needs the error of each amp setting, as in 5.826+-0.004.")
+        rows = [
+            Observations.one(kind, self.year, value, error)
+            for kind, value, error in zip(_KINDS, self.values, self.errors, strict=True)
+            if not np.isnan(value)
+        ]
+        rows[1].lever[:], rows[1].sigma[:] = self.values[0], self.errors[1] * self.values[0]
+        return Observations.joined(rows)
+
+    def least_mass_msun(self, parallax_arcsec: float, rv_km_s: float = 0.0) -> float:
+        """That binds the pair, and bends its path as seen with no less than its own separation."""
+        rho = self.values[0]
+        speed = np.hypot(self.values[2], rv_km_s * parallax_arcsec / KM_S_PER_AU_YEAR)
+        gm = speed**2 * rho / 2
+        if self.is_curved:
+            pull = float(pull_of(self.values))
+            gm = pull * max(rho, speed / np.sqrt(2 * pull)) ** 3
+        return float(gm / gravity(1.0, parallax_arcsec))
+
+    def __str__(self) -> str:
+        (rho, theta, mu, psi, bend), errors = self.values, self.errors
+        text = (
+            f"At {self.year:.2f}: ρ {rho:.4f}±{errors[0]:.4f}″, "
+            f"θ {theta / DEG % 360:.3f}±{errors[1] / DEG:.3f}°, μ {mu:.5f}±{errors[2]:.5f}″/yr, "
+            f"ψ {psi / DEG % 360:.2f}±{errors[3] / DEG:.2f}°, "
+        )
+        is_shown = self.is_curved or self.bends_away
+        radius = f"ρc {1 / bend:.4g}±{errors[4] / bend**2:.2g}″." if is_shown else ""
+        return text + (radius or "no curvature that can be told.")
+
+
+def pull_of(values: Floats) -> Floats:
+    """GM/r³, per year², from the bending of the path (Kiselev 1989, 8.32a).
+
+    Infinite for a path straight towards the primary.
+    """
+    rho, theta, mu, psi, bend = np.moveaxis(values[..., :5], -1, 0)
+    return np.asarray(mu**2 * bend / (rho * np.maximum(np.abs(np.sin(psi - theta)), 1e-30)))
+
+
+def start_of_arc(seen: Observations) -> float:
+    """The arc is the latest measures, back to a long gap or through 100°."""
+    rows, places = seen.complete()
+    years, places = seen.year[rows][::-1], places[::-1]
+    # Doubled, an angle is free of its flips.
+    swept = np.abs(np.unwrap(2 * np.angle(places)) - 2 * np.angle(places[0])) / 2
+    gap, span = -np.diff(years), years[0] - years[:-1]
+    is_late_enough = np.arange(1, len(years)) >= _LEAST_IN_WINDOW
+    could_turn = gap * swept[:-1] > span * np.pi / 2
+    ends = (swept[1:] > _WINDOW_RAD) | (is_late_enough & ((gap > span / 2) | could_turn))
+    return float(years[np.argmax(ends)]) if ends.any() else -np.inf
+
+
+def _parameters(path: Series, year: float) -> Floats:
+    place, velocity, acceleration = (path.position(np.array([year]), k)[:, 0] for k in range(3))
+    polar = [part(z) for z in (place, velocity) for part in (np.abs, np.angle)]
+    return np.column_stack([*polar, curvature(place, velocity, acceleration)])

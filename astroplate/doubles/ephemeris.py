@@ -1,0 +1,161 @@
+"""θ and ρ at any epochs."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from astroplate.arrays import Complexes, Floats, chunks
+from astroplate.doubles.kepler import ELEMENTS, Orbits
+from astroplate.doubles.pairs import EQUINOX, by_name, icrs_direction
+from astroplate.doubles.provenance import provenance
+from astroplate.doubles.solution import half_width
+from astroplate.errors import InputError, count, listed
+from astroplate.notation.numbers import parse_series
+from astroplate.notation.times import from_besselian, parse_time
+from astroplate.plate.notes import Notes
+from astroplate.settings import Settings
+from astroplate.sky.frames import north_angle_rad
+from astroplate.sky.sphere import to_direction
+from astroplate.tables import TableSource, read_passport, read_table
+from astroplate.tables.columns import Columns
+from astroplate.tables.names import ORBIT_SPELLINGS
+from astroplate.tables.table import text_array
+from astroplate.tables.writing import Column, ResultTable
+from astroplate.units import ARCSEC, DEG
+
+MOST_ROWS = 5_000_000
+_MOST_DRAWN_PLACES = 500_000_000
+_FARTHEST_YEARS = 20_000
+
+
+def ephemeris(source: TableSource, settings: Settings, notes: Notes) -> ResultTable:
+    """Orbit by orbit. Samples give one set of rows for each name: medians, with errors."""
+    epochs, years = _epochs(settings)
+    passport = read_passport(settings.plate.passport)
+    columns = Columns(read_table(source, passport), passport, ORBIT_SPELLINGS)
+    if wanted := settings.doubles.name:
+        columns = _only(columns, wanted)
+    orbits = _orbits(columns)
+    is_drawn = "draw" in columns
+    groups = by_name(columns, "pair") if is_drawn else {}
+    firsts = np.array([g[0] for g in groups.values()]) if is_drawn else np.arange(len(orbits))
+    if len(firsts) * len(years) > MOST_ROWS or len(orbits) * len(years) > _MOST_DRAWN_PLACES:
+        raise InputError(
+            f"{len(orbits)} orbits at {len(years)} epochs are too many. Ask for fewer epochs, or "
+            "for one pair with --name."
+        )
+    names = columns.text("name") if "name" in columns else text_array(["pair"] * len(orbits))
+
+    errors = {}
+    if is_drawn:
+        spreads = np.array([_spread(orbits[rows], years) for rows in groups.values()])
+        theta, rho, errors["theta_error"], errors["rho_error"] = np.moveaxis(spreads, 1, 0)
+    else:
+        place = np.vstack(
+            [orbits[rows].position(years) for rows in chunks(len(orbits), len(years), 1)]
+        )
+        theta, rho = np.angle(place), np.abs(place)
+    if (is_blank := np.isnan(rho[:, 0])).any():
+        notes.inform(
+            f"The rows of {count(int(is_blank.sum()), 'orbit')} with incomplete elements, or "
+            f"e ≥ 1, are blank: {listed(names[firsts][is_blank].tolist(), 3)}."
+        )
+    theta += _precession_rad(replace(columns, table=columns.table[firsts]), years, settings, notes)
+    kind = "Besselian" if settings.doubles.besselian else "Julian"
+    notes.inform(f"Epochs are {kind} years.")
+
+    table = {
+        "name": Column(np.repeat(names[firsts], len(years))),
+        "epoch": Column(np.tile(epochs, len(firsts)), "yr", f"{kind} year"),
+        "theta": Column(np.round(theta.ravel() / DEG, 5) % 360, "deg", decimals=5),
+        "rho": Column(rho.ravel(), "arcsec", decimals=7),
+    }
+    if errors:
+        table["theta_error"] = Column(errors["theta_error"].ravel() / DEG, "deg", decimals=5)
+        table["rho_error"] = Column(errors["rho_error"].ravel(), "arcsec", decimals=7)
+    table["orbit"] = Column(np.repeat(np.arange(1, len(firsts) + 1), len(years)))
+    return ResultTable(table, provenance(settings, [columns.table]))
+
+
+def _epochs(settings: Settings) -> tuple[Floats, Floats]:
+    """As they are to be printed, and as Julian years."""
+    text, is_besselian = settings.doubles.epochs, settings.doubles.besselian
+    if text is None:
+        raise InputError("no epochs are given. Give --epochs, such as 2023:2027:1 or 2025.5,2030.")
+    epochs: list[float] = []
+    try:
+        for part in re.split(r"[,;]\s*", text.strip(" ,")):
+            with suppress(ValueError):
+                if not re.fullmatch(r"\d{1,4}(\.\d*)?", part):
+                    year = parse_time(part).julian_year
+                    epochs.append(year + is_besselian * (year - from_besselian(year)))
+                    continue
+            epochs += parse_series(part, MOST_ROWS - len(epochs))
+    except ValueError as error:
+        raise InputError(f"--epochs: {error}.") from None
+    if max(abs(epoch - 2000) for epoch in epochs) > _FARTHEST_YEARS:
+        raise InputError(f"--epochs: a range is in years, within {_FARTHEST_YEARS} of now.")
+    return np.array(epochs), from_besselian(np.array(epochs)) if is_besselian else np.array(epochs)
+
+
+def _only(columns: Columns, wanted: str) -> Columns:
+    def plain(name: str) -> str:
+        return "".join(name.lower().split())
+
+    columns.require("name")
+    rows = np.flatnonzero([plain(wanted) in plain(name) for name in columns.text("name").tolist()])
+    if not len(rows):
+        raise InputError(f"{columns.table.source} has no name like '{wanted}'. Check --name.")
+    return replace(columns, table=columns.table[rows])
+
+
+def _orbits(columns: Columns) -> Orbits:
+    columns.require(*ELEMENTS)
+    period, e, t_peri = (columns.numbers(name) for name in ("period", "e", "t_peri"))
+    if columns.unit("period") in ("d", "day", "days"):
+        period = period / 365.25
+    a = columns.angles_rad("a", "arcsec") / ARCSEC
+    angles = [columns.angles_rad(name, "deg") / DEG for name in ("i", "node", "omega")]
+    columns.refuse(period < 0, "period", "is negative; correct it")
+    columns.refuse(a < 0, "a", "is negative; correct it")
+    elements = np.column_stack([period, a, e, *angles, t_peri])
+    elements[np.isnan(elements).any(axis=1) | (period == 0) | (e < 0) | (e >= 1)] = np.nan
+    if np.isnan(elements).all():
+        raise InputError(
+            f"{columns.table.source}: no orbit has all seven elements, with e < 1. Correct them."
+        )
+    return Orbits.from_elements(elements)
+
+
+def _spread(draws: Orbits, years: Floats) -> Floats:
+    """θ, ρ and their errors, (4, epochs)."""
+
+    def at(place: Complexes) -> Floats:
+        middle = np.angle(np.mean(place / np.abs(place), axis=0))
+        turn, rho = np.angle(place * np.exp(-1j * middle)), np.abs(place)
+        medians = [middle + np.median(turn, axis=0), np.median(rho, axis=0)]
+        return np.array([*medians, half_width(turn), half_width(rho)])
+
+    return np.hstack(
+        [at(draws.position(years[part])) for part in chunks(len(years), len(draws), 1)]
+    )
+
+
+def _precession_rad(columns: Columns, years: Floats, settings: Settings, notes: Notes) -> Floats:
+    """From each orbit's equinox to the equator of date; 0 where the position is unknown."""
+    direction = np.full((len(columns.table), 3), np.nan)
+    if columns.has_positions:
+        direction = to_direction(*columns.positions_rad())
+    if settings.doubles.position:
+        direction[np.isnan(direction[:, 0])] = icrs_direction(settings.doubles.position)
+    is_placed = ~np.isnan(direction[:, 0])
+    notes.inform(
+        "θ is for the equator of date."
+        if is_placed.all()
+        else "Where the position is unknown, θ is for the orbit's equinox. Give --position."
+    )
+    equinox = np.nan_to_num(columns.numbers("equinox"), nan=EQUINOX)
+    turn = north_angle_rad(direction, equinox)[:, None] - north_angle_rad(direction[:, None], years)
+    return np.nan_to_num(turn)

@@ -1,0 +1,63 @@
+"""Two rows of a star catalogue, primary first, as one measure with a relative motion."""
+
+import numpy as np
+
+from astroplate.arrays import diagonal
+from astroplate.doubles.kepler import KM_S_PER_AU_YEAR
+from astroplate.errors import InputError
+from astroplate.plate.catalogue import catalogue_from
+from astroplate.settings.schema import Catalog
+from astroplate.sky.projection import TangentPlane
+from astroplate.sky.sphere import east_north, to_ra_dec
+from astroplate.tables import Passport, Table
+from astroplate.tables.columns import Columns
+from astroplate.tables.names import CATALOGUE_SPELLINGS, MEASURE_SPELLINGS
+from astroplate.units import ARCSEC, DEG, MAS
+
+# Spectra of two unlike stars differ by their redshifts and convection too.
+_RV_FLOOR_KM_S = 0.1
+
+
+def is_two_stars(table: Table) -> bool:
+    has_measures = "theta" in Columns(table, Passport(), MEASURE_SPELLINGS)
+    return len(table) == 2 and "pmra" in Columns.of(table) and not has_measures
+
+
+def as_measure(table: Table, settings: Catalog) -> Table:
+    """The difference of their velocities in space, so that perspective is allowed for."""
+    columns = Columns(
+        table,
+        Passport(),
+        CATALOGUE_SPELLINGS
+        | {"parallax_error": MEASURE_SPELLINGS["parallax_error"]}
+        | {"rv_error": ("radial_velocity_error", "e_rv")},
+    )
+    stars = catalogue_from(columns, settings, None).stars
+    if len(stars) < 2 or np.isnan(stars.motion).any() or np.ptp(stars.epoch_year) != 0:
+        raise InputError(
+            f"{table.source}: both stars need ra, dec, pmra and pmdec, and the same ref_epoch."
+        )
+    parallax_rad, rv = stars.parallax_rad.max(), columns.speeds_km_s("radial_velocity")
+    parallax_rad = stars.parallax_rad[0] if stars.parallax_rad[0] > 0 else parallax_rad
+    km_s = KM_S_PER_AU_YEAR / parallax_rad if parallax_rad > 0 else np.nan
+    away = np.nan_to_num(np.where(np.isnan(rv), rv[::-1], rv) / km_s)
+    across = np.einsum("ni,nij->nj", stars.motion, east_north(stars.direction))
+    relative = np.diff(across + away[:, None] * stars.direction, axis=0)[0]
+
+    plane = TangentPlane(stars.direction[0])
+    east, north = plane.project(stars.direction[1]) / ARCSEC
+    rate_error = np.sqrt(diagonal(stars.motion_covariance).sum(axis=0)) / MAS
+    values = {
+        "epoch": stars.epoch_year[0],
+        "theta": np.degrees(np.arctan2(east, north)),
+        "rho": np.hypot(east, north),
+        "rho_error": np.sqrt(diagonal(stars.position_covariance).sum() / 2) / ARCSEC,
+        **dict(zip(("dpmra", "dpmdec"), plane.axes @ relative / MAS, strict=True)),
+        **dict(zip(("dpmra_error", "dpmdec_error"), rate_error, strict=True)),
+        "rv": relative @ plane.centre * km_s + 0 * rv.sum(),
+        "rv_error": np.hypot(np.hypot(*columns.speeds_km_s("rv_error")), _RV_FLOOR_KM_S),
+        "parallax": parallax_rad / MAS if parallax_rad > 0 else np.nan,
+        "parallax_error": columns.numbers("parallax_error")[0],
+        **dict(zip(("ra", "dec"), np.array(to_ra_dec(plane.centre)) / DEG, strict=True)),
+    }
+    return Table(table.source, {k: np.array([v]) for k, v in values.items()}, sha256=table.sha256)

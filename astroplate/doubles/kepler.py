@@ -1,0 +1,170 @@
+"""Keplerian orbits of a companion about its primary, many at once."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from astroplate.arrays import Complexes, Floats, RowWise, length, normalised
+
+TURN = 2 * np.pi
+KM_S_PER_AU_YEAR = 4.740470464
+ELEMENTS = ("period", "a", "e", "i", "node", "omega", "t_peri")
+
+
+class Rates(NamedTuple):
+    velocity: Complexes
+    acceleration: Complexes
+    recession_km_s: Floats
+
+
+class Motion(Protocol):
+    """Some paths across the sky. Results have a row for each path and a column for each year."""
+
+    def position(self, years: Floats) -> Complexes: ...
+
+    def rates(self, years: Floats) -> Rates: ...
+
+
+def gravity(mass_msun: Floats | float, parallax_arcsec: Floats | float) -> Floats:
+    """GM, in arcsec³ a year²."""
+    return np.asarray(TURN**2 * mass_msun * parallax_arcsec**3)
+
+
+def wrapped(angle_rad: Floats) -> Floats:
+    return np.asarray(angle_rad - TURN * np.rint(angle_rad / TURN))
+
+
+def eccentric_anomaly(mean_rad: Floats, e: Floats | float) -> Floats:
+    """E in ±π from M = E − e sin E, to rounding for any e below 1 (Markley 1995)."""
+    signed = wrapped(mean_rad)
+    m = np.abs(signed)
+    alpha = (3 * np.pi**2 + 1.6 * np.pi * (np.pi - m) / (1 + e)) / (np.pi**2 - 6)
+    d = 3 * (1 - e) + alpha * e
+    q = 2 * alpha * d * (1 - e) - m * m
+    r = (3 * alpha * d * (d - 1 + e) + m * m) * m
+    w = np.cbrt(r + np.sqrt(q * q * q + r * r)) ** 2
+    first = (2 * r * w / (w * w + w * q + q * q) + m) / d
+    sin, cos = e * np.sin(first), e * np.cos(first)
+    miss, slope = first - sin - m, 1 - cos
+    step = -miss / (slope - 0.5 * miss * sin / slope)
+    step = -miss / (slope + step * (sin / 2 + step * cos / 6))
+    step = -miss / (slope + step * (sin / 2 + step * (cos / 6 - step * sin / 24)))
+    return np.asarray(np.copysign(first + step, signed))
+
+
+def in_plane(mean_rad: Floats, e: Floats) -> tuple[Floats, Floats]:
+    """Thiele and Innes's X and Y: the place in the orbit's plane, in units of a."""
+    anomaly = eccentric_anomaly(mean_rad, e)
+    return np.cos(anomaly) - e, np.sqrt(1 - e * e) * np.sin(anomaly)
+
+
+@dataclass(frozen=True)
+class Orbits(RowWise):
+    period: Floats
+    e: Floats
+    t_peri: Floats
+    axes: Complexes  # (n, 3): Thiele and Innes's A + iF, B + iG and C + iH
+    parallax: Floats  # arcsec; NaN where unknown
+
+    @classmethod
+    def from_elements(cls, elements: Floats, parallax: Floats | float = np.nan) -> "Orbits":
+        """Rows of `ELEMENTS`, with the angles in degrees."""
+        period, a, e, _, _, _, t_peri = elements.T
+        i, node, omega = np.radians(elements[:, 3:6].T)
+        line = np.column_stack([np.cos(node), np.sin(node), 0 * node])
+        ahead = np.column_stack([-np.sin(node) * np.cos(i), np.cos(node) * np.cos(i), np.sin(i)])
+        axes = (a * np.exp(-1j * omega))[:, None] * (line + 1j * ahead)
+        return cls(period, e, t_peri, axes, np.broadcast_to(parallax, e.shape))
+
+    @classmethod
+    def from_state(
+        cls, position: Floats, velocity: Floats, gm: Floats, year: float, parallax: Floats
+    ) -> "Orbits":
+        """From (n, 3) vectors at `year`. An unbound state gives NaN."""
+        r = length(position)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            inverse_a = 2 / r - length(velocity) ** 2 / gm
+            a = 1 / np.where(inverse_a > 0, inverse_a, np.nan)
+            e_cos, e_sin = 1 - r / a, np.sum(position * velocity, axis=1) / np.sqrt(gm * a)
+            e = np.minimum(np.hypot(e_cos, e_sin), 1 - 1e-12)
+            anomaly, rate = np.arctan2(e_sin, e_cos), np.sqrt(gm / a**3)
+            now = (np.cos(anomaly) - e) + 1j * np.sqrt(1 - e * e) * np.sin(anomaly)
+            outward = position / r[:, None]
+            ahead = np.cross(normalised(np.cross(position, velocity)), outward)
+            axes = (a * now / np.abs(now))[:, None] * (outward + 1j * ahead)
+        return cls(TURN / rate, e, year - (anomaly - e_sin) / rate, axes, parallax)
+
+    @property
+    def a(self) -> Floats:
+        return length(self.axes.real)
+
+    @property
+    def gm(self) -> Floats:
+        return np.asarray(TURN**2 * self.a**3 / self.period**2)
+
+    @property
+    def mass_msun(self) -> Floats:
+        return self.gm / gravity(1.0, self.parallax)
+
+    def mirrored(self) -> "Orbits":
+        """In the plane of the sky. Only a radial velocity tells the two apart."""
+        return replace(self, axes=self.axes * [1, 1, -1])
+
+    def elements(self, year: float, is_node_known: bool = True) -> Floats:
+        """`t_peri` is the last passage before `year`, unless the next is within a quarter turn.
+
+        An unknown node is put below 180°. Face on, only node + ω has a meaning.
+        """
+        pole = np.cross(self.axes.real, self.axes.imag)
+        node = np.arctan2(pole[:, 0], -pole[:, 1])
+        i = np.arctan2(np.hypot(pole[:, 0], pole[:, 1]), pole[:, 2])
+        node = node % (TURN if is_node_known else np.pi)
+        omega = -np.angle(self.axes[:, 0] * np.cos(node) + self.axes[:, 1] * np.sin(node))
+        t_peri = self.t_peri + self.period * np.floor((year - self.t_peri) / self.period + 0.25)
+        angles = np.degrees([i, node, omega % TURN])
+        return np.column_stack([self.period, self.a, self.e, *angles, t_peri])
+
+    def position(self, years: Floats) -> Complexes:
+        x, y = in_plane(self._mean_anomaly(years), self.e[:, None])
+        return self.on_sky(x, y)
+
+    def rates(self, years: Floats) -> Rates:
+        x, y, x_rate, y_rate = self._in_plane_with_rates(years)
+        pull = (TURN / self.period[:, None]) ** 2 / np.hypot(x, y) ** 3
+        away = self.axes[:, 2:].real * x_rate + self.axes[:, 2:].imag * y_rate
+        return Rates(
+            self.on_sky(x_rate, y_rate),
+            -pull * self.on_sky(x, y),
+            away * KM_S_PER_AU_YEAR / self.parallax[:, None],
+        )
+
+    def state(self, year: float) -> tuple[Floats, Floats]:
+        """Position and velocity, each (n, 3)."""
+        x, y, x_rate, y_rate = self._in_plane_with_rates(np.array([year]))
+        p, q = self.axes.real, self.axes.imag
+        return p * x + q * y, p * x_rate + q * y_rate
+
+    def _mean_anomaly(self, years: Floats) -> Floats:
+        return (years - self.t_peri[:, None]) * (TURN / self.period[:, None])
+
+    def _in_plane_with_rates(self, years: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        e = self.e[:, None]
+        x, y = in_plane(self._mean_anomaly(years), e)
+        squash, rate = np.sqrt(1 - e * e), TURN / self.period[:, None] / (1 - e * (x + e))
+        return x, y, -rate * y / squash, rate * squash * (x + e)
+
+    def on_sky(self, x: Floats, y: Floats) -> Complexes:
+        north, east = self.axes[:, :1], self.axes[:, 1:2]
+        return np.asarray((north.real + 1j * east.real) * x + (north.imag + 1j * east.imag) * y)
+
+
+def element_offsets(elements: Floats, of: Floats, is_node_known: bool) -> Floats:
+    """Rows of elements less one set, each the short way round."""
+    offsets = elements - of
+    node_turn = 360 if is_node_known else 180
+    turned = node_turn * np.rint(offsets[:, 4] / node_turn)
+    offsets[:, 4:6] -= turned[:, None]
+    offsets[:, 5] -= 360 * np.rint(offsets[:, 5] / 360)
+    offsets[:, 6] -= elements[:, 0] * np.rint(offsets[:, 6] / elements[:, 0])
+    return offsets

@@ -1,0 +1,217 @@
+"""θ and ρ from long-focus plates: for each exposure, each plate, or each year."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroplate.arrays import Array, Complexes, Floats, Ints, RowWise, as_xy
+from astroplate.doubles.orientation import from_primary, orient
+from astroplate.doubles.pairs import EQUINOX
+from astroplate.doubles.plates import LongFocusPlate, read_long_focus
+from astroplate.doubles.provenance import provenance
+from astroplate.errors import InputError, count
+from astroplate.notation.times import Moment
+from astroplate.plate.notes import Notes
+from astroplate.plate.reduction import rejection_for
+from astroplate.settings import Request
+from astroplate.sky.sphere import to_ra_dec
+from astroplate.solver import Fit, Problem, Rejection, fit_linear, fit_robust, student_factor
+from astroplate.tables import TableSource
+from astroplate.tables.table import text_array
+from astroplate.tables.writing import Column, ResultTable
+from astroplate.units import ARCSEC, DAYS_PER_YEAR, DEG, J2000_JD
+
+_NAMES = ("along", "across", "rate along", "rate across")
+_MOVING_CHI2 = 20  # on two degrees of freedom: chance gives it once in 20,000 times
+_HORIZON_RAD = 91 * DEG
+_LEAST_ARCSEC = 1e-7
+
+
+@dataclass(frozen=True)
+class Places(RowWise):
+    """Of companions from their primaries: north + i·east, in arcsec, in the ICRS."""
+
+    name: Array
+    jd: Floats
+    place: Complexes
+    random: Floats  # (n, 2): the errors along and across the line between the stars
+    scale_error: Floats  # in arcsec along it; this does not average down
+    n: Ints  # exposures, or plates
+    n_rejected: Ints
+    primary: Floats  # its direction
+    source: Array
+
+
+@dataclass(frozen=True)
+class _Mean:
+    place: complex
+    jd: float
+    fit: Fit
+
+    @property
+    def errors(self) -> Floats:
+        """Taking the weights at their word."""
+        return np.sqrt(np.diag(self.fit.covariance)[:2])
+
+
+def measure_plates(sources: Sequence[TableSource], request: Request, notes: Notes) -> ResultTable:
+    plates = [read_long_focus(source, request) for source in sources]
+    places = Places.joined(part for plate in plates for part in _reduced(plate))
+    for plate in plates:
+        notes.remarks += [f"{plate.source}: {remark}" for remark in plate.notes.remarks]
+        notes.warnings += [f"{plate.source}: {warning}" for warning in plate.notes.warnings]
+    settings = plates[0].settings
+    if settings.doubles.by == "year":
+        places = _normal_places(places, rejection_for(settings))
+    return _table(places, provenance(settings, [plate.columns.table for plate in plates]))
+
+
+def _mean(jd: Floats, places: Complexes, sigma: Floats, rejection: Rejection | None) -> _Mean:
+    """At the weighted mean time. A steady motion is taken out of the scatter if it shows."""
+    rough = complex(np.median(places.real), np.median(places.imag))
+    axis = rough / abs(rough) if rough else 1.0
+    observed, covariance = as_xy((places - rough) / axis), sigma[:, :, None] ** 2 * np.eye(2)
+
+    def fitted(middle_jd: float, n_terms: int) -> Fit:
+        design = np.kron(np.vander(jd - middle_jd, n_terms, increasing=True)[:, None], np.eye(2))
+        problem = Problem(design, observed, covariance, _NAMES[: 2 * n_terms])
+        return fit_robust(problem, rejection) if rejection else fit_linear(problem)
+
+    def middle(fit: Fit) -> float:
+        return float(np.average(jd[fit.kept], weights=sigma[fit.kept].prod(axis=1) ** -1.0))
+
+    fit = fitted(0, 1)
+    if len(np.unique(jd)) > 3:
+        moving = fitted(middle(fit), 2)
+        gain = fit_linear(fit.problem, moving.kept).chi2 / max(moving.chi2, 1e-300)
+        if moving.dof * np.log(max(gain, 1)) > _MOVING_CHI2:
+            at = middle(moving)
+            fit = fitted(at, 2)
+            return _Mean(rough + axis * complex(*fit.parameters[:2]), at, fit)
+    return _Mean(rough + axis * complex(*fit.parameters), middle(fit), fit)
+
+
+def _reduced(plate: LongFocusPlate) -> list[Places]:
+    images = plate.images[~plate.images.is_trail]
+    names = [
+        n for n in dict.fromkeys(images.id[~images.is_reference].tolist()) if n != plate.primary
+    ]
+    found = {name: from_primary(images, name, plate.primary) for name in names}
+    if lost := [name for name, (own, _) in found.items() if not len(own)]:
+        raise InputError(f"{plate.source}: '{lost[0]}' is on no exposure with the primary.")
+    rejection = rejection_for(plate.settings)
+
+    def mean(jd: Floats, places: Complexes) -> _Mean:
+        return _mean(jd, places, np.ones((len(jd), 2)), rejection)
+
+    scatters = [mean(own.jd, offsets / ARCSEC).fit for own, offsets in found.values()]
+    usual = _usual_error(plate, scatters)
+    orientation = orient(plate, usual * ARCSEC / np.sqrt(2))
+    skies = {jd: plate.sky(jd, orientation.primary) for jd in set(images.jd.tolist())}
+    zenith_rad = max(float(s.observer.zenith_distance_rad(s.primary)) for s in skies.values())
+    if zenith_rad > _HORIZON_RAD and plate.settings.weather.pressure != 0:
+        raise InputError(
+            f"{plate.source}: the pair was below the horizon at that time and site. Check "
+            "that the time is UT and that site.longitude is positive east."
+        )
+    plate.notes.inform(
+        f"oriented by {orientation.source} to {orientation.error_rad / DEG:.4f}°; one exposure "
+        f"is good to {usual:.4f}″."
+    )
+
+    parts = []
+    for name, (own, offsets) in found.items():
+        places = np.zeros(len(own), dtype=complex)
+        for jd in set(own.jd.tolist()):
+            places[own.jd == jd] = skies[jd].true(offsets[own.jd == jd] * orientation.turn) / ARCSEC
+        whole = mean(own.jd, places)
+        sigma, kept = _own_error(whole.fit, usual), whole.fit.kept
+        if plate.settings.doubles.by == "exposure":
+            jds, places, errors = own.jd[kept], places[kept], np.full((kept.sum(), 2), sigma)
+        else:
+            jds, places = np.array([whole.jd]), np.array([whole.place])
+            errors = sigma * whole.errors[None]
+        errors[:, 1] = np.hypot(errors[:, 1], np.abs(places) * orientation.error_rad)
+        label = " ".join(filter(None, [plate.settings.doubles.name, f"{plate.primary}-{name}"]))
+        if n_rejected := int(np.sum(~kept)):
+            plate.notes.inform(f"dropped {count(n_rejected, 'exposure')} of {name}.")
+        n = len(places)
+        parts.append(
+            Places(
+                *(text_array([label] * n), jds, places, errors, np.abs(places) * plate.scale_error),
+                *(np.full(n, kept.sum() // n), np.full(n, n_rejected)),
+                *(np.tile(orientation.primary, (n, 1)), text_array([plate.source] * n)),
+            )
+        )
+    return parts
+
+
+def _usual_error(plate: LongFocusPlate, scatters: list[Fit]) -> float:
+    """Of one exposure's offset on one axis, in arcsec; NaN if nothing shows it."""
+    stated = np.sqrt(2) * np.median(plate.images.sigma_rad) / ARCSEC
+    dof = sum(fit.dof for fit in scatters)
+    if dof < 1 and not stated:
+        plate.notes.warn(
+            "one exposure shows no errors, so they are blank. Set plate.measuring_error."
+        )
+        return np.nan
+    scatter = np.sqrt(sum(fit.chi2 for fit in scatters) / max(dof, 1))
+    if stated:
+        return float(max(stated, scatter) if dof < 10 else scatter)
+    return float(max(scatter * student_factor(dof) / 1.96, _LEAST_ARCSEC))
+
+
+def _own_error(fit: Fit, usual: float) -> float:
+    """A faint companion scatters more than others, and enough exposures show it."""
+    return fit.sigma_unit_weight * student_factor(fit.dof) / 1.96 if fit.dof >= 8 else usual
+
+
+def _normal_places(places: Places, rejection: Rejection | None) -> Places:
+    """Plates of a calendar year. Their errors are widened if they disagree."""
+    years = [str(Moment(jd))[:4] for jd in places.jd.tolist()]
+    keys, normals = list(zip(places.name.tolist(), years, strict=True)), []
+    for key in sorted(set(keys)):
+        group = places[np.array([other == key for other in keys])]
+        is_known = not np.isnan(group.random).any()
+        sigma = np.maximum(group.random, _LEAST_ARCSEC) if is_known else np.ones(group.random.shape)
+        test = rejection and replace(rejection, least_sigma=float(is_known))
+        mean = _mean(group.jd, group.place, sigma, test)
+        fit = mean.fit
+        widening = np.fmax(fit.sigma_unit_weight, 1) if is_known else fit.sigma_unit_weight
+        normals.append(
+            replace(
+                group[:1],
+                jd=np.array([mean.jd]),
+                place=np.array([mean.place]),
+                random=widening * mean.errors[None],
+                scale_error=group.scale_error.mean(keepdims=True),
+                n=fit.kept.sum(keepdims=True),
+                n_rejected=fit.rejected.sum(keepdims=True),
+                source=text_array([key[1]]),
+            )
+        )
+    return Places.joined(normals)
+
+
+def _table(places: Places, meta: dict[str, object]) -> ResultTable:
+    rho, (ra_rad, dec_rad) = np.abs(places.place), to_ra_dec(places.primary)
+    theta_error = places.random[:, 1] / np.maximum(rho, _LEAST_ARCSEC) / DEG
+    columns = {
+        "name": Column(places.name),
+        "epoch": Column(2000 + (places.jd - J2000_JD) / DAYS_PER_YEAR, "yr", "Julian", 8),
+        "theta": Column(np.round(np.angle(places.place) / DEG, 6) % 360, "deg", "ICRS", 6),
+        "rho": Column(rho, "arcsec", decimals=6),
+        "theta_error": Column(theta_error, "deg", decimals=6),
+        "rho_error": Column(np.hypot(places.random[:, 0], places.scale_error), "arcsec", "", 6),
+        "equinox": Column(np.full(len(rho), EQUINOX), "yr", decimals=1),
+        "east": Column(places.place.imag, "arcsec", decimals=6),
+        "north": Column(places.place.real, "arcsec", decimals=6),
+        "n": Column(places.n, description="Exposures of a plate, or plates of a year"),
+        "n_rejected": Column(places.n_rejected),
+        "ra": Column(ra_rad / DEG, "deg", "Of the primary", 6),
+        "dec": Column(dec_rad / DEG, "deg", "Of the primary", 6),
+        "time": Column(text_array(str(Moment(jd)) for jd in places.jd.tolist())),
+        "plate": Column(places.source),
+    }
+    return ResultTable(columns, meta)

@@ -1,0 +1,125 @@
+"""Mixtures of Student's distributions, as proposals for importance sampling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroplate.arrays import Floats, Ints, chunks, transposed
+
+_TAIL_DOF = 8
+_POINTS_EACH = 70
+_MOST_COMPONENTS = 20
+_ROUNDS = 7
+_POOLING = 12  # points' worth of the mean covariance, in each component's own
+
+
+@dataclass(frozen=True)
+class Mixture:
+    shares: Floats  # (k,)
+    means: Floats  # (k, d)
+    roots: Floats  # (k, d, d): lower Cholesky factors of the scale matrices
+
+    @classmethod
+    def single(cls, mean: Floats, covariance: Floats) -> "Mixture":
+        return cls(np.ones(1), mean[None], _root(covariance)[None])
+
+    @classmethod
+    def fitted(cls, points: Floats, weights: Floats, rng: np.random.Generator) -> "Mixture":
+        """By expectation and maximisation, from clusters about random points."""
+        weights = weights / weights.sum()
+        n_effective = 1 / np.sum(weights**2)
+        mean = weights @ points
+        root = _root((points - mean).T * weights @ (points - mean))
+        white = np.linalg.solve(root, (points - mean).T).T
+        n_parts = int(np.clip(n_effective / _POINTS_EACH, 1, _MOST_COMPONENTS))
+        seeds = white[rng.choice(len(white), n_parts, replace=False, p=weights)]
+        nearest = np.argmin(np.sum(seeds**2, axis=1) - 2 * white @ seeds.T, axis=1)
+        belongs = np.eye(n_parts)[nearest]
+        squares = (white[:, :, None] * white[:, None, :]).reshape(len(white), -1)
+        for _ in range(_ROUNDS):
+            mass = (belongs * weights[:, None]).T
+            mass = mass[mass.sum(axis=1) > 1 / n_effective]
+            shares = mass.sum(axis=1)
+            means = mass @ white / shares[:, None]
+            second = (mass @ squares).reshape(-1, *root.shape) / shares[:, None, None]
+            own = second - means[:, :, None] * means[:, None, :]
+            trust = (1 / (1 + _POOLING / (shares * n_effective)))[:, None, None]
+            pooled = np.tensordot(shares, own, 1)
+            part = cls(shares / shares.sum(), means, _root(trust * own + (1 - trust) * pooled))
+            log_belongs = part._log_heights - part._distances(white) / 2
+            belongs = np.exp(log_belongs - log_belongs.max(axis=1, keepdims=True))
+            belongs /= belongs.sum(axis=1, keepdims=True)
+        return cls(part.shares, mean + part.means @ root.T, root @ part.roots)
+
+    def blended(self, other: "Mixture", share: float) -> "Mixture":
+        return Mixture(
+            np.concatenate([self.shares * (1 - share), other.shares * share]),
+            np.concatenate([self.means, other.means]),
+            np.concatenate([self.roots, other.roots]),
+        )
+
+    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+        normal = rng.normal(size=(n, self.means.shape[1]))
+        normal *= np.sqrt(_TAIL_DOF / rng.chisquare(_TAIL_DOF, n))[:, None]
+        parts = np.split(normal, np.cumsum(rng.multinomial(n, self.shares))[:-1])
+        return np.vstack(
+            [m + p @ r.T for m, r, p in zip(self.means, self.roots, parts, strict=True)]
+        )
+
+    def log_density(self, points: Floats) -> Floats:
+        """To a constant that all mixtures in so many dimensions share."""
+        power = (_TAIL_DOF + self.means.shape[1]) / 2
+        result = np.empty(len(points))
+        for rows in chunks(len(points), 4 * self.means.size):
+            each = self._log_heights - power * np.log1p(self._distances(points[rows]) / _TAIL_DOF)
+            top = each.max(axis=1)
+            result[rows] = top + np.log(np.exp(each - top[:, None]).sum(axis=1))
+        return result
+
+    @property
+    def _log_heights(self) -> Floats:
+        sizes = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        return np.asarray(np.log(self.shares) - sizes)
+
+    def _distances(self, points: Floats) -> Floats:
+        """Squared, in each component's own metric: (n, k)."""
+        inverse = np.linalg.inv(self.roots)
+        white = points @ inverse.reshape(-1, points.shape[1]).T
+        white -= (inverse @ self.means[..., None]).ravel()
+        white = white.reshape(len(points), *self.means.shape)
+        return np.asarray(np.einsum("nkd,nkd->nk", white, white))
+
+
+def effective_size(log_weights: Floats) -> float:
+    """Kish's (Σw)²/Σw²."""
+    if not np.isfinite(log_weights).any():
+        return 0.0
+    weights = np.exp(log_weights - log_weights.max())
+    return float(weights.sum() ** 2 / np.sum(weights**2))
+
+
+def flattened(log_weights: Floats, size: float) -> tuple[Floats, float]:
+    """Weights to the highest power, up to 1, that leaves this effective size; and that power."""
+    finite = np.isfinite(log_weights)
+    shifted = log_weights[finite] - log_weights[finite].max()
+    size, low, high = min(size, len(shifted) / 2), -30.0, 0.0
+    if effective_size(shifted) >= size:
+        low = 0.0
+    while high - low > 0.05:
+        middle = (low + high) / 2
+        is_enough = effective_size(shifted * np.exp(middle)) >= size
+        low, high = (middle, high) if is_enough else (low, middle)
+    weights = np.zeros(len(log_weights))
+    weights[finite] = np.exp(shifted * np.exp(low))
+    return weights, float(np.exp(low))
+
+
+def resample(weights: Floats, n: int, rng: np.random.Generator) -> Ints:
+    """Rows for n draws of equal weight, by systematic sampling, in random order."""
+    edges = np.cumsum(weights)
+    return rng.permutation(np.searchsorted(edges, (np.arange(n) + rng.random()) / n * edges[-1]))
+
+
+def _root(covariance: Floats) -> Floats:
+    symmetric = (covariance + transposed(covariance)) / 2
+    return np.linalg.cholesky(symmetric * (1 + 1e-11 * np.eye(covariance.shape[-1])))

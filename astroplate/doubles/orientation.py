@@ -1,0 +1,178 @@
+"""The angle of a long-focus plate on the sky, from a trail or from known stars."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroplate.arrays import Complexes, Floats, as_xy, normalised
+from astroplate.doubles.plates import Images, LongFocusPlate, Sky
+from astroplate.errors import InputError, UntrustedError
+from astroplate.notation.times import Moment
+from astroplate.plate.catalogue import catalogue_from
+from astroplate.plate.reduction import rejection_for
+from astroplate.sky.apparent import earth_position_au
+from astroplate.sky.projection import TangentPlane
+from astroplate.sky.stars import Places, carry
+from astroplate.solver import Fit, Problem, fit_linear, fit_robust, student_factor
+from astroplate.units import ARCSEC, DEG
+
+_SIDEREAL_HOUR_RAD = 15.041 * DEG
+_ROUNDS = 3
+_TERMS = ("north", "east", "scale", "angle")
+_ODD_SCALE, _WRONG_SCALE = 5e-4, 0.02
+_SCATTER_DOF = 4  # With as many, a trail shows its own error.
+
+
+@dataclass(frozen=True)
+class Orientation:
+    turn: complex  # of modulus 1: offsets on the plate, times this, are as `Sky.seen`
+    error_rad: float
+    primary: Floats  # its astrometric direction
+    source: str
+
+
+def orient(plate: LongFocusPlate, sigma_rad: float) -> Orientation:
+    """`sigma_rad` is the error of one image on one axis."""
+    if plate.images.is_trail.any():
+        return _by_trail(plate, sigma_rad)
+    if plate.settings.doubles.pair_theta is not None:
+        return _by_angle(plate, sigma_rad)
+    names, places = _known_stars(plate)
+    if len(names) < 2:
+        raise InputError(
+            f"{plate.source}: nothing says where north is. Add points along a trail, with the id "
+            "'trail'; or ra and dec for two stars; or set doubles.pair and doubles.pair_theta."
+        )
+    return _by_stars(plate, names, places, sigma_rad)
+
+
+def _primary_direction(plate: LongFocusPlate) -> Floats:
+    names, places = _known_stars(plate)
+    direction = places.direction[names.index(plate.primary)] if plate.primary in names else None
+    direction = plate.stated_direction if direction is None else direction
+    if direction is None:
+        raise InputError(f"{plate.source}: the primary's RA and Dec are needed. Give --position.")
+    return direction
+
+
+def _by_trail(plate: LongFocusPlate, sigma_rad: float) -> Orientation:
+    """Each point is compared with the refracted daily path, so no chord is drawn (7.9, 7.10).
+
+    The points run as the star did, westward, unless `plate.rotation` says roughly where north is.
+    """
+    trail = plate.images[plate.images.is_trail]
+    in_order = trail.offset[np.argsort(trail.jd, kind="stable")]
+    run = complex(np.sum((in_order - in_order.mean()) * np.linspace(-1, 1, len(trail))))
+    if abs(run) < ARCSEC:
+        raise InputError(f"{plate.source}: a trail needs two points apart, listed as it ran.")
+    turn, rotation = -1j * abs(run) / run, plate.settings.plate.rotation
+    if rotation is not None and (turn * np.exp(-1j * rotation * DEG)).real < 0:
+        turn = -turn
+    sky = plate.sky(float(trail.jd.mean()), _primary_direction(plate))
+    cos_dec = max(float(np.linalg.norm(np.cross(sky.primary, sky.observer.pole))), 1e-4)
+    drift = plate.settings.doubles.drift_north * ARCSEC / _SIDEREAL_HOUR_RAD
+    rejection = rejection_for(plate.settings)
+    for _ in range(_ROUNDS):
+        offset = trail.offset * turn
+        hours_rad = np.arcsin(np.clip(-offset.imag / cos_dec, -1, 1))
+        path = sky.seen(sky.observer.trail(sky.primary, hours_rad)).real + drift * hours_rad
+        design = np.column_stack([np.ones(len(path)), offset.imag])
+        problem = Problem.scalar(design, offset.real - path, 1.0, ("shift", "tilt"))
+        fit = fit_robust(problem, rejection) if rejection else fit_linear(problem)
+        turn *= np.exp(1j * np.arctan(fit.parameters[1]))
+    error = np.sqrt(fit.covariance[1, 1]) * _unit_error(fit, max(sigma_rad, trail.sigma_rad.max()))
+    return Orientation(turn, float(error), sky.primary, f"a trail of {fit.kept.sum()} points")
+
+
+def _unit_error(fit: Fit, sigma_rad: float) -> float:
+    """A trail is wavier than an image is wide, so its own scatter counts where it has any."""
+    if fit.dof < 1:
+        return sigma_rad
+    if fit.dof < _SCATTER_DOF:
+        return max(sigma_rad, fit.sigma_unit_weight)
+    return fit.sigma_unit_weight * student_factor(fit.dof) / 1.96
+
+
+def _mean_offsets(plate: LongFocusPlate, names: list[str]) -> tuple[Complexes, Floats]:
+    """From the primary, and from how many images each."""
+    images = plate.images[~plate.images.is_trail]
+    found = [from_primary(images, name, plate.primary)[1] for name in names]
+    for name, offsets in zip(names, found, strict=True):
+        if not len(offsets):
+            raise InputError(f"{plate.source}: '{name}' is on no exposure with the primary.")
+    medians = [np.median(z.real) + 1j * np.median(z.imag) for z in found]
+    kept = [
+        z[np.abs(z - m) <= 5 * np.median(np.abs(z - m))]
+        for z, m in zip(found, medians, strict=True)
+    ]
+    return np.array([z.mean() for z in kept]), np.array([len(z) for z in kept], dtype=float)
+
+
+def from_primary(images: Images, name: str, primary: str) -> tuple[Images, Complexes]:
+    """A star's images, and the offset of each from the primary's on the same exposure."""
+    own, firsts = images[images.id == name], images[images.id == primary]
+    origins = {
+        exposure: firsts.offset[firsts.exposure == exposure].mean()
+        for exposure in set(firsts.exposure.tolist())
+    }
+    own = own[np.array([exposure in origins for exposure in own.exposure.tolist()], dtype=bool)]
+    return own, own.offset - np.array([origins[exposure] for exposure in own.exposure.tolist()])
+
+
+def _mean_jd(plate: LongFocusPlate) -> float:
+    return float(plate.images.jd[~plate.images.is_trail].mean())
+
+
+def _by_angle(plate: LongFocusPlate, sigma_rad: float) -> Orientation:
+    """The book's way: ψ₀, the ICRS position angle of the second star from the first."""
+    given = plate.settings.doubles
+    if given.pair is None or given.pair_theta is None:
+        raise InputError("doubles.pair_theta needs doubles.pair, the ids of its two stars.")
+    names = [name.strip() for name in given.pair.split(",")]
+    offsets, n_images = _mean_offsets(plate, names)
+    if not (chord := offsets[1] - offsets[0]):
+        raise InputError("doubles.pair needs two stars apart. Name another.")
+    sky = plate.sky(_mean_jd(plate), _primary_direction(plate))
+    turn = np.exp(1j * given.pair_theta * DEG) * abs(chord) / chord
+    for _ in range(_ROUNDS):
+        first, second = sky.astrometric(offsets * turn)
+        turn *= np.exp(
+            1j * (given.pair_theta * DEG - np.arctan2(*TangentPlane(first).project(second)))
+        )
+    measuring = sigma_rad * np.sqrt(np.sum(1 / n_images)) / abs(chord)
+    error = np.hypot(measuring, given.pair_theta.error * DEG)
+    return Orientation(turn, float(error), sky.primary, "the pair " + " and ".join(names))
+
+
+def _known_stars(plate: LongFocusPlate) -> tuple[list[str], Places]:
+    jd = _mean_jd(plate)
+    if not plate.columns.has_positions:
+        return [], Places(np.zeros((0, 3)), np.zeros((0, 2, 2)), np.zeros(0, bool), np.zeros(0))
+    stars = catalogue_from(plate.columns, plate.settings.catalog, Moment(jd).julian_year).stars
+    stars = stars[np.sort(np.unique(stars.id.astype(object), return_index=True)[1])]
+    return stars.id.tolist(), carry(stars, Moment(jd).julian_year, earth_position_au(jd))
+
+
+def _by_stars(
+    plate: LongFocusPlate, names: list[str], places: Places, sigma_rad: float
+) -> Orientation:
+    """They also place the primary, on which north depends, and check the scale."""
+    offsets, n_images = _mean_offsets(plate, names)
+    variance = sigma_rad**2 / n_images + np.trace(places.covariance, axis1=1, axis2=2) / 2
+    variance = np.maximum(variance, 1e-24)
+    columns = (1 + 0 * offsets, 1j + 0 * offsets, offsets, 1j * offsets)
+    design = np.stack([as_xy(column) for column in columns], axis=-1)
+    sky: Sky = plate.sky(_mean_jd(plate), normalised(places.direction.mean(axis=0)))
+    for _ in range(_ROUNDS):
+        seen = as_xy(sky.seen(sky.observer.apparent(places.direction)))
+        fit = fit_linear(Problem(design, seen, variance[:, None, None] * np.eye(2), _TERMS))
+        shift, turn = complex(*fit.parameters[:2]), complex(*fit.parameters[2:])
+        sky = Sky(sky.observer, sky.astrometric(np.array([shift]))[0])
+    excess = max(np.nan_to_num(fit.sigma_unit_weight), 1) if variance.min() > 1e-24 else 0
+    error = float(np.sqrt(fit.covariance[2, 2]) * excess)
+    finding = f"the known stars make the scale {abs(turn):.5f} times that given"
+    if abs(abs(turn) - 1) > _WRONG_SCALE or error > _WRONG_SCALE:
+        raise UntrustedError(f"{plate.source}: {finding}. Check it, them, and plate.mirrored.")
+    if abs(abs(turn) - 1) > _ODD_SCALE + 4 * np.hypot(error, plate.scale_error):
+        plate.notes.warn(f"{finding}. Check both.")
+    return Orientation(turn / abs(turn), error, sky.primary, f"{len(names)} known stars")

@@ -1,0 +1,219 @@
+"""A long-focus plate reduced with no reference stars (Kiselev 1989, chapter 7).
+
+The scale is known beforehand, and a trail or a known pair of stars gives the orientation. On an
+equatorial mount the plate keeps one angle to the meridian of the true pole through the primary's
+apparent place, so that angle is all there is to find. The sky is then undone exactly.
+"""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from astroplate.arrays import (
+    Array,
+    Bools,
+    Complexes,
+    Floats,
+    RowWise,
+    as_complex,
+    as_xy,
+    normalised,
+)
+from astroplate.doubles.pairs import HEADER_NAMES, icrs_direction
+from astroplate.errors import InputError, listed
+from astroplate.notation.times import Moment
+from astroplate.plate.camera.file import read_camera
+from astroplate.plate.camera.optics import FOCAL_LENGTH
+from astroplate.plate.exposures import row_times
+from astroplate.plate.measures import Points, read_measures
+from astroplate.plate.notes import Notes
+from astroplate.plate.scene import observer_at
+from astroplate.settings import Request, Settings
+from astroplate.settings.sources import qualified
+from astroplate.sky.apparent import Observer
+from astroplate.sky.projection import TangentPlane
+from astroplate.tables import TableSource, read_passport, read_table
+from astroplate.tables.columns import Columns
+from astroplate.tables.table import TEXT
+from astroplate.units import ARCSEC
+
+
+@dataclass(frozen=True)
+class Images(RowWise):
+    id: Array
+    exposure: Array
+    jd: Floats
+    offset: Complexes  # from the primary's mean image, in radians: y + i(−x) unless mirrored
+    sigma_rad: Floats  # on one axis; 0 if unstated
+    is_trail: Bools
+    is_reference: Bools  # there only to orient the plate
+
+
+@dataclass(frozen=True)
+class Sky:
+    """What the air, aberration and the pole of date do to the neighbourhood of one star."""
+
+    observer: Observer
+    primary: Floats  # astrometric
+
+    @cached_property
+    def _plane(self) -> TangentPlane:
+        return TangentPlane(self.observer.apparent(self.primary))
+
+    @cached_property
+    def _north(self) -> complex:
+        east, north = self._plane.axes @ self.observer.pole
+        return complex(north, east) / float(np.hypot(north, east))
+
+    def seen(self, apparent: Floats) -> Complexes:
+        """North + i·east from the primary, on the meridian of the true pole."""
+        return as_complex(self._plane.project(apparent)[..., ::-1]) / self._north
+
+    def astrometric(self, seen: Complexes) -> Floats:
+        return self.observer.astrometric(
+            self._plane.deproject(as_xy(seen * self._north)[..., ::-1])
+        )
+
+    def true(self, seen: Complexes) -> Complexes:
+        """In the ICRS, as the arc and its position angle."""
+        east, north = TangentPlane(self.primary).project(self.astrometric(seen)).T
+        return np.asarray(np.arctan(np.hypot(east, north)) * np.exp(1j * np.arctan2(east, north)))
+
+
+@dataclass(frozen=True)
+class LongFocusPlate:
+    columns: Columns
+    settings: Settings
+    images: Images
+    primary: str
+    scale_error: float  # as a share of the scale
+    notes: Notes
+
+    @property
+    def source(self) -> str:
+        return self.columns.table.source
+
+    @property
+    def stated_direction(self) -> Floats | None:
+        position = self.settings.doubles.position or self.settings.plate.centre
+        return icrs_direction(position) if position else None
+
+    def sky(self, jd: float, primary: Floats) -> Sky:
+        return Sky(observer_at(self.settings, Moment(jd)), primary)
+
+
+def read_long_focus(source: TableSource, request: Request) -> LongFocusPlate:
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    table = read_table(source, read_passport(request.settings((), path).plate.passport))
+    settings, notes = request.settings(qualified(table.header, HEADER_NAMES), path), Notes()
+    columns = Columns.of(table, read_passport(settings.plate.passport))
+    columns.require("id", "x", "y")
+    points = read_measures(columns, settings.plate.measuring_error, ids_may_repeat=True).points
+    ids = columns.text("id")
+    role = (
+        np.strings.lower(columns.text("role")) if "role" in columns else np.full(len(ids), "", TEXT)
+    )
+    is_trail = (role == "trail") | np.strings.startswith(np.strings.lower(ids), "trail")
+    columns.refuse((ids == "") & ~is_trail, "id", "names no star; give each its own, such as A")
+    is_reference = role == "reference"
+    primary = _primary(
+        ids[~is_trail & ~is_reference], ids[role == "primary"], settings, table.source
+    )
+
+    jd, resolution_days = row_times(columns, settings.plate.time)
+    time = settings.plate.time
+    if time is None and np.isnan(jd).all():
+        raise InputError(f"{table.source} has no time. Give --time, or a header line '# time: …'.")
+    is_timed = bool(time.has_time_of_day if time else np.nanmax(resolution_days) == 0)
+    is_timed |= bool(np.any(resolution_days == 0))
+    jd = np.where(np.isnan(jd), time.jd if time else np.nanmean(jd), jd)
+    settings = _with_a_site(settings, is_timed, notes)
+
+    is_primary = (ids == primary) & ~is_trail
+    offset, scale_rad, scale_error = _offsets(points, is_primary, settings, table.source, notes)
+    sigma_rad = scale_rad * np.sqrt(np.trace(points.stated_covariance, axis1=1, axis2=2) / 2)
+    exposure = _exposures(columns, ids, is_trail, jd)
+    images = Images(ids, exposure, jd, offset, sigma_rad, is_trail, is_reference)
+    return LongFocusPlate(columns, settings, images, primary, scale_error, notes)
+
+
+def _primary(ids: Array, marked: Array, settings: Settings, source: str) -> str:
+    names = list(dict.fromkeys(ids.tolist()))
+    if len(names) < 2:
+        raise InputError(f"{source}: a pair needs two ids besides the trail. Add the companion.")
+    primary = settings.doubles.primary or next(iter(marked), "A" if "A" in names else names[0])
+    if primary not in names:
+        raise InputError(f"{source} has no primary '{primary}'. Choose from: {listed(names)}.")
+    return str(primary)
+
+
+def _with_a_site(settings: Settings, is_timed: bool, notes: Notes) -> Settings:
+    """With none, an airless one: aberration and the pole need only the date."""
+    site = settings.site
+    if is_timed and site.longitude is not None and site.latitude is not None:
+        return settings
+    notes.warn(
+        "refraction stays in, which shortens ρ by 3·10⁻⁴ or more. Give site.longitude, "
+        "site.latitude and the time of day."
+    )
+    airless = replace(settings.weather, pressure=0.0)
+    return replace(settings, site=replace(site, longitude=0.0, latitude=0.0), weather=airless)
+
+
+def _offsets(
+    points: Points, is_primary: Bools, settings: Settings, source: str, notes: Notes
+) -> tuple[Complexes, float, float]:
+    """With the scale in radians, and its relative error."""
+    given, temperature_c = settings.doubles, settings.weather.temperature
+    if settings.camera.file:
+        camera = read_camera(settings.camera.file)
+        has_term = camera.thermal is not None
+        camera = camera.at(temperature_c)
+        direction = camera.optics.direction(camera.corrected(points))
+        east, north = TangentPlane(normalised(direction[is_primary].mean(0))).project(direction).T
+        offset, scale_rad = north + 1j * east, camera.scale_rad
+        error = np.sqrt(camera.covariance[FOCAL_LENGTH, FOCAL_LENGTH])
+        error /= camera.optics.values[FOCAL_LENGTH]
+        if not camera.is_apparent:
+            notes.warn("the camera's scale has refraction in it. Calibrate it again with a site.")
+    elif (scale := settings.plate.scale) and settings.plate.mirrored is not None:
+        scale_rad, error = scale * ARCSEC, scale.error / scale
+        has_term = given.scale_coefficient is not None
+        if given.scale_coefficient is not None and temperature_c is not None:
+            if given.scale_temperature is None:
+                raise InputError("set doubles.scale_temperature, at which the scale holds.")
+            warmer = temperature_c - given.scale_temperature
+            scale_rad *= 1 + given.scale_coefficient * warmer
+            error = np.hypot(error, given.scale_coefficient.error * warmer)
+        x, y = (points.xy - points.xy[is_primary].mean(axis=0)).T * scale_rad
+        offset = y + 1j * (x if settings.plate.mirrored else -x)
+    else:
+        raise InputError(
+            f"{source}: with no reference stars the scale and the handedness must be known. Give "
+            "--camera; or --scale and plate.mirrored, which is false if east is to the left of "
+            "north with x to the right and y up."
+        )
+    if has_term and temperature_c is None:
+        notes.warn("the scale's temperature term is not applied. Give weather.temperature.")
+    return offset, float(scale_rad), float(error)
+
+
+def _exposures(columns: Columns, ids: Array, is_trail: Bools, jd: Floats) -> Array:
+    """As the plate labels them; or by their times; or else each star's images in their order."""
+    if "exposure" in columns:
+        return columns.text("exposure")
+    if len(np.unique(jd[~is_trail])) > 1:
+        return jd.astype(TEXT)
+    numbers = np.zeros(len(ids), dtype=int)
+    for name in set(ids[~is_trail].tolist()):
+        rows = (ids == name) & ~is_trail
+        numbers[rows] = np.arange(1, rows.sum() + 1)
+    if len(counts := {int(numbers[ids == n].max()) for n in ids[~is_trail].tolist()} - {1}) > 1:
+        raise InputError(
+            f"{columns.table.source}: the stars have {' or '.join(map(str, sorted(counts)))} "
+            "images each, so their order cannot pair them. Add an exposure column."
+        )
+    return numbers.astype(TEXT)

@@ -1,0 +1,218 @@
+"""Orbits as tables, and in a few lines for a person."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroplate.arrays import Array, Bools, Floats
+from astroplate.doubles.amp import INPUTS
+from astroplate.doubles.kepler import ELEMENTS, Orbits
+from astroplate.doubles.observations import Kind, Observations
+from astroplate.doubles.pairs import EQUINOX, Pair, read_pairs
+from astroplate.doubles.provenance import provenance
+from astroplate.doubles.solution import Solution
+from astroplate.doubles.solve import solve
+from astroplate.errors import AstroplateError, InputError, UntrustedError
+from astroplate.plate.results import joined_flags
+from astroplate.settings import Request
+from astroplate.sky.sphere import to_ra_dec
+from astroplate.tables import TableSource
+from astroplate.tables.table import text_array
+from astroplate.tables.writing import Column, ResultTable, stacked
+from astroplate.units import DEG
+
+_UNITS = ("yr", "arcsec", "", "deg", "deg", "deg", "yr")
+
+
+@dataclass(frozen=True)
+class Solved:
+    solutions: list[Solution]
+    failures: list[AstroplateError]  # of some pairs of a file, when others succeeded
+
+    @classmethod
+    def of(cls, source: TableSource | None, request: Request, wants_draws: bool) -> "Solved":
+        pairs, solved = read_pairs(source, request), cls([], [])
+        for pair in pairs:
+            try:
+                solved.solutions.append(solve(pair, wants_draws))
+            except AstroplateError as error:
+                kind = InputError if isinstance(error, InputError) else UntrustedError
+                solved.failures.append(kind(f"{pair.name}: {error}"))
+        if not solved.solutions:
+            raise solved.failures[0]
+        return solved
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{s.pair.name}: {warning}"
+            for s in self.solutions
+            for warning in dict.fromkeys(s.pair.notes.warnings)
+        ]
+
+    def orbits(self) -> ResultTable:
+        return stacked([_orbit_table(solution) for solution in self.solutions])
+
+    def samples(self) -> ResultTable:
+        return stacked([_sample_table(solution) for solution in self.solutions])
+
+    def residuals(self) -> ResultTable:
+        return _stacked_if_any(
+            [_residual_table(s) for s in self.solutions if s.weighed], "measures"
+        )
+
+    def budget(self) -> ResultTable:
+        tables = [_budget_table(s) for s in self.solutions if s.budgets is not None]
+        return _stacked_if_any(tables, "--method amp")
+
+    def summary(self, verbose: bool) -> list[str]:
+        return [line for solution in self.solutions for line in _summary(solution, verbose)]
+
+
+def measures_used(solution: Solution) -> tuple[Observations, Bools, Bools]:
+    """All the measures with flips undone, and for each whether it was kept, and flipped."""
+    weighed = solution.weighed
+    kept, flipped = (
+        np.concatenate(v) for v in zip(*((w.fit.kept, w.flipped) for w in weighed), strict=True)
+    )
+    return Observations.joined(w.seen for w in weighed), kept, flipped
+
+
+def _stacked_if_any(tables: Sequence[ResultTable], needed: str) -> ResultTable:
+    if not tables:
+        raise InputError(f"that table needs {needed}. Leave its option out.")
+    return stacked(list(tables))
+
+
+def _labels(name: str, n: int) -> Column:
+    return Column(text_array([name] * n))
+
+
+def _element_columns(elements: Floats, errors: Floats | None = None) -> dict[str, Column]:
+    columns = {}
+    for k, (name, unit) in enumerate(zip(ELEMENTS, _UNITS, strict=True)):
+        columns[name] = Column(elements[:, k], unit, digits=12 if name == "t_peri" else 10)
+        if errors is not None:
+            columns[f"{name}_error"] = Column(errors[:, k], unit, digits=4)
+    return columns
+
+
+def _system_columns(orbits: Orbits, pair: Pair) -> dict[str, Column]:
+    place = (np.nan, np.nan) if pair.direction is None else to_ra_dec(pair.direction)
+    ra, dec = (np.full(len(orbits), angle / DEG) for angle in place)
+    return {
+        "a_au": Column(orbits.a / orbits.parallax, "AU", digits=7),
+        "mass": Column(orbits.mass_msun, "solMass", "Of both stars", digits=6),
+        "parallax": Column(1000 * orbits.parallax, "mas", digits=7),
+        "ra": Column(ra, "deg", decimals=6),
+        "dec": Column(dec, "deg", decimals=6),
+        "equinox": Column(EQUINOX + 0 * ra, "yr", "Of the node", 1),
+    }
+
+
+def _meta(solution: Solution) -> dict[str, object]:
+    pair = solution.pair
+    return provenance(pair.settings, [pair.table] if pair.table else [])
+
+
+def _orbit_table(solution: Solution) -> ResultTable:
+    n = len(solution.orbits)
+    columns = {"name": _labels(solution.pair.name, n), "method": _labels(solution.method, n)}
+    columns |= _element_columns(solution.elements, solution.errors)
+    columns |= _system_columns(solution.orbits, solution.pair)
+    columns["node_known"] = _labels("yes" if solution.is_node_known else "no", n)
+    columns["ref_epoch"] = Column(np.full(n, solution.year), "yr", "The mean epoch", 4)
+    columns["rms_arcsec"] = Column(_rms_arcsec(solution), "arcsec", "On one axis", digits=4)
+    return ResultTable(columns | solution.extra, _meta(solution))
+
+
+def _rms_arcsec(solution: Solution) -> Floats:
+    if not solution.weighed:
+        return np.full(len(solution.orbits), np.nan)
+    seen, kept, _ = measures_used(solution)
+    misses = seen[kept & seen.is_place].residuals(solution.orbits)
+    return np.asarray(np.sqrt(np.mean(misses**2, axis=1)))
+
+
+def _sample_table(solution: Solution) -> ResultTable:
+    draws = solution.draws
+    assert draws is not None
+    columns = {"name": _labels(solution.pair.name, len(draws))}
+    columns["draw"] = Column(np.arange(1, len(draws) + 1))
+    columns |= _element_columns(draws.elements(solution.year, solution.is_node_known))
+    return ResultTable(columns | _system_columns(draws, solution.pair), _meta(solution))
+
+
+def _residual_table(solution: Solution) -> ResultTable:
+    seen, kept, flipped = measures_used(solution)
+    misses = seen.residuals(solution.orbits[:1])[0]
+    rows, at = np.unique(seen.row, return_inverse=True)
+
+    def spread(values: Array, kind: Kind) -> Floats:
+        column = np.full(len(rows), np.nan)
+        column[at[seen.kind == kind]] = values[seen.kind == kind]
+        return column
+
+    epoch = np.zeros(len(rows))
+    epoch[at] = seen.year
+    columns = {"name": _labels(solution.pair.name, len(rows)), "epoch": Column(epoch, "yr", "", 5)}
+    kinds = {"theta": (Kind.THETA, "deg", DEG), "rho": (Kind.RHO, "arcsec", 1)}
+    for name, (kind, unit, size) in (
+        kinds | {"rv": (Kind.RV, "km / s", 1)} if seen.has_rv else kinds
+    ).items():
+        values = seen.value / size
+        parts = {"": values % 360 if kind == Kind.THETA else values}
+        parts |= {"_error": seen.sigma / seen.lever / size, "_residual": misses / seen.lever / size}
+        columns |= {
+            name + end: Column(spread(v, kind), unit, decimals=6) for end, v in parts.items()
+        }
+    marks = {
+        "flipped": spread(flipped, Kind.THETA) == 1,
+        "theta_rejected": spread(kept, Kind.THETA) == 0,
+        "rho_rejected": spread(kept, Kind.RHO) == 0,
+    }
+    columns["flags"] = Column(joined_flags(marks, len(rows)))
+    return ResultTable(columns, _meta(solution))
+
+
+def _budget_table(solution: Solution) -> ResultTable:
+    assert solution.budgets is not None
+    orbit, side, given = np.indices(solution.budgets.shape[:3]).reshape(3, -1)
+    columns = {
+        "name": _labels(solution.pair.name, len(orbit)),
+        "orbit": Column(orbit + 1),
+        "input": Column(text_array(INPUTS)[given]),
+        "moved": Column(text_array(("up", "down"))[side]),
+    }
+    changes = solution.budgets.reshape(-1, len(ELEMENTS))
+    for name, unit, values in zip(ELEMENTS, _UNITS, changes.T, strict=True):
+        columns[name] = Column(values, unit, digits=4)
+    return ResultTable(columns, _meta(solution))
+
+
+def _summary(solution: Solution, verbose: bool) -> list[str]:
+    best = ", ".join(
+        f"{name} {_with_error(value, error)}"
+        for name, value, error in zip(
+            ELEMENTS, solution.elements[0], solution.errors[0], strict=True
+        )
+    )
+    lines = [f"{solution.pair.name}: {best}"]
+    lines += [f"  {remark}" for remark in dict.fromkeys(solution.pair.notes.remarks)]
+    if solution.budgets is not None and (verbose or len(solution.budgets) <= 2):
+        larger = np.fmax(*np.abs(solution.budgets[0]))
+        lines.append(f"  {'Error from':18}" + "".join(f"{name:>10}" for name in ELEMENTS))
+        lines += [
+            f"  {name:18}" + "".join(f"{change:10.3g}" for change in changes)
+            for name, changes in zip(INPUTS, larger, strict=True)
+            if changes.any()
+        ]
+    return lines
+
+
+def _with_error(value: float, error: float) -> str:
+    if not 0 < error < np.inf:
+        return f"{value:.6g}"
+    decimals = int(np.clip(1 - np.floor(np.log10(error)), 0, 9))
+    return f"{value:.{decimals}f}±{error:.{decimals}f}"

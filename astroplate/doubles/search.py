@@ -1,0 +1,92 @@
+"""First guesses at an orbit, from a grid over its period, eccentricity and phase.
+
+At each node the rest of the orbit is linear (Hartkopf, McAlister and Franz 1989). The squares and
+the product of the two coordinates are linear too, and a flip of 180° leaves them as they are.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from astroplate.arrays import Complexes, Floats, as_xy, chunks, transposed
+from astroplate.doubles.kepler import TURN, Orbits, in_plane
+
+_ECCENTRICITIES = np.array([0.05, 0.25, 0.45, 0.6, 0.75, 0.87, 0.95])
+_BINS, _PHASES = 2048, 32
+_CYCLE_STEP = 0.08
+_GUESSES = 6
+_CLEAN = 0.02  # of the sum of squares: if no more is left, no angle is flipped
+_RIDGE = 1e-10
+
+
+def first_guesses(years: Floats, places: Complexes, weights: Floats, most_cycles: float) -> Orbits:
+    """`years` are in order. The best guess for each of several periods."""
+    root = np.sqrt(weights)
+    cycles = np.concatenate(
+        [np.geomspace(0.02, 0.5, 14), np.arange(0.56, most_cycles, _CYCLE_STEP)]
+    )
+    periods = np.ptp(years) / cycles
+    xy = as_xy(places)
+    guesses, left = _scan(years, xy, root, periods, is_squared=False)
+    if left > _CLEAN:
+        guesses += _scan(years, xy, root, periods, is_squared=True)[0]
+    return Orbits(*map(np.array, zip(*guesses, strict=True)))
+
+
+@cache
+def _table() -> Floats:
+    """X and Y, for each eccentricity and two turns of the mean anomaly."""
+    mean_rad = TURN * np.arange(2 * _BINS) / _BINS
+    return np.stack(in_plane(mean_rad, _ECCENTRICITIES[:, None]), axis=-1)
+
+
+def _products(xy: Floats) -> Floats:
+    x, y = xy[..., 0], xy[..., 1]
+    return np.stack([x * x, np.sqrt(2) * x * y, y * y], axis=-1)
+
+
+def _scan(
+    years: Floats, xy: Floats, root: Floats, periods: Floats, is_squared: bool
+) -> tuple[list[tuple[object, ...]], float]:
+    """The guesses, and the share of the sum of squares that the best one leaves."""
+    table = _products(_table()) if is_squared else _table()
+    observed = root[:, None] * (_products(xy) if is_squared else xy)
+    phases = np.arange(0, _BINS, _BINS // _PHASES)
+    bins = ((years - years[0]) / periods[:, None] % 1 * _BINS).astype(int)
+    explained = np.empty((len(periods), len(_ECCENTRICITIES), _PHASES))
+    for rows in chunks(len(periods), table.shape[0] * _PHASES * observed.size, 1):
+        design = table.take(bins[rows, None] + phases[:, None], axis=1) * root[:, None]
+        right = transposed(design) @ observed
+        normal = transposed(design) @ design + _RIDGE * np.sum(root**2) * np.eye(table.shape[-1])
+        explained[rows] = np.sum(right * np.linalg.solve(normal, right), (-1, -2)).swapaxes(0, 1)
+
+    best = explained.max(axis=(1, 2))
+    is_peak = (best >= np.append(best[1:], 0)) & (best >= np.append(0, best[:-1]))
+    peaks = np.flatnonzero(is_peak)
+    # The longest period is the simplest, so it is tried however many aliases fit as well.
+    peaks = np.union1d(peaks[np.argsort(-best[peaks])[:_GUESSES]], peaks[:1])
+    guesses: list[tuple[object, ...]] = []
+    for peak in peaks.tolist():
+        k, phase = np.unravel_index(np.argmax(explained[peak]), explained[peak].shape)
+        plane = _table()[k, bins[peak] + phases[phase]]
+        (a, b), (f, g) = _constants(plane * root[:, None], xy * root[:, None], is_squared)
+        north, east = complex(a, f), complex(b, g)
+        axes = np.array([north, east, np.sqrt(-(north**2) - east**2)])
+        t_peri = years[0] - periods[peak] * phase / _PHASES
+        guesses.append((periods[peak], _ECCENTRICITIES[k], t_peri, axes, np.nan))
+    return guesses, float(1 - best.max() / np.sum(observed**2))
+
+
+def _constants(plane: Floats, xy: Floats, may_flip: bool) -> Floats:
+    """Thiele and Innes's four. Flips are guessed from several starts, and refined in turn."""
+    solve = np.linalg.pinv(plane)
+    if not may_flip:
+        return solve @ xy
+    turns = np.exp(1j * np.linspace(0, np.pi, 12, endpoint=False))
+    along = xy @ np.linalg.svd(xy, full_matrices=False).Vh[0]
+    signs = np.sign(as_xy(turns) @ plane.T * along)[..., None]
+    for _ in range(5):
+        constants = solve @ (signs * xy)
+        signs = np.sign(np.sum(plane @ constants * xy, axis=-1))[..., None]
+    best = np.argmin(np.sum((plane @ constants - signs * xy) ** 2, axis=(1, 2)))
+    return np.asarray(constants[best] * (-1 if signs[best].sum() < 0 else 1))

@@ -35,6 +35,7 @@ bench: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibration
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.matching
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.motions
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.orbits
 
 setup: $(READY)
 

@@ -247,9 +247,17 @@ def test_velocities_in_an_inp_file_give_the_node_and_the_parallax(tmp_path, node
     assert row["parallax_error"] < 1
 
 
+def test_periods_that_even_sampling_cannot_tell_apart_are_all_listed():
+    table = CLOSE.measures(np.random.default_rng(7), np.arange(1960.0, 2020, 3), 1e-3)
+    with pytest.warns(astroplate.AstroplateWarning, match="all fit"):
+        periods = astroplate.doubles_orbit(table)["period"]
+    assert list(periods[:2]) == pytest.approx([12, 4], abs=0.02)
+
+
 def test_angles_of_date_go_to_one_equinox_and_come_back(cli):
     polar = SkyCoord(40 * u.deg, 88.5 * u.deg)
-    table = CLOSE.measures(np.random.default_rng(7), np.linspace(1900, 2020, 41), 1e-5)
+    years = np.linspace(1900, 2020, 41) + np.sin(np.arange(41) % 20)
+    table = CLOSE.measures(np.random.default_rng(7), years, 1e-5)
     table["theta"] = [theta_of_date(polar, row["theta"], row["epoch"]) for row in table]
     table.write("m.csv")
     cli("doubles", "orbit", "m.csv", "--position", "40 88.5", "-o", "o.fits", "--samples", "s.csv")

@@ -8,13 +8,13 @@ from functools import cache
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, as_xy, chunks, transposed
+from astroplate.arrays import Complexes, Floats, as_xy, chunks, length, transposed
 from astroplate.doubles.kepler import TURN, Orbits, in_plane
 
 _ECCENTRICITIES = np.array([0.05, 0.25, 0.45, 0.6, 0.75, 0.87, 0.95])
 _BINS, _PHASES = 2048, 32
 _CYCLE_STEP = 0.08
-_GUESSES = 6
+_GUESSES, _SECTORS = 5, 6
 _CLEAN = 0.02  # of the sum of squares: if no more is left, no angle is flipped
 _RIDGE = 1e-10
 
@@ -50,6 +50,8 @@ def _scan(
 ) -> tuple[list[tuple[object, ...]], float]:
     """The guesses, and the share of the sum of squares that the best one leaves."""
     table = _products(_table()) if is_squared else _table()
+    if is_squared:  # The error of a square grows with its root.
+        root = root / np.hypot(length(xy), np.median(length(xy)) / 2)
     observed = root[:, None] * (_products(xy) if is_squared else xy)
     phases = np.arange(0, _BINS, _BINS // _PHASES)
     bins = ((years - years[0]) / periods[:, None] % 1 * _BINS).astype(int)
@@ -66,8 +68,14 @@ def _scan(
     # The longest period is the simplest, so it is tried however many aliases fit as well.
     peaks = np.union1d(peaks[np.argsort(-best[peaks])[:_GUESSES]], peaks[:1])
     guesses: list[tuple[object, ...]] = []
-    for peak in peaks.tolist():
-        k, phase = np.unravel_index(np.argmax(explained[peak]), explained[peak].shape)
+    # Without signs a wrong phase can fit as well, so the best period gets a guess in each sector.
+    sectors = np.arange(_PHASES) * _SECTORS // _PHASES
+    nodes = {(peak, int(np.argmax(explained[peak]))) for peak in peaks.tolist()}
+    top = int(np.argmax(best))
+    for sector in range(_SECTORS * is_squared):
+        nodes.add((top, int(np.argmax(explained[top] * (sectors == sector)))))
+    for peak, node in sorted(nodes):
+        k, phase = divmod(node, _PHASES)
         plane = _table()[k, bins[peak] + phases[phase]]
         (a, b), (f, g) = _constants(plane * root[:, None], xy * root[:, None], is_squared)
         north, east = complex(a, f), complex(b, g)

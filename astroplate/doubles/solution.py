@@ -14,6 +14,8 @@ from astroplate.tables.writing import Column
 
 ONE_SIGMA = (15.87, 84.13)  # percentiles
 
+_FAR_TOO_SMALL = 4
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -70,6 +72,8 @@ def report_measures(weighed: Weighed, pair: Pair) -> None:
     if np.any(widened := seen.sigma > weighed.stated_sigma):
         factor = np.median(seen.sigma[widened] / weighed.stated_sigma[widened])
         notes.inform(f"The stated errors are too small, and are widened about {factor:.2g} times.")
+        if factor > _FAR_TOO_SMALL:
+            notes.warn("the measures miss by far more than their errors. Look at --plot.")
 
 
 def mass_errors(draws: list[Orbits]) -> dict[str, Column]:

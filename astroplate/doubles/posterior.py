@@ -26,6 +26,7 @@ _MOST_ROUNDS, _PATIENCE = 40, 5
 _GOOD_YIELD = 0.15
 _FIRST_SHARE = 0.04  # of the draws still come from the first proposal, in case a region was missed
 _MOST_DRAWS_EACH, _MOST_RESIDUALS = 100, 1e8
+_CHEAP_RESIDUALS = 3e6  # So many take half a second, and sharpen the tails.
 _MIRROR = np.array([1, 1, 1, 1, -1, -1, 1, 1])
 _SPARE_DOF = 2
 
@@ -150,13 +151,18 @@ def sample(
     batches: list[tuple[Floats, Floats, Floats]] = []
     size = 0.0
     most = max(min(_MOST_DRAWS_EACH * n_draws, _MOST_RESIDUALS / len(seen)), 4 * n_draws)
-    while size < n_draws and len(batches) * _BATCH < most:
+    while (size < n_draws or len(batches) * _BATCH * len(seen) < _CHEAP_RESIDUALS) and (
+        len(batches) * _BATCH < most
+    ):
         batches.append(target.weigh(best, _BATCH, rng))
         size = effective_size(np.concatenate([batch[1] for batch in batches]))
         if len(batches) > 2 and size < len(batches):
             break
     points, log_weights, chi2 = map(np.concatenate, zip(*batches, strict=True))
-    rows = resample(np.exp(log_weights - log_weights.max()), n_draws, rng) if size else np.arange(0)
+    # In order of period, systematic sampling adds no noise to its percentiles.
+    rows = np.argsort(space.orbits(points).period)[: len(points) * (size > 0)]
+    if size:
+        rows = rows[resample(np.exp(log_weights[rows] - log_weights.max()), n_draws, rng)]
     return Posterior(space.orbits(points[rows]), chi2[rows], size, n_tried + len(points))
 
 

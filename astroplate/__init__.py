@@ -15,8 +15,12 @@ if TYPE_CHECKING:
         doubles_measure,
         doubles_orbit,
         forecast_motions,
+        forecast_ratan,
         forecast_reduction,
         propmotion,
+        radar_au,
+        ratan_eph,
+        ratan_offsets,
         reduce,
     )
 
@@ -31,8 +35,12 @@ __all__ = [
     "doubles_measure",
     "doubles_orbit",
     "forecast_motions",
+    "forecast_ratan",
     "forecast_reduction",
     "propmotion",
+    "radar_au",
+    "ratan_eph",
+    "ratan_offsets",
     "reduce",
 ]
 

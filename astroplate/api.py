@@ -171,6 +171,73 @@ def doubles_ephem(
     return to_astropy(ephemeris(orbits, request.settings(), Notes()))
 
 
+def ratan_eph(
+    source: TableSource,
+    date: str,
+    *,
+    days: int | None = None,
+    mode: str | None = None,
+    azimuth: str | float | Sequence[float] | None = None,
+    position: str | tuple[float, float] | None = None,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """Transits, as `astroplate ratan-eph` gives them, in an astropy Table.
+
+    `source` is a name, or an ephemeris as a path or a Table. `meta["refusals"]` is a Table of the
+    days and azimuths that have no transit.
+    """
+    from astroplate.radio.ephemeris import compute, refusal_table, transit_table
+
+    given = {"date": date, "days": days, "mode": mode, "azimuth": azimuth, "position": position}
+    named = {f"ratan.{key}": value for key, value in given.items()}
+    ephemeris = compute(source, _request(config, settings, named, None, None)[0].settings())
+    _warn(ephemeris.notes.warnings)
+    table = to_astropy(transit_table(ephemeris))
+    table.meta["refusals"] = to_astropy(refusal_table(ephemeris))
+    return table
+
+
+def ratan_offsets(
+    timings: TableSource,
+    *,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """Corrections to RA and Dec, as `astroplate ratan-offsets` gives them, in an astropy Table."""
+    from astroplate.radio.offsets import measure_offsets
+
+    found = measure_offsets(timings, _request(config, settings, {}, None, None)[0])
+    _warn(found.notes.warnings + found.failures)
+    return to_astropy(found.table)
+
+
+def radar_au(
+    observations: TableSource,
+    *,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """The daily means of `astroplate radar-au`, in an astropy Table whose last row is the whole."""
+    from astroplate.radio.unit import measure_unit
+
+    unit = measure_unit(observations, _request(config, settings, {}, None, None)[0])
+    _warn(unit.notes.warnings)
+    return to_astropy(unit.table)
+
+
+def forecast_ratan(
+    dec: str | float | Sequence[float], *, settings: Mapping[str, Any] | None = None
+) -> Any:
+    """The errors that `astroplate forecast ratan` expects, in an astropy Table."""
+    from astroplate.radio.forecast import ratan_forecast
+
+    request, _ = _request(None, settings, {"forecast.dec": dec}, None, None)
+    table = ratan_forecast(request.settings(), notes := Notes())
+    _warn(notes.warnings)
+    return to_astropy(table)
+
+
 def forecast_motions(
     model: str = "six", *, layout: TableSource | None = None, **plan: float
 ) -> Any:

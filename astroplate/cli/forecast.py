@@ -16,9 +16,13 @@ _MOTIONS_EXAMPLE = """\b
 Example:
   astroplate forecast motions --stars 25 --years 40 --error 0.12 --galaxies 10 --galaxy-error 0.2
 """
+_RATAN_EXAMPLE = """\b
+Example:
+  astroplate forecast ratan --dec=-20:40:20 --wavelength 2.08
+"""
 
 
-@click.group()
+@click.group(epilog=_EXAMPLE)
 def forecast() -> None:
     """The accuracy to expect, before observing."""
 
@@ -67,3 +71,18 @@ def motions(**shared: Any) -> None:
     run.deliver(motion_forecast(expected), {})
     years = settings.forecast.years
     run.tell([f"{expected.n_stars} reference stars over {years:g} years. Errors are in mas/yr."])
+
+
+@forecast.command(epilog=_RATAN_EXAMPLE)
+@shortcuts("dec", "azimuth", "transit_error", "wavelength")
+@shared_options
+def ratan(**shared: Any) -> None:
+    """The errors of RA and Dec from RATAN-600 at symmetric azimuths, and the best of those."""
+    from astroplate.plate.notes import Notes
+    from astroplate.radio.forecast import ratan_forecast
+
+    run, notes = Run.of(shared), Notes()
+    request = run.request()
+    run.check(request)
+    run.deliver(ratan_forecast(request.settings(), notes), {})
+    run.report(notes)

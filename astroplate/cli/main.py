@@ -11,6 +11,8 @@ from astroplate.cli.calibrate import calibrate
 from astroplate.cli.doubles import doubles
 from astroplate.cli.forecast import forecast
 from astroplate.cli.propmotion import propmotion
+from astroplate.cli.radar import radar_au
+from astroplate.cli.ratan import ratan_eph, ratan_offsets
 from astroplate.cli.reduce import reduce
 from astroplate.errors import AstroplateError
 from astroplate.version import __version__
@@ -28,6 +30,9 @@ astroplate.add_command(reduce)
 astroplate.add_command(calibrate)
 astroplate.add_command(propmotion)
 astroplate.add_command(doubles)
+astroplate.add_command(ratan_eph)
+astroplate.add_command(ratan_offsets)
+astroplate.add_command(radar_au)
 astroplate.add_command(forecast)
 
 

@@ -65,6 +65,30 @@ _SHORTCUTS = {
     "rv": ("doubles.rv", "KM_S", "The companion's less the primary's, with its error."),
     "besselian": ("doubles.besselian", "", ""),
     "epochs": ("doubles.epochs", "FIRST:LAST:STEP", "Years; or years or dates with commas."),
+    "date": ("ratan.date", "DATE", "The first day, in --zone."),
+    "days": ("ratan.days", "N", "How many. Default: 1."),
+    "mode": ("ratan.mode", "NAME", "periscope (the default), azimuth or tracking."),
+    "azimuth": ("ratan.azimuth", "LIST", "Degrees: FIRST:LAST:STEP, or some with commas."),
+    "step": ("ratan.step", "SECONDS", "Sidereal, between the rows of a tracking. Default: 60."),
+    "steps": ("ratan.steps", "N", "Rows each side of the crossing. Default: 5."),
+    "source_position": ("ratan.position", '"RA DEC"', "May end in an equinox, or 'galactic'."),
+    "source_catalog": ("catalog.file", "FILE", "Where OBJECT is listed."),
+    "feature": ("feature.place", '"LON LAT"', "A point on the disc, in planetographic degrees."),
+    "offset_on_disc": ("feature.offset", '"X Y"', "The same, in arcsec west and north."),
+    "feature_time": ("feature.time", "T", "When it was there."),
+    "rotation": ("feature.rotation", "NAME", "rigid (the default), or differential for the Sun."),
+    "refraction": ("ratan.refraction", "NAME", "efrat (the default), full or none."),
+    "clock": ("ratan.clock", "utc|ut1", "Default: utc."),
+    "zone": ("ratan.zone", "NAME", "Such as Europe/Moscow or +03:00. Default: UTC."),
+    "target": ("radar.target", "NAME", "Venus (the default), Mercury or Mars."),
+    "orbit": ("radar.orbit", "FILE", "Barycentric states of another target."),
+    "frequency": ("radar.frequency", "MHZ", "The transmitter's."),
+    "ambiguity": ("radar.ambiguity", "SECONDS", "The delays' period, if they have one."),
+    "assumed_au": ("radar.assumed_au", "KM", "The unit that residuals were computed with."),
+    "near_au": ("radar.near_au", "KM", "Resolve the ambiguity towards this value."),
+    "dec": ("forecast.dec", "DEG", "The source's; or FIRST:LAST:STEP."),
+    "transit_error": ("forecast.transit_error", "ARCSEC", "At δ = 0 and 2.08 cm. Default: 0.5."),
+    "wavelength": ("forecast.wavelength", "CM", "Default: 2.08."),
     "years": ("forecast.years", "YEARS", "Between the plates. Default: 30."),
     "dispersion": (
         "forecast.dispersion",
@@ -87,7 +111,14 @@ _SHORTCUTS = {
     "zenith": ("forecast.zenith", "DEG", "Zenith distance, for refraction that is left in."),
 }
 # Flags that mean another setting in another command.
-_OTHER_FLAGS = {"exact_scale": "--scale", "orbit_parallax": "--parallax"}
+_OTHER_FLAGS = {
+    "exact_scale": "--scale",
+    "orbit_parallax": "--parallax",
+    "source_position": "--position",
+    "source_catalog": "--catalog",
+    "offset_on_disc": "--offset",
+    "transit_error": "--error",
+}
 
 
 def shared_options(command: Command) -> Command:
@@ -154,6 +185,7 @@ class Run:
             settings.camera.file,
             settings.via.file,
             settings.via.config,
+            settings.radar.orbit,
         )
         return [Path(path) for path in (self.config, self.log, *named, *plates) if path]
 

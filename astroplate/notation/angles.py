@@ -1,7 +1,7 @@
 """Right ascension and declination, decimal or sexagesimal. Values here are degrees."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from astroplate.notation.numbers import is_number, parse_number, plain_signs
 
@@ -67,6 +67,19 @@ def parse_position(text: str) -> Position:
             f"'{text}' is off the sky; give RA (0 to 360°, or 0 to 24 h) and then Dec (within ±90°)"
         )
     return Position(ra_deg % 360, dec_deg, frame)
+
+
+def parse_any_position(text: str) -> Position:
+    """As `parse_position`; it may also end in an equinox such as B1900, or in 'galactic'."""
+    rest, _, last = text.strip().rpartition(" ")
+    if last.lower() in ("galactic", "gal"):
+        longitude, _, latitude = rest.replace(", ", " ").strip().partition(" ")
+        degrees = parse_angle_deg(longitude, hours=False) % 360
+        return replace(parse_position(f"{degrees} {latitude}"), frame="galactic")
+    is_usual = last.lower().removesuffix(".0") in FRAME_NAMES
+    if re.fullmatch(r"[bj](1[6-9]|2[0-5])\d\d(\.\d+)?", last.lower()) and not is_usual:
+        return replace(parse_position(rest), frame=last.lower())
+    return parse_position(text)
 
 
 def format_ra(ra_deg: float, decimals: int = 5) -> str:

@@ -1,6 +1,7 @@
 """From a file to its bytes, and from bytes to text."""
 
 import codecs
+import sys
 import zlib
 from pathlib import Path
 
@@ -17,13 +18,17 @@ _MARKS = (
 
 def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Name a file in it.") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check that you can read it.") from None
+
+
+def read_text(path: Path) -> str:
+    return decode(unpack(read_bytes(path), str(path)), str(path))
 
 
 def unpack(data: bytes, source: str) -> bytes:

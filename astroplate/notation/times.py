@@ -22,6 +22,8 @@ _ISO = re.compile(
         \s*(?:Z|UTC?|UT1|GMT|([+-])(\d\d):?(\d\d)?)?""",
     re.VERBOSE,
 )
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_MONTH = re.compile("|".join(_MONTHS))
 _TAGGED = re.compile(r"(MJD|JD|B|J|)\s*([\d.,]+)")
 _FORMS = "write it like 1910-04-01T21:00 (UT), JD 2418763.375 or 1910.25"
 
@@ -52,7 +54,7 @@ class Moment:
 
 def parse_time(text: str) -> Moment:
     """ISO 8601, JD, MJD, or a year: Julian, unless it is marked B for Besselian."""
-    plain = text.strip().upper()
+    plain = _MONTH.sub(lambda m: f"{_MONTHS.index(m[0][:3]) + 1:02d}", text.strip().upper())
     if iso := _ISO.fullmatch(plain):
         moment = _calendar_time(text, iso)
     elif (tagged := _TAGGED.fullmatch(plain)) and is_number(tagged[2]):

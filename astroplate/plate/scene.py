@@ -19,7 +19,7 @@ from astroplate.units import DEG
 
 # A date coarser than this says nothing of the season, and so nothing of parallax.
 _SEASON_DAYS = 40
-_USUAL_C = 10.0
+_USUAL_C, _USUAL_HUMIDITY = 10.0, 0.5
 _HORIZON_DEG, _LOW_DEG = 91, 80
 
 
@@ -110,7 +110,8 @@ def observer_at(settings: Settings, time: Moment) -> Observer:
     assert site.longitude is not None and site.latitude is not None
     pressure = standard_pressure_hpa(site.height) if weather.pressure is None else weather.pressure
     temperature_c = _USUAL_C if weather.temperature is None else weather.temperature
-    air = Air(pressure, temperature_c, weather.humidity, weather.wavelength)
+    humidity = _USUAL_HUMIDITY if weather.humidity is None else weather.humidity
+    air = Air(pressure, temperature_c, humidity, weather.wavelength)
     return Observer.at(
         read_clock(time), site.longitude * DEG, site.latitude * DEG, site.height, air
     )

@@ -2,11 +2,19 @@
 
 from dataclasses import dataclass, field
 
-from astroplate.notation.angles import Position, parse_position
+from astroplate.notation.angles import Position, parse_any_position, parse_position
 from astroplate.notation.numbers import Measured
 from astroplate.notation.times import Moment, parse_time
 from astroplate.settings import values
-from astroplate.settings.values import choice, measured, number, positive, setting, unless_off
+from astroplate.settings.values import (
+    Series,
+    choice,
+    measured,
+    number,
+    positive,
+    setting,
+    unless_off,
+)
 
 CONFIG_FORMAT = 1
 # Words that stand where a path otherwise would.
@@ -38,7 +46,7 @@ class Site:
 class Weather:
     temperature: float | None = setting(None, number(-100, 60, "°C"))
     pressure: float | None = setting(None, number(0, 1200, "hPa"))
-    humidity: float = setting(0.5, number(0, 1, "(a fraction)"))
+    humidity: float | None = setting(None, number(0, 1, "(a fraction)"))
     wavelength: float = setting(0.55, number(0.1, 30, "µm"))
 
 
@@ -120,6 +128,9 @@ class Forecast:
     control_error: float = setting(0.0, number(0, 1e4, "mas/yr"))
     galaxies: int = setting(0, values.whole(0, 10**9))
     galaxy_error: float | None = setting(None, number(0, 1e5, "arcsec"))
+    dec: Series | None = setting(None, values.series)
+    transit_error: float = setting(0.5, number(1e-6, 1e4, "arcsec"))
+    wavelength: float = setting(2.08, number(0.1, 100, "cm"))
 
 
 @dataclass(frozen=True)
@@ -168,6 +179,61 @@ class Amp:
 
 
 @dataclass(frozen=True)
+class Ratan:
+    date: Moment | None = setting(None, parse_time)
+    days: int = setting(1, values.whole(1, 3660))
+    mode: str = setting("periscope", choice(("periscope", "azimuth", "tracking")))
+    azimuth: Series | None = setting(None, values.series)
+    step: float = setting(60.0, number(0.001, 43_200, "sidereal seconds"))
+    steps: int = setting(5, values.whole(0, 100_000))
+    position: Position | None = setting(None, parse_any_position)
+    pmra: float = setting(0.0, number(-2e4, 2e4, "mas/yr"))
+    pmdec: float = setting(0.0, number(-2e4, 2e4, "mas/yr"))
+    epoch: float | None = setting(None, values.epoch_year)
+    refraction: str = setting("efrat", choice(("efrat", "full", "none")))
+    refraction_constant: float = setting(69.14, number(0, 200, "arcsec"))
+    diurnal_aberration: bool = setting(False, values.switch)
+    clock: str = setting("utc", choice(("utc", "ut1")))
+    zone: str = setting("UTC", str)
+
+
+@dataclass(frozen=True)
+class Feature:
+    place: Series | None = setting(None, values.two_numbers)
+    offset: Series | None = setting(None, values.two_numbers)
+    polar: Series | None = setting(None, values.two_numbers)
+    time: Moment | None = setting(None, parse_time)
+    rotation: str = setting("rigid", choice(("rigid", "differential")))
+
+
+@dataclass(frozen=True)
+class Radar:
+    target: str = setting("Venus", str)
+    orbit: str | None = setting(None, str, is_path=True)
+    radius: float | None = setting(None, number(0, 1e5, "km"))
+    frequency: float | None = setting(None, number(1, 1e6, "MHz"))
+    tag: str = setting("reception", choice(("reception", "emission")))
+    ambiguity: float = setting(0.0, number(0, 100, "seconds"))
+    assumed_au: float | None = setting(None, number(1.4e8, 1.6e8, "km"))
+    near_au: float | None = setting(None, number(1.4e8, 1.6e8, "km"))
+
+
+_ERROR_KM = number(0, 1e7, "km")
+
+
+@dataclass(frozen=True)
+class Budget:
+    equipment: float | None = setting(None, _ERROR_KM)
+    surface: float | None = setting(None, _ERROR_KM)
+    medium: float | None = setting(None, _ERROR_KM)
+    light_speed: float | None = setting(None, _ERROR_KM)
+    radius: float | None = setting(None, _ERROR_KM)
+    constants: float | None = setting(None, _ERROR_KM)
+    ephemeris: float | None = setting(None, _ERROR_KM)
+    formula: float | None = setting(None, _ERROR_KM)
+
+
+@dataclass(frozen=True)
 class Output:
     frame: str = setting("icrs", values.frame)
     sexagesimal: bool = setting(False, values.switch)
@@ -191,4 +257,8 @@ class Settings:
     motions: Motions = field(default_factory=Motions)
     doubles: Doubles = field(default_factory=Doubles)
     amp: Amp = field(default_factory=Amp)
+    ratan: Ratan = field(default_factory=Ratan)
+    feature: Feature = field(default_factory=Feature)
+    radar: Radar = field(default_factory=Radar)
+    budget: Budget = field(default_factory=Budget)
     output: Output = field(default_factory=Output)

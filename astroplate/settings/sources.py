@@ -35,7 +35,7 @@ _HEADER_NAMES = {
     "projection": "projection",
     "model": "model",
 }
-_APART = ("forecast.", "doubles.", "amp.")
+_APART = ("forecast.", "doubles.", "amp.", "ratan.", "feature.", "radar.", "budget.")
 _DATE_NAMES = ("date_obs", "date")
 
 

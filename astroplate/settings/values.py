@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 from astroplate.errors import suggest
 from astroplate.notation.angles import FRAME_NAMES, parse_angle_deg
-from astroplate.notation.numbers import Measured, parse_measured, parse_number
+from astroplate.notation.numbers import Measured, parse_measured, parse_number, parse_series
 from astroplate.notation.times import parse_time
 
 T = TypeVar("T")
 Parser = Callable[[str], T]
 
+_MOST_IN_SERIES = 4000
 _YES, _NO = ("on", "true", "yes"), ("off", "false", "no")
 
 
@@ -103,6 +104,22 @@ def terrestrial_angle(limit_deg: float, ahead: str, behind: str) -> Parser[float
 
 def epoch_year(text: str) -> float:
     return parse_time(text).julian_year
+
+
+class Series(tuple[float, ...]):
+    def __str__(self) -> str:
+        return ", ".join(f"{value:.10g}" for value in self)
+
+
+def series(text: str) -> Series:
+    return Series(parse_series(text, _MOST_IN_SERIES))
+
+
+def two_numbers(text: str) -> Series:
+    words = re.split(r"\s*[,;]\s+|\s+", text) if " " in text else text.split(",")
+    if len(words) != 2:
+        raise ValueError(f"give two numbers, such as '150 -11', not '{text}'")
+    return Series(map(parse_number, words))
 
 
 def equinox(text: str) -> str:

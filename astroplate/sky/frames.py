@@ -26,6 +26,22 @@ def to_icrs(direction: Floats, frame: str, year: Floats | float) -> Floats:
     return direction if frame == "icrs" else direction @ _fk5_to_icrs().T
 
 
+def any_to_icrs(direction: Floats, frame: str, year: float) -> Floats:
+    """As `to_icrs`; also from 'galactic', or a mean equinox such as 'j1975' or 'b1900'."""
+    if frame == "galactic":
+        return to_direction(*erfa.g2icrs(*to_ra_dec(direction)))
+    if frame[0] == "j":
+        precession = erfa.pmat76(J2000_JD, (float(frame[1:]) - 2000) * DAYS_PER_YEAR)
+        direction, frame = direction @ precession, "fk5"
+    elif frame[0] == "b":  # ERFA does not have Newcomb's precession.
+        from astropy.coordinates import FK4, SkyCoord
+
+        place = SkyCoord(*to_ra_dec(direction), unit="rad", frame=FK4(equinox=frame.upper()))
+        moved = place.frame.transform_to(FK4(equinox="B1950"))
+        direction, frame = to_direction(moved.ra.rad, moved.dec.rad), "fk4"
+    return to_icrs(direction, frame, year)
+
+
 def from_icrs(direction: Floats, frame: str, year: float) -> Floats:
     """The inverse of `to_icrs`."""
     if frame != "icrs":

@@ -30,6 +30,8 @@ _ANGLE_DEG = {
     "ms": _TIME_SECOND_DEG / 1000,
 }
 _PERIOD_YEARS = {"yr": 1, "a": 1, "year": 1, "cy": 100, "century": 100, "ha": 100, "hyr": 100}
+_SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3} | dict.fromkeys(("us", "µs", "μs"), 1e-6)
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _SEXAGESIMAL_UNITS = ("h:m:s", "d:m:s", "hms", "dms")
 _UNIT = re.compile(
     r"(?P<factor>[\d.]+(?:e[+-]?\d+)?)?\s*(?P<angle>[a-z°″]+)"
@@ -124,6 +126,21 @@ class Columns:
         in_metres = name in self and re.match(r"m\b", self.unit(name))
         return self.numbers(name) / (1000 if in_metres else 1)
 
+    def seconds(self, name: str) -> Floats:
+        return self._in_unit(name, _SECONDS, "s")
+
+    def hertz(self, name: str, usual_unit: str = "hz") -> Floats:
+        return self._in_unit(name, _HERTZ, usual_unit)
+
+    def _in_unit(self, name: str, sizes: Mapping[str, float], usual_unit: str) -> Floats:
+        unit = (self.unit(name) if name in self else "") or usual_unit
+        if unit not in sizes:
+            raise InputError(
+                f"{self.table.source}, column {self.headings[name]}: the unit '{unit}' is not one "
+                f"of {', '.join(sizes)}. Correct it."
+            )
+        return self.numbers(name) * sizes[unit]
+
     @property
     def has_positions(self) -> bool:
         return any(name in self for name in ("ra", "dec", "ra_h", "dec_d"))
@@ -133,8 +150,8 @@ class Columns:
         ra_name = "ra" if "ra" in self or "ra_h" not in self else "ra_h"
         dec_name = "dec" if "dec" in self or "dec_d" not in self else "dec_d"
         self.require(ra_name, dec_name)
-        ra_deg = self._whole_deg("ra") if ra_name == "ra" else 15 * self._split("ra_h", "ra")
-        dec_deg = self._whole_deg("dec") if dec_name == "dec" else self._split("dec_d", "dec")
+        ra_deg = self.degrees("ra") if ra_name == "ra" else 15 * self._split("ra_h", "ra")
+        dec_deg = self.degrees("dec") if dec_name == "dec" else self._split("dec_d", "dec")
         swapped = "; are RA and Dec swapped, or in another unit"
         self.refuse(np.abs(dec_deg) > 90 + 1e-9, dec_name, f"is beyond ±90°{swapped}")
         self.refuse(np.abs(ra_deg) > 360, ra_name, "is beyond 360°, or 24 h; correct it")
@@ -143,7 +160,7 @@ class Columns:
         self.refuse(np.isnan(dec_deg) & ~np.isnan(ra_deg), dec_name, half.format("RA"))
         return np.radians(ra_deg), np.radians(dec_deg)
 
-    def _whole_deg(self, name: str) -> Floats:
+    def degrees(self, name: str) -> Floats:
         unit = self.unit(name)
         plain = not unit or unit in _SEXAGESIMAL_UNITS
         size_deg = 1.0 if plain else self._unit_deg(name, unit, "deg")[0]

@@ -96,10 +96,54 @@ ORBIT_SPELLINGS = _POSITION | _spelled({
     "equinox": "",
     "draw": "",
 })  # fmt: skip
-EVERY_SPELLING = (CATALOGUE_SPELLINGS, MEASURE_SPELLINGS, ORBIT_SPELLINGS)
+_TIME = "utc ut datetime date jd mjd"
+EPHEMERIS_SPELLINGS = _spelled({
+    "time": _TIME,
+    "ra": "ra_icrs ra_icrf ra_icrf_deg ra_deg raj2000",
+    "dec": "dec_icrs dec_icrf dec_icrf_deg dec_deg dej2000 de",
+    "distance": "delta range delta_km delta_au distance_km distance_au",
+})  # fmt: skip
+APPARENT_SPELLINGS = {
+    name: tuple(f"{name}_{end}" for end in ("app", "app_deg", "apparent")) for name in ("ra", "dec")
+}
+TIMING_SPELLINGS = {"dec": SPELLINGS["dec"]} | _spelled({
+    "id": "source name object",
+    "azimuth": "az",
+    "time": "observed " + _TIME,
+    "residual": "o-c o_minus_c ds",
+    "error": "sigma time_error residual_error",
+    "crossing": "",
+    "role": "",
+})  # fmt: skip
+ECHO_SPELLINGS = _spelled({
+    "time": "utc_receive " + _TIME,
+    "delay": "tau",
+    "doppler": "",
+    "delay_error": "",
+    "doppler_error": "",
+    "delay_residual": "",
+    "doppler_residual": "",
+    "rotation_doppler": "",
+    "ambiguity": "",
+    "frequency": "freq_mhz freq",
+    "au": "au_km",
+    "au_error": "",
+    "n": "measurements count",
+    **dict.fromkeys(("value", "sigma", "unit", "receiver", "transmitter", "bounce"), ""),
+})  # fmt: skip
+STATE_SPELLINGS = _spelled(
+    {"jd_tdb": "jdtdb"}
+    | {axis: f"{axis}_km" for axis in "xyz"}
+    | {f"v{axis}": f"v{axis}_km_s" for axis in "xyz"}
+)
+EVERY_SPELLING = (
+    *(CATALOGUE_SPELLINGS, MEASURE_SPELLINGS, ORBIT_SPELLINGS, EPHEMERIS_SPELLINGS),
+    *(APPARENT_SPELLINGS, TIMING_SPELLINGS, ECHO_SPELLINGS, STATE_SPELLINGS),
+)
 
 # Units that a name gives away, for files that declare none.
 IMPLIED_UNITS = {"rarad": "rad", "derad": "rad", "erra_world": "deg", "errb_world": "deg"}
+IMPLIED_UNITS |= {f"{name}_{unit}": unit for name in ("delta", "distance") for unit in ("km", "au")}
 
 OUR_NAMES = sorted({name for names in EVERY_SPELLING for name in names})
 # A lone letter is as likely to be a word of a title.

@@ -10,6 +10,7 @@ from astroplate.errors import InputError
 from astroplate.notation.text import decode, read_bytes, unpack
 from astroplate.tables import double_stars
 from astroplate.tables.delimited import read_text_table
+from astroplate.tables.horizons import is_horizons, read_horizons
 from astroplate.tables.passport import Passport
 from astroplate.tables.table import Table
 
@@ -44,6 +45,8 @@ def _read_file(path: Path, passport: Passport) -> Table:
         from astroplate.tables.astropy_in import read_ecsv
 
         table = read_ecsv(text, source)
+    elif is_horizons(text):
+        table = read_horizons(text.split("\n"), source)
     elif reader := double_stars.reader_for(text):
         table = reader(text.split("\n"), source)
     else:

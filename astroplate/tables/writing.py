@@ -1,6 +1,7 @@
 """Result tables as CSV, FITS, ECSV, VOTable, or aligned text for a terminal."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from astroplate.arrays import Array, Ints, chunks
-from astroplate.tables.table import is_text
+from astroplate.tables.table import Table, is_text
+from astroplate.version import __version__
 
+TABLE_FORMAT = 1
 TABLE_SUFFIXES = (".csv", ".fits", ".ecsv", ".vot")
 
 _NEEDS_QUOTES = re.compile(r'[,"\n\r]|^[\s#]')
@@ -32,6 +35,16 @@ class ResultTable:
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())).values)
+
+
+def provenance(settings: dict[str, str], inputs: Iterable[Table] = ()) -> dict[str, Any]:
+    """What a table says of its making."""
+    return {
+        "CREATOR": f"astroplate {__version__}",
+        "FORMAT": TABLE_FORMAT,
+        "SETTINGS": settings,
+        "SHA256": {table.source: table.sha256 for table in inputs if table.sha256},
+    }
 
 
 def stacked(tables: list[ResultTable], order: Ints | slice = slice(None)) -> ResultTable:

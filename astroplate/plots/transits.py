@@ -1,0 +1,95 @@
+"""A day's transits across the sky, and the disc with its pole, the feature and the fan beam."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from astroplate.arrays import Floats, Ints
+from astroplate.plots.page import BLUE, GREY, ORANGE, RED, render_page
+from astroplate.radio.circumstances import Circumstances, azimuth_altitude_rad
+from astroplate.radio.discs import Disc, Feature
+from astroplate.radio.ephemeris import Ephemeris
+from astroplate.units import ARCSEC, DEG
+
+_MOST_LABELS = 13
+
+
+def plot_transits(ephemeris: Ephemeris, path: Path) -> bytes:
+    transits, source = ephemeris.transits, ephemeris.at.view.source
+    day = int(transits.day[0]) if len(transits) else 0
+    rows = np.flatnonzero(transits.day == day)
+    has_disc = source.body is not None and len(rows) > 0
+
+    def draw(figure: Figure) -> None:
+        panels = figure.subplots(
+            1, 1 + has_disc, width_ratios=[3, 2][: 1 + has_disc], squeeze=False
+        )
+        figure.suptitle(f"{source.name}, {ephemeris.date_of(day)}", x=0.01, ha="left")
+        _draw_sky(panels[0, 0], ephemeris, day, rows)
+        if has_disc:
+            _draw_disc(panels[0, 1], ephemeris, rows[:1])
+
+    return render_page(draw, path, (12 if has_disc else 8, 5))
+
+
+def _clock(ephemeris: Ephemeris, ut: Floats) -> list[str]:
+    return [text[11:19] for text in ephemeris.keeper.local_iso(ephemeris.keeper.clock(ut)).tolist()]
+
+
+def _draw_sky(axes: Axes, ephemeris: Ephemeris, day: int, rows: Ints) -> None:
+    at = ephemeris.at
+    ends = np.clip(ephemeris.midnights[day : day + 2], *at.view.source.path.times[[0, -1]])
+    seen = at.beam.seen(at.view.direction(np.linspace(ends[0], ends[1], 1441)))
+    azimuth, altitude = np.array(azimuth_altitude_rad(seen)) / DEG
+    altitude[(altitude < -1) | (np.abs(np.diff(azimuth, prepend=azimuth[0])) > 90)] = np.nan
+    axes.plot(azimuth, altitude, color=GREY, lw=1)
+    azimuth, altitude = np.array(azimuth_altitude_rad(at.seen[rows])) / DEG
+    axes.plot(azimuth, altitude, "o", color=BLUE, ms=3.5)
+    times, step = _clock(ephemeris, at.ut[rows]), -(-len(rows) // _MOST_LABELS) or 1
+    for k in range(0, len(rows), step):
+        label = f"{times[k][:5]}  {at.azimuth_rad[rows[k]] / DEG:g}°"
+        look = {"textcoords": "offset points", "rotation": 90, "ha": "center", "fontsize": 7}
+        axes.annotate(label, (azimuth[k], altitude[k]), (0, 5), **look)  # type: ignore[arg-type]
+    axes.set(xlabel="Azimuth, from south through west (°)", ylabel="Altitude (°)")
+    axes.set(
+        ylim=(0, altitude.max(initial=20) * 1.05 + 18), title="Transits: local time and azimuth"
+    )
+
+
+def _draw_disc(axes: Axes, ephemeris: Ephemeris, row: Ints) -> None:
+    at: Circumstances = replace(
+        ephemeris.at, ut=ephemeris.at.ut[row], azimuth_rad=ephemeris.at.azimuth_rad[row]
+    )
+    disc = at.disc
+    assert disc is not None
+    radius, pole_angle = float(disc.radius_rad[0] / ARCSEC), float(disc.pole_rad()[0][0])
+    turn = np.linspace(0, 2 * np.pi, 181)
+    squash = disc.body.radii_km[1] / disc.body.radii_km[0]
+    limb = radius * (squash * np.cos(turn) + 1j * np.sin(turn)) * np.exp(1j * pole_angle)
+    axes.fill(limb.imag, limb.real, color=ORANGE, alpha=0.2, lw=0)
+    for latitude in range(-60, 61, 30):
+        parallel = Feature(0, latitude * DEG, drift_rad_day=1)
+        axes.plot(*_visible(disc, parallel, turn).T, color=GREY, lw=1 if latitude == 0 else 0.4)
+    pole = radius * np.exp(1j * pole_angle) * np.array([-1.1, 1.1])
+    axes.plot(pole.imag, pole.real, "k--", lw=0.6)
+    axes.annotate("north pole", (pole.imag[1], pole.real[1]), ha="center", va="bottom", fontsize=8)
+    centre = np.zeros(2)
+    if feature := at.view.source.feature:
+        centre = _visible(disc, feature, at.ut)[0]
+        axes.plot(*centre, "o", color=RED, label="feature")
+    beam = 2.5 * radius * np.exp(1j * at.beam_angle_rad[0]) * np.array([-1, 1])
+    axes.plot(
+        centre[0] + beam.imag, centre[1] + beam.real, color=BLUE, lw=3, alpha=0.6, label="fan beam"
+    )
+    edge = 1.3 * radius
+    axes.set(xlim=(edge, -edge), ylim=(-edge, edge), aspect="equal")
+    axes.set(xlabel="East (″)", ylabel="North (″)", title=f"At {_clock(ephemeris, at.ut)[0]}")
+    axes.legend(fontsize=8, loc="lower left")
+
+
+def _visible(disc: Disc, feature: Feature, ut: Floats) -> Floats:
+    offsets = disc.on_sky_rad(feature.offset_km(disc, ut)) / ARCSEC
+    return np.where(feature.is_visible(disc, ut)[:, None], offsets, np.nan)

@@ -1,0 +1,131 @@
+"""A job in EFRAT-2's language, as settings."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
+
+from astroplate.errors import InputError, suggest
+from astroplate.notation.numbers import parse_number
+from astroplate.notation.yaml_text import Entry
+from astroplate.radio.site import EFRAT_CONSTANT_ARCSEC, SEA_LEVEL_HPA, USUAL_C
+
+_MODES = {"per": "periscope", "avp": "azimuth", "fup": "tracking"}
+_SWITCHES = ("double_alt", "f_l_contact", "phys_par", "vel_coord", "title")
+_WORDS = {"path_data": 1, "format": 1, "object": 1, "date_utc": 2, "refr": 3, "end": 0}
+_COMMANDS = (*_SWITCHES, *_WORDS, "mode", "coord", "azimuth", "surf_detail")
+_DETAILS = {"pg": "feature.place", "pcr": "feature.offset", "pcp": "feature.polar"}
+_USUAL_COORD_END = [0, 0, 1, 0, 0]
+_MMHG = 760
+
+
+class EfratZone(tzinfo):
+    """Moscow's time as EFRAT-2 knows it: it never left UT+4 in 2014."""
+
+    def utcoffset(self, when: datetime | None) -> timedelta | None:
+        if when is None or when.year >= 2012:
+            return timedelta(hours=4)
+        return ZoneInfo("Europe/Moscow").utcoffset(when.replace(tzinfo=None))
+
+    def fromutc(self, when: datetime) -> datetime:
+        later = when + timedelta(hours=3)
+        return when + (self.utcoffset(later) or timedelta())
+
+    def dst(self, when: datetime | None) -> None:
+        return None
+
+    def tzname(self, when: datetime | None) -> str:
+        return "EFRAT"
+
+
+@dataclass
+class Job:
+    name: str = ""
+    entries: dict[str, Entry] = field(default_factory=dict)
+    switches: set[str] = field(default_factory=set)
+    is_decimal: bool = False  # or else altitudes and azimuths are degrees, minutes and seconds
+    weather: tuple[float, ...] = (USUAL_C, _MMHG, EFRAT_CONSTANT_ARCSEC)
+    detail: tuple[str, ...] = ()
+
+
+def read_job(text: str, source: str) -> Job:
+    job = Job()
+    lines = iter(enumerate(text.split("\n"), 1))
+    for number, line in lines:
+        where = f"{source}, line {number}"
+        if re.match(r"\s*azimuth\s*\(", line, re.IGNORECASE):
+            while ")" not in line:
+                line += " " + next(lines, (0, ") missing"))[1]
+        command, *words = re.findall(r'"[^"]*"|[^\s()]+', line.partition("#")[0]) or [""]
+        if command.lower() == "end":
+            break
+        try:
+            settings = _obey(job, command.lower(), words) if command else {}
+        except ValueError as error:
+            raise InputError(
+                f"{where}: {str(error).rstrip('.')}" + "." * (str(error)[-1] != "?")
+            ) from None
+        job.entries |= {key: Entry(key, value, where) for key, value in settings.items()}
+    is_placed = "ratan.position" in job.entries
+    for is_given, command in (
+        ("ratan.mode" in job.entries, "mode"),
+        (job.name, "object"),
+        (job.name.lower() != "stellar" or is_placed, "coord"),
+        ("ratan.date" in job.entries, "date_utc"),
+    ):
+        if not is_given:
+            raise InputError(f"{source}: the job has no '{command}' line. Add one before 'end'.")
+    return job
+
+
+def _obey(job: Job, command: str, words: list[str]) -> dict[str, str]:
+    if command not in _COMMANDS:
+        raise ValueError(f"EFRAT-2 has no command '{command}'. {suggest(command, _COMMANDS)}")
+    if len(words) != _WORDS.get(command, len(words)):
+        raise ValueError(f"'{command}' takes {_WORDS[command]} values, not {len(words)}")
+    match [command, *words]:
+        case [switch] if switch in _SWITCHES:
+            job.switches.add(switch)
+        case ["format", number]:
+            job.is_decimal = number == "1"
+        case ["object", name]:
+            job.name = job.name if name.lower() == "stellar" and job.name else name
+        case ["mode", "per" | "avp" as mode]:
+            return {"ratan.mode": _MODES[mode]}
+        case ["mode", "fup", step, steps]:
+            return {"ratan.mode": "tracking", "ratan.step": step, "ratan.steps": steps}
+        case ["azimuth", *values] if values and values[-1] != "missing":
+            return {"ratan.azimuth": " ".join(values)}
+        case ["date_utc", day, n_days]:
+            return {"ratan.date": _date(day), "ratan.days": n_days}
+        case ["coord", name, ra, dec, *rest]:
+            if rest and [parse_number(word) for word in rest] != _USUAL_COORD_END:
+                raise ValueError("end 'coord' with 0.0 0.0 1 0.0 0.0; for more use --position")
+            job.name = name
+            return {"ratan.position": f"{_sexagesimal(ra)} {_sexagesimal(dec, '+')}"}
+        case ["refr", *_]:
+            job.weather = tuple(map(parse_number, words))
+            pressure_hpa = job.weather[1] * SEA_LEVEL_HPA / _MMHG
+            keys = ("weather.temperature", "weather.pressure", "ratan.refraction_constant")
+            return dict(zip(keys, (words[0], str(pressure_hpa), words[2]), strict=True))
+        case ["surf_detail", kind, a, b, *day] if kind in _DETAILS and len(day) == (kind != "pg"):
+            job.detail = tuple(words)
+            return {_DETAILS[kind]: f"{a} {b}"} | {"feature.time": _date(d) for d in day}
+        case ["path_data", _]:
+            pass
+        case _:
+            raise ValueError(f"'{command}' cannot take '{' '.join(words)}'; see docs/ratan.md")
+    return {}
+
+
+def _date(digits: str) -> str:
+    if not re.fullmatch(r"\d{8}", digits):
+        raise ValueError(f"'{digits}' is not a date; write it as YYYYMMDD")
+    return f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
+
+
+def _sexagesimal(packed: str, plus: str = "") -> str:
+    if not (found := re.fullmatch(r"([+-]?)(\d{1,6})(\.\d*)?", packed)):
+        raise ValueError(f"'{packed}' is not an angle; write it as hhmmss.s or ddmmss.s")
+    digits = found[2].zfill(6)
+    return f"{found[1] or plus}{digits[:2]}:{digits[2:4]}:{digits[4:]}{found[3] or ''}"

@@ -1,0 +1,209 @@
+"""EFRAT-2's printed table, column for column."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroplate.arrays import Floats, length
+from astroplate.notation.numbers import parse_number
+from astroplate.radio.circumstances import Circumstances, azimuth_altitude_rad
+from astroplate.radio.efrat_job import EfratZone, Job, read_job
+from astroplate.radio.ephemeris import Ephemeris, compute
+from astroplate.radio.site import efrat_refraction_rad
+from astroplate.radio.timekeeping import DAY_S, SIDEREAL_RATE, Timekeeper
+from astroplate.radio.transits import HIDDEN
+from astroplate.settings import Request
+from astroplate.units import ARCSEC, DEG
+
+_MOON_RADIUS_KM = 1738
+_HMS = "  h  m  s   "
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Some columns: their two lines of titles, and each row's text."""
+
+    title: str
+    units: str
+    cells: list[str]
+
+
+def run_job(text: str, source: str, request: Request) -> tuple[str, Ephemeris]:
+    job = read_job(text, source)
+    settings = replace(request, config=(*request.config, *job.entries.values())).settings()
+    ephemeris = compute(job.name, settings, Timekeeper(False, EfratZone()))
+    parts = _parts(job, ephemeris)
+    lines = _title(job, ephemeris, parts) if "title" in job.switches else []
+    lines += map("".join, zip(*(part.cells for part in parts), strict=True))
+    return "".join(line + "\n" for line in [*lines, *_refusals(ephemeris)]), ephemeris
+
+
+def _numbers(*columns: tuple[str, Floats]) -> list[str]:
+    """A number too wide for its column still keeps a space before it."""
+    cells = [[" " + format(v, form) for v in values.tolist()] for form, values in columns]
+    return list(map("".join, zip(*cells, strict=True)))
+
+
+def _split(seconds: Floats, decimals: int) -> Iterable[tuple[int, int, float]]:
+    """Rounded first, so that 59.996 carries."""
+    ticks = np.rint(np.nan_to_num(seconds) * 10**decimals).astype(np.int64)
+    whole, rest = np.divmod(ticks, 3600 * 10**decimals)
+    minutes, rest = np.divmod(rest, 60 * 10**decimals)
+    return zip(whole.tolist(), minutes.tolist(), (rest / 10**decimals).tolist(), strict=True)
+
+
+def _hours(seconds: Floats) -> list[str]:
+    return [f"{h % 24:3d} {m:02d} {s:05.2f}" for h, m, s in _split(seconds % DAY_S, 2)]
+
+
+def _degrees(angle_rad: Floats, width: int = 2) -> list[str]:
+    """The sign stands apart from the degrees, as in EFRAT-2."""
+    parts = zip(angle_rad.tolist(), _split(np.abs(angle_rad) / ARCSEC, 1), strict=True)
+    return [f" {'-' if a < 0 else ' '}{d:{width}d} {m:02d} {s:04.1f}" for a, (d, m, s) in parts]
+
+
+def _parts(job: Job, ephemeris: Ephemeris) -> list[_Part]:
+    at, mode = ephemeris.at, ephemeris.settings.ratan.mode
+    local_s = np.round((at.ut + ephemeris.keeper.offsets_days(at.ut) + 0.5) * DAY_S, 2)
+    dates = np.datetime64("2000-01-01") + (local_s // DAY_S).astype(int)
+    times = [
+        f"{day.year:5d}{day.month:3d}{day.day:3d}{h:3d} {m:02d} {s:5.2f}"
+        for day, (h, m, s) in zip(dates.tolist(), _split(local_s % DAY_S, 2), strict=True)
+    ]
+    # The periscope's altitudes have the refraction twice, and antennas are set by them.
+    is_periscope, (azimuth_rad, seen_rad) = at.beam.is_periscope, azimuth_altitude_rad(at.seen)
+    before_rad = seen_rad if is_periscope else at.true_altitude_rad
+    lift_rad = efrat_refraction_rad(before_rad, at.beam.air)
+    altitude_rad = before_rad + lift_rad
+
+    def angles(title: str, units: str, *columns: tuple[str, Floats]) -> _Part:
+        if job.is_decimal:
+            return _Part(title, units, _numbers(*((form, a / DEG) for form, a in columns)))
+        cells = zip(*(_degrees(angle, 3) for _, angle in columns), strict=True)
+        titles = "".join(f"{word:>10}   " for word in title.strip().split("  ") if word)
+        return _Part(titles, "    d  '  \"  " * len(columns), list(map("".join, cells)))
+
+    parts = [_Part(" Date       Mean Time  ", "     y  m  d  h  m  s  ", times)]
+    asked_deg, (ra_rad, dec_rad) = at.azimuth_rad / DEG, at.ra_dec_rad
+    if is_periscope:
+        mirror_rad = (at.mirror_altitude_rad + lift_rad) / (
+            1 if "double_alt" in job.switches else 2
+        )
+        azimuth_rad = np.copysign(azimuth_rad, -asked_deg)
+        parts.append(_Part("  A      ", "     d   ", _numbers(("8.3f", asked_deg))))
+        columns = (("10.6f", mirror_rad), ("11.6f", azimuth_rad), ("9.6f", altitude_rad))
+        parts.append(
+            angles(
+                " h per      A obj       h obj    ", "    d           d         d      ", *columns
+            )
+        )
+    else:
+        is_tracking = mode == "tracking"
+        shown = np.round(azimuth_rad / DEG, 3) % 360 if is_tracking else asked_deg
+        title, units = (" A      ", "    d   ") if is_tracking else (" A    ", "    d ")
+        parts.append(_Part(title, units, _numbers(("7.3f" if is_tracking else "5.1f", shown))))
+        parts.append(angles(" h        ", "   d      ", ("9.6f", altitude_rad)))
+    sidereal_s = at.sidereal_rad[0] / ARCSEC / 15
+    parts += [
+        _Part(" RA         ", " " + _HMS[:-1], _hours(ra_rad / ARCSEC / 15)),
+        _Part(" Dec        ", "   d  '  \"  ", _degrees(dec_rad)),
+        _Part(" SidTime    ", _HMS, _hours(sidereal_s)),
+        *_motion(at, lift_rad, altitude_rad),
+    ]
+    return parts + _disc(job, at, sidereal_s, local_s)
+
+
+def _motion(at: Circumstances, lift_rad: Floats, altitude_rad: Floats) -> list[_Part]:
+    """The rates are the sky's alone, without the body's own motion."""
+    q_rad, speed = at.parallactic_rad, 15 * np.cos(at.ra_dec_rad[1])
+    air = _numbers(("6.1f", lift_rad / ARCSEC), ("6.2f", at.sidereal_rad[1] / ARCSEC / 15))
+    motion = ("6.2f", np.round(270 - q_rad / DEG, 2) % 360)
+    angles = _Part(" P     ", "    d  ", _numbers(motion))
+    if at.beam.is_periscope:
+        both = _numbers(motion, ("6.2f", at.beam_angle_rad / DEG))
+        angles = _Part(" P obj  P diag", "    d      d  ", both)
+    rates = _numbers(
+        ("8.2f", speed * np.cos(q_rad) / np.cos(altitude_rad)), ("8.2f", -speed * np.sin(q_rad))
+    )
+    return [
+        _Part(" Refr   NutRA ", '    "     s   ', air),
+        angles,
+        _Part(" Va       Vh      ", '     "/s      "/s ', rates),
+    ]
+
+
+def _disc(job: Job, at: Circumstances, sidereal_s: Floats, local_s: Floats) -> list[_Part]:
+    if at.disc is None:
+        return []
+    parts, body = [], at.disc.body
+    radius_km = _MOON_RADIUS_KM if body.name == "Moon" else body.radii_km[0]
+    radius_rad = np.arcsin(radius_km / length(at.disc.centre_km))
+    if "f_l_contact" in job.switches:
+        contacts = at.contacts_s(radius_rad, is_symmetric=True)
+        for clock, now, rate in (("ST", sidereal_s, SIDEREAL_RATE), ("MT", local_s, 1)):
+            parts += [
+                _Part(f" {clock}{k}        ", " " + _HMS[:-1], _hours(now + rate * contact))
+                for k, contact in enumerate(contacts, 1)
+            ]
+    if "phys_par" in job.switches:
+        longitude_rad, latitude_rad = at.disc.centre_rad()
+        if feature := at.view.source.feature:
+            longitude_rad = feature.longitudes_rad(at.ut)
+            latitude_rad = np.full(len(at.ut), feature.latitude_rad)
+        longitude_deg = longitude_rad / DEG - 360 * (body.name == "Moon") * (longitude_rad > np.pi)
+        angle_rad, distance_rad = at.disc.pole_rad()
+        cells = _numbers(
+            ("7.2f", radius_rad / ARCSEC),
+            *(
+                ("5.1f", degrees)
+                for degrees in (longitude_deg, latitude_rad / DEG, angle_rad / DEG)
+            ),
+            ("7.2f", distance_rad * radius_km / body.radii_km[0] / ARCSEC),
+        )
+        title, units = " AngRad  ObLon ObLat PosAng&AngDist", '     "      d     d     d      "'
+        parts.append(_Part(title, units, cells))
+    return parts
+
+
+def _title(job: Job, ephemeris: Ephemeris, parts: list[_Part]) -> list[str]:
+    first = f" Object {job.name.capitalize()}"
+    if job.detail:
+        kind, a, b, *day = job.detail
+        x, y = parse_number(a), parse_number(b)
+        first = (
+            f"{first:19}"
+            + {
+                "pg": f"Planetographic coordinates : Long={x:17.6f} Lat={y:10.6f}",
+                "pcr": f'Planetocentric coordinates : X={x:10.3f}" Y={y:10.3f}"',
+                "pcp": f'Planetocentric coordinates : Rho={x:10.3f}" Theta={y:10.3f}',
+            }[kind]
+            + "".join(f" t={digits}" for digits in day)
+        )
+    site, (temperature, pressure, constant) = ephemeris.at.view.site, job.weather
+    second = (
+        f" Site: Long={site.longitude_rad / DEG:10.5f} Lat={site.latitude_rad / DEG:10.5f} "
+        f"Alt={site.height_m:5.0f}. nh=  3 Refr: t={temperature:5.1f}  P={pressure:5.1f} mmHg  "
+        f"C={constant:6.2f}"
+    )
+    titles, units = (
+        "".join(getattr(p, line) for p in parts).rstrip() for line in ("title", "units")
+    )
+    return [first, second, titles, units, "_" * max(len(titles), len(units))]
+
+
+def _refusals(ephemeris: Ephemeris) -> list[str]:
+    """Hidden features day by day; the rest azimuth by azimuth."""
+    refusals, lines = ephemeris.refusals, []
+    is_hidden = refusals.reason == HIDDEN
+    order = np.argsort(np.where(is_hidden, -1, refusals.azimuth), kind="stable")
+    for k in order.tolist():
+        day, azimuth = (
+            ephemeris.date_of(refusals.day[k]),
+            ephemeris.azimuths_deg[refusals.azimuth[k]],
+        )
+        shown = f"{azimuth:8.3f}" if ephemeris.at.beam.is_periscope else f"{azimuth:5.1f}"
+        text = f"{shown}  The object is not observable at this azimuth"
+        text = f"{azimuth % 360:5.1f}  The object is invisible !" if is_hidden[k] else text
+        lines.append(f"{day.year:5d}{day.month:3d}{day.day:3d}           A={text}")
+    return lines

@@ -4,6 +4,7 @@ import re
 from datetime import datetime
 
 import numpy as np
+from astropy.table import Table
 
 import astroplate
 from astroplate.radio.efrat_table import run_job
@@ -34,25 +35,22 @@ def parted(lines):
     return lines[:5], np.array(rows), [line for line in lines if "A=" in line]
 
 
-def scan_misses_s(folder, every=1):
+def scan_misses_s(folder):
     """Each real scan's time, cut to the second, less ours."""
-    from astropy.table import Table
-
-    scans = Table.read(folder / "scan_times.csv")[::every]
-    azimuths = sorted(set(scans["azimuth_deg"].tolist()))
-    first = min(scans["date"])
-    days = int((np.datetime64(max(scans["date"])) - np.datetime64(first)).astype(int)) + 1
+    scans = Table.read(folder / "scan_times.csv")
+    first, last = np.sort(scans["date"])[[0, -1]]
     table = astroplate.ratan_eph(
-        "Sun", first, days=days, azimuth=azimuths, settings={"ratan.clock": "ut1"}
+        "Sun",
+        str(first),
+        days=(datetime.fromisoformat(last) - datetime.fromisoformat(first)).days + 1,
+        azimuth=sorted(set(scans["azimuth_deg"].tolist())),
+        settings={"ratan.clock": "ut1"},
     )
-    times = dict(
-        zip(
-            zip([t[:10] for t in table["time"].tolist()], table["azimuth"].tolist(), strict=True),
-            table["time"].tolist(),
-            strict=True,
-        )
-    )
-    return np.array([
-        (np.datetime64(f"{day}T{time}") - np.datetime64(times[day, azimuth])) / np.timedelta64(1, "s")
-        for day, time, azimuth in scans["date", "time_ut", "azimuth_deg"].iterrows()
-    ])  # fmt: skip
+    times = zip(table["time"].tolist(), table["azimuth"].tolist(), strict=True)
+    found = {(time[:10], azimuth): time for time, azimuth in times}
+    rows = scans["date", "time_ut", "azimuth_deg"].iterrows()
+    return np.array([seconds_after(f"{day}T{time}", found[day, at]) for day, time, at in rows])
+
+
+def seconds_after(time, start):
+    return (np.datetime64(time) - np.datetime64(start)) / np.timedelta64(1, "s")

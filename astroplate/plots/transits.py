@@ -80,7 +80,7 @@ def _draw_disc(axes: Axes, ephemeris: Ephemeris, row: Ints) -> None:
     if feature := at.view.source.feature:
         centre = _visible(disc, feature, at.ut)[0]
         axes.plot(*centre, "o", color=RED, label="feature")
-    beam = 2.5 * radius * np.exp(1j * at.beam_angle_rad[0]) * np.array([-1, 1])
+    beam = 2.5 * radius * np.exp(-1j * at.beam_angle_rad[0]) * np.array([-1, 1])
     axes.plot(
         centre[0] + beam.imag, centre[1] + beam.real, color=BLUE, lw=3, alpha=0.6, label="fan beam"
     )

@@ -70,16 +70,17 @@ class Circumstances:
 
     @property
     def beam_angle_rad(self) -> Floats:
-        """The fan beam's position angle, north through east, in ±90°."""
+        """ω of (1), in ±90°: from the fan beam eastward to the north. Added to a position angle,
+        it gives that angle on the scan. So the beam's own position angle is −ω."""
         angle = self.parallactic_rad
         if self.beam.is_periscope:
             seen = self.seen @ self.view.site.to_horizon
             angle = self._position_angle(np.array([0, 1.0, 0]), seen) + np.pi / 2
-        return (angle + np.pi / 2) % np.pi - np.pi / 2
+        return np.pi / 2 - (angle + np.pi / 2) % np.pi
 
     @cached_property
     def rates_rad(self) -> tuple[Floats, Floats]:
-        """Of the airless azimuth and altitude, per sidereal second, with the source's own motion."""
+        """Of the airless azimuth and altitude, per sidereal second, with the source's motion."""
         before, after = (
             np.array(azimuth_altitude_rad(airless @ self.view.site.to_horizon.T))
             for airless in self._neighbours

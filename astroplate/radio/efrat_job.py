@@ -110,7 +110,7 @@ def _obey(job: Job, command: str, words: list[str]) -> dict[str, str]:
             return dict(zip(keys, (words[0], str(pressure_hpa), words[2]), strict=True))
         case ["surf_detail", kind, a, b, *day] if kind in _DETAILS and len(day) == (kind != "pg"):
             job.detail = tuple(words)
-            return {_DETAILS[kind]: f"{a} {b}"} | {"feature.time": _date(d) for d in day}
+            return {_DETAILS[kind]: f"{a} {b}"} | ({"feature.time": _date(day[0])} if day else {})
         case ["path_data", _]:
             pass
         case _:

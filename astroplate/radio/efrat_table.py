@@ -10,7 +10,7 @@ from astroplate.notation.numbers import parse_number
 from astroplate.radio.circumstances import Circumstances, azimuth_altitude_rad
 from astroplate.radio.efrat_job import EfratZone, Job, read_job
 from astroplate.radio.ephemeris import Ephemeris, compute
-from astroplate.radio.site import efrat_refraction_rad
+from astroplate.radio.site import refraction_rad
 from astroplate.radio.timekeeping import DAY_S, SIDEREAL_RATE, Timekeeper
 from astroplate.radio.transits import HIDDEN
 from astroplate.settings import Request
@@ -74,7 +74,7 @@ def _parts(job: Job, ephemeris: Ephemeris) -> list[_Part]:
     # The periscope's altitudes have the refraction twice, and antennas are set by them.
     is_periscope, (azimuth_rad, seen_rad) = at.beam.is_periscope, azimuth_altitude_rad(at.seen)
     before_rad = seen_rad if is_periscope else at.true_altitude_rad
-    lift_rad = efrat_refraction_rad(before_rad, at.beam.air)
+    lift_rad = refraction_rad(before_rad, at.beam.air)
     altitude_rad = before_rad + lift_rad
 
     def angles(title: str, units: str, *columns: tuple[str, Floats]) -> _Part:
@@ -107,8 +107,8 @@ def _parts(job: Job, ephemeris: Ephemeris) -> list[_Part]:
     sidereal_s = at.sidereal_rad[0] / ARCSEC / 15
     parts += [
         _Part(" RA         ", " " + _HMS[:-1], _hours(ra_rad / ARCSEC / 15)),
-        _Part(" Dec        ", "   d  '  \"  ", _degrees(dec_rad)),
-        _Part(" SidTime    ", _HMS, _hours(sidereal_s)),
+        _Part(" Dec        ", "    d  '  \" ", _degrees(dec_rad)),
+        _Part(" SidTime    ", " " + _HMS[:-1], _hours(sidereal_s)),
         *_motion(at, lift_rad, altitude_rad),
     ]
     return parts + _disc(job, at, sidereal_s, local_s)
@@ -127,7 +127,7 @@ def _motion(at: Circumstances, lift_rad: Floats, altitude_rad: Floats) -> list[_
         ("8.2f", speed * np.cos(q_rad) / np.cos(altitude_rad)), ("8.2f", -speed * np.sin(q_rad))
     )
     return [
-        _Part(" Refr   NutRA ", '    "     s   ', air),
+        _Part(" Refr   NutRA ", '     "     s  ', air),
         angles,
         _Part(" Va       Vh      ", '     "/s      "/s ', rates),
     ]

@@ -184,7 +184,7 @@ def transit_table(ephemeris: Ephemeris) -> ResultTable:
         "refraction": Column(at.refraction_rad / ARCSEC, "arcsec", decimals=2),
         "nutation": Column(equation_rad / ARCSEC / 15, "s", "The equation of the equinoxes", 3),
         "motion_angle": degrees(at.motion_angle_rad, "From the vertical", 3),
-        "beam_angle": degrees(at.beam_angle_rad, "North through east", 3),
+        "beam_angle": degrees(at.beam_angle_rad, "From the beam eastward to the north", 3),
         "azimuth_rate": rate(at.rates_rad[0]),
         "altitude_rate": rate(at.rates_rad[1]),
     }

@@ -87,7 +87,7 @@ class Radar:
         return total_s - drift_s, scaled_km / LIGHT_KM_S
 
     def doppler(self, time: Any) -> tuple[Floats, Floats]:
-        """As shares of the frequency: −dτ/dt of reception, and its part that grows with the unit."""
+        """As shares of the frequency: −dτ/dt of reception, and what grows with the unit."""
         before, after = (np.array(self.delay_s(_later(time, side * _STEP_S))) for side in (-1, 1))
         rates = (after - before) / (2 * _STEP_S)
         whole, scaled = -rates / (1 + rates[0] * self.tags_emission)

@@ -102,6 +102,7 @@ def _read(columns: Columns, settings: Settings) -> tuple[_Timings, Crossing]:
     def words(name: str) -> Array:
         return np.strings.lower(columns.text(name)) if name in columns else np.full(n, "", TEXT)
 
+    miss_arcsec: Floats
     if "residual" in columns:
         columns.require("dec")
         dec_rad = np.radians(columns.degrees("dec"))
@@ -190,7 +191,7 @@ def _fit(
     azimuths: Floats,
     settings: Settings,
 ) -> Fit:
-    """A clock's error at one azimuth is a blend of the azimuth's and the tilt's, so it is in them."""
+    """A clock's error at one azimuth is a blend of the azimuth's and the tilt's terms."""
     if sum(unknowns.values()) + 3 * len(azimuths) > _MOST_PARAMETERS:
         raise InputError("there are too many sources for one fit. Split the file.")
     zenith_rad = crossing.zenith_rad

@@ -69,7 +69,7 @@ def air_of(settings: Settings) -> float:
 def refraction_rad(altitude_rad: Floats, air: float) -> Floats:
     """From the true altitude: a series in tan z that follows EFRAT-2 to 0.03″ above 10°.
 
-    Below 4.2°, where EFRAT-2 has none, it goes on in the shape of Sæmundsson's (1986) formula.
+    Below 4.2°, where EFRAT-2's fails, it goes on in the shape of Sæmundsson's (1986) formula.
     """
     tan_z = 1 / np.tan(np.maximum(altitude_rad, _LOWEST_FITTED_RAD))
     first, third, fifth = _TAN_TERMS_ARCSEC
@@ -80,7 +80,3 @@ def refraction_rad(altitude_rad: Floats, air: float) -> Floats:
         return np.asarray(1 / (degrees + 10.3 / (degrees + 5.11)))
 
     return np.asarray(air * ARCSEC * fitted * shape(altitude_rad) / shape(_LOWEST_FITTED_RAD))
-
-
-def efrat_refraction_rad(altitude_rad: Floats, air: float) -> Floats:
-    return refraction_rad(altitude_rad, air) * (altitude_rad >= _LOWEST_FITTED_RAD)

@@ -82,8 +82,9 @@ def find_transits(
     is_cut = (midnights[:-1] < first) | (midnights[1:] > last)
     reasons[is_cut[:, None] & (reasons >= NEVER)] = UNCOVERED
     good = found[is_up & is_shown & (found.day >= 0) & (found.day < n_days)]
-    refused = np.nonzero(reasons >= 0)
-    return good[np.argsort(good.ut, kind="stable")], Refusals(*refused, reasons[refused])
+    refused_day, refused_azimuth = np.nonzero(reasons >= 0)
+    refusals = Refusals(refused_day, refused_azimuth, reasons[reasons >= 0])
+    return good[np.argsort(good.ut, kind="stable")], refusals
 
 
 def _scan(view: View, first: float, last: float) -> tuple[Floats, Floats]:
@@ -122,7 +123,7 @@ def _brackets(
     before, after = ut[np.maximum(near - 1, 0)], ut[np.minimum(near + 1, len(ut) - 1)]
 
     def depth(times: Floats) -> Floats:
-        return sign * past(times, azimuths_rad[whose])
+        return np.asarray(sign * past(times, azimuths_rad[whose]))
 
     turn = _lowest(depth, before, after) if len(near) else before
     cuts = depth(turn) < 0
@@ -145,6 +146,7 @@ def _lowest(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> 
 def _close_in(past: Past, old: Floats, new: Floats, azimuth_rad: Floats) -> Floats:
     """False position that never loses the bracket (Anderson and Björck 1973)."""
     roots, rows = new.copy(), np.arange(len(new))
+    trial: Floats
     f_old, f_new = past(old, azimuth_rad), past(new, azimuth_rad)
     for _ in range(_MOST_STEPS):
         step = -f_new * (new - old) / np.where(f_new == f_old, 1, f_new - f_old)

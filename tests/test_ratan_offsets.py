@@ -1,0 +1,93 @@
+"""`ratan-offsets` and `forecast ratan`, against Fomin and Afanas'eva and simulated truth."""
+
+import numpy as np
+import pytest
+from astropy.table import Table
+
+from astroplate import forecast_ratan, ratan_offsets
+from tests.conftest import SAMPLES
+from tests.radio_simulation import transit_time
+
+PHI = np.radians(43.831264)
+
+
+def test_a_symmetric_pair_is_their_equation_2(cli):
+    (row,) = cli("ratan-offsets", SAMPLES / "radio/simulated_pair.csv").rows
+    assert float(row["ra_offset_time"]) == pytest.approx(3 / 15, abs=1e-5)
+    assert float(row["dec_offset"]) == pytest.approx(5000, abs=1)
+    assert float(row["ra_dec_corr"]) == 0
+
+
+def test_observed_times_with_an_instrument_that_is_off():
+    """Each azimuth is turned by its own amount; the target is 2″ east and 3″ south."""
+    turns_deg = {-40: 20 / 3600, 0: -8 / 3600, 50: 12 / 3600}
+    sources = {"T": (5.0, 2, -3), "R1": (-5.0, 0, 0), "R2": (8.0, 0, 0), "R3": (20.0, 0, 0)}
+    rows = [
+        (
+            *(name, azimuth, 20.0, dec, 0.001, "" if east else "reference"),
+            transit_time(
+                20 + east / 3600 / np.cos(np.radians(dec)), dec + north / 3600, azimuth + turn
+            ),
+        )
+        for name, (dec, east, north) in sources.items()
+        for azimuth, turn in turns_deg.items()
+    ]
+    table = Table(rows=rows, names=("id", "azimuth", "ra", "dec", "error", "role", "time"))
+    (found,) = ratan_offsets(table)
+    assert (found["ra_offset"], found["dec_offset"]) == pytest.approx((2000, -3000), abs=20)
+    (blind,) = ratan_offsets(table[:3])
+    assert np.hypot(blind["ra_offset"] - 2000, blind["dec_offset"] + 3000) > 3000
+
+
+@pytest.mark.parametrize("is_stated", [True, False])
+def test_errors_cover_the_truth(is_stated):
+    rng, n = np.random.default_rng(8), 150
+    dec, azimuth = np.radians(rng.uniform(-15, 30, (n, 1))), np.radians([[-60, -30, 0, 30, 60]])
+    speed = np.sqrt(np.cos(dec) ** 2 - (np.cos(PHI) * np.sin(azimuth)) ** 2)
+    east, north = rng.normal(0, 3, (2, n, 1))
+    arcsec = (east - north * np.cos(PHI) * np.sin(azimuth) / speed) / np.cos(dec)
+    error_s = 0.04 / speed
+    columns = {
+        "id": np.arange(n)[:, None],
+        "dec": np.degrees(dec),
+        "azimuth": np.degrees(azimuth),
+        "residual": arcsec / 15 + rng.normal(0, error_s),
+    } | ({"error": error_s} if is_stated else {})
+    found = ratan_offsets(
+        Table({k: np.broadcast_to(v, (n, 5)).ravel() for k, v in columns.items()})
+    )
+    pulls = [
+        (found[f"{axis}_offset"] - 1000 * truth[:, 0]) / found[f"{axis}_error"]
+        for axis, truth in (("ra", east), ("dec", north))
+    ]
+    assert np.std(pulls) == pytest.approx(1, abs=0.12)
+
+
+def test_what_the_azimuths_cannot_tell(cli, tmp_path):
+    path = tmp_path / "t.csv"
+    path.write_text("id,azimuth,dec,residual,error\nX,0,10,0.2,0.03\nX,0,10,0.22,0.03\n")
+    outcome = cli("ratan-offsets", path)
+    assert (float(outcome.rows[0]["ra_offset_time"]), outcome.rows[0]["dec_offset"]) == (0.21, "")
+    assert "Dec is undetermined" in outcome.err
+    path.write_text("id,azimuth,dec,residual\nX,30,10,0.2\nX,30,10,0.22\n")
+    cli("ratan-offsets", path).refused(1, "symmetric")
+    path.write_text("id,azimuth,dec,residual\nX,150,10,0.2\n")
+    cli("ratan-offsets", path).refused(2, "line 2", "south through west")
+
+
+@pytest.mark.parametrize(
+    ("azimuth", "dec", "errors"),
+    [(60, 40, (459, 325)), (60, 4, (484, 602)), (60, -10, (515, 627)), (30, -25, (433, 999))],
+)
+def test_forecast_errors(azimuth, dec, errors):
+    (row,) = forecast_ratan(dec, settings={"ratan.azimuth": azimuth})
+    assert (row["ra_error"], row["dec_error"]) == pytest.approx(errors, abs=1)
+
+
+def test_forecast_names_the_best_and_the_singular_azimuths(cli):
+    assert "best azimuths are ±60°" in cli("forecast", "ratan", "--dec", 4).err
+    for dec, azimuth in ((43.8, 90), (51.3, 120), (68.9, 150)):
+        assert (
+            f"along the beam of azimuth ±{azimuth}°" in cli("forecast", "ratan", "--dec", dec).err
+        )
+    cli("forecast", "ratan", "--dec=-60").refused(1, "above the horizon")

@@ -31,11 +31,13 @@ wheel-check: $(READY)
 	test -s positions.fits
 
 bench: $(READY)
+	$(BIN)/pip install -q -e '.[bench]'
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibration
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.matching
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.motions
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.orbits
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.transits
 
 setup: $(READY)
 

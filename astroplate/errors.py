@@ -27,9 +27,10 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or all of them when none is near."""
     import difflib
 
-    known = list(choices)
-    nearest = difflib.get_close_matches(word.lower(), known, n=1)
-    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
+    known = {choice.lower(): choice for choice in choices}
+    if nearest := difflib.get_close_matches(word.lower(), known, n=1):
+        return f"Did you mean '{known[nearest[0]]}'?"
+    return f"Choose from: {', '.join(known.values())}."
 
 
 def count(number: int, noun: str) -> str:

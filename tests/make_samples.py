@@ -9,6 +9,7 @@ from tests import binaries, satellites
 from tests import simulation as sim
 from tests.cameras import ZEISS
 from tests.conftest import SAMPLES
+from tests.radio_simulation import CRIMEA, venus_1961
 
 PLEIADES_TARGETS = {"asteroid": (56.5, 24.3), "comet": (58.9, 22.2)}
 
@@ -84,8 +85,18 @@ def refractor():
         plate.write(SAMPLES / f"doubles/simulated_{date}.csv", comment="# ", overwrite=True)
 
 
+def echoes():
+    table = venus_1961(1961)
+    radar = {"target": "Venus", "frequency": 700, "ambiguity": 0.256}
+    header = radar | {key.removeprefix("site."): value for key, value in CRIMEA.items()}
+    lines = (f"{key}: {value}" for key, value in header.items())
+    table.meta["comments"] = ["SIMULATED echoes. See ../README.md.", *lines]
+    table.write(SAMPLES / "radio/simulated_echoes_1961.csv", comment="# ", overwrite=True)
+
+
 if __name__ == "__main__":
     pleiades()
     zeiss()
     duma()
     refractor()
+    echoes()

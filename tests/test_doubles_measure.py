@@ -171,3 +171,15 @@ def test_what_measure_needs(cli, simple):
     assert 2e-4 < miss(row, 125, 300) < 1e-3
     Path("plate.csv").write_text("id,x,y\nA,0,0\nB,1,1\n")
     cli("doubles", "measure", "plate.csv").refused(2, "no time")
+
+
+def test_a_trail_listed_backwards_shows_by_its_bend_and_among_the_years_plates(cli):
+    first, second = sorted(SAMPLES.glob("doubles/simulated_1974*"))
+    lines = first.read_text().splitlines()
+    trail = [line for line in lines if line.startswith("trail")]
+    Path("back.csv").write_text("\n".join([*(k for k in lines if k not in trail), *trail[::-1]]))
+    options = ("-c", SAMPLES / "doubles/refractor.yaml", "--by", "year")
+    assert "warning" not in cli("doubles", "measure", first, second, *options).err
+    warnings = cli("doubles", "measure", "back.csv", second, *options).err
+    assert "bends away from the pole" in warnings
+    assert "times their errors" in warnings

@@ -301,3 +301,17 @@ def test_an_ephemeris_from_python():
     rows = astroplate.doubles_ephem(elements, [2001.5, "2010-07-02T15:00"])
     theta, rho, _ = CLOSE.at([2001.5, 2010.5])
     assert [*rows["theta"], *rows["rho"]] == pytest.approx([*theta, *rho], abs=1e-4)
+
+
+def test_a_short_arc_is_not_mimicked_by_a_fast_orbit(cli, doubles):
+    for name in ("wds11105-3732.txt", "measures.csv"):
+        cli("doubles", "orbit", doubles / "wds-request-files" / name).refused(1, "too short")
+
+
+def test_slips_of_unit_and_of_file_are_caught(cli, doubles):
+    in_arcsec = cli("doubles", "orbit", doubles / "hip51360/HIP51360.inp", "--parallax", 0.0127)
+    assert "parallax is in mas" in in_arcsec.err
+    other_star = (doubles / "hip51360/measures.csv", "-c", SAMPLES / "doubles/61cyg.yaml")
+    cli("doubles", "orbit", *other_star).refused(1, "of one pair")
+    Path("jd.csv").write_text("period,a,e,i,node,omega,t_peri\n480,12,0.5,35,98,89,2449562.2\n")
+    cli("doubles", "ephem", "jd.csv", "--epochs", 2025).refused(2, "line 2", "not a year")

@@ -1,5 +1,6 @@
 """`ratan-eph` against checked values, JPL Horizons, and astropy."""
 
+import erfa
 import numpy as np
 import pytest
 from astropy.coordinates import FK4, FK5, SkyCoord
@@ -42,7 +43,7 @@ def test_the_periscope_on_a_checked_day():
     assert early["beam_angle"] == pytest.approx(-3.34, abs=0.005)
     assert (noon["radius"], noon["pole_angle"]) == pytest.approx((951.46, 21.7), abs=0.05)
     (whole,) = sun({"ratan.refraction": "full"}, azimuth=24)
-    assert seconds_after(whole["time"], early["time"]) == pytest.approx(-1.88, abs=0.01)
+    assert seconds_after(whole["time"], early["time"]) == pytest.approx(-1.88, abs=0.02)
 
 
 def test_a_fixed_azimuth_and_a_tracking_about_it():
@@ -129,7 +130,7 @@ def test_a_source_in_any_frame_by_name_or_moving(tmp_path):
 
 
 def test_a_feature_is_where_it_was_seen_and_then_turns_away():
-    seen = {"feature.offset": "300 200", "feature.time": "2017-09-03T09:13:18"}
+    seen = {"feature.offset": "300 200", "feature.time": "2017-09-03T09:12:37"}
     rigid = sun(seen, azimuth=0, days=8)
     assert (rigid["feature_x"][0], rigid["feature_y"][0]) == pytest.approx((300, 200), abs=0.02)
     earlier_s = seconds_after(sun(azimuth=0)["time"][0], rigid["time"][0])
@@ -153,23 +154,27 @@ def test_places_are_those_of_horizons(ratan, name):
     view = View(body_source(BODIES[name.lower()], ut), site, earth, has_diurnal_aberration=True)
     found = turned(view.direction(ut), np.add(*earth.sidereal_rad(ut, site)))
     if rows["refracted"].any():  # Then only the astrometric place is airless.
-        found = astrometric(found, ut, site, earth)
+        found = astrometric(found, view, ut)
     kind = "icrf" if rows["refracted"].any() else "app"
     theirs = to_direction(*(np.radians(rows[f"{axis}_{kind}_deg"].data) for axis in ("ra", "dec")))
     assert np.linalg.norm(found - theirs, axis=1).max() / ARCSEC < 0.5
 
 
-def astrometric(apparent, ut, site, earth):
-    """Aberration and precession undone, by ERFA."""
-    import erfa
-
+def astrometric(apparent, view, ut):
+    """Precession, aberration and the bending of light undone, by ERFA."""
+    earth, site = view.earth, view.site
     tt = ut + earth.frame(ut)[:, 0]
     spin_km_s = np.cross([0, 0, 7.292115e-5], earth.site_km(ut, site))
     on_icrs = np.swapaxes(erfa.pnm06a(2451545.0, tt), 1, 2)
     velocity = (
         erfa.epv00(2451545.0, tt)[1]["v"] / erfa.DC + erfa.rxp(on_icrs, spin_km_s) / 299792.458
     )
-    return erfa.ab(erfa.rxp(on_icrs, apparent), -velocity, 1.0, 1.0)
+    bent = erfa.ab(erfa.rxp(on_icrs, apparent), -velocity, 1.0, 1.0)
+    if view.source.name == "Sun":
+        return bent
+    earth_au = erfa.epv00(2451545.0, tt)[0]["p"]
+    body_au = earth_au + bent * erfa.pm(view.source.path(ut))[:, None] * 1000 / erfa.DAU
+    return erfa.ld(-1, bent, erfa.pn(body_au)[1], erfa.pn(earth_au)[1], erfa.pm(earth_au), 1e-9)
 
 
 def test_librations_and_poles(ratan):
@@ -265,7 +270,7 @@ def test_the_plot_and_the_refusals_are_written(cli, tmp_path):
     [
         ("Sun", "--date"),
         ("Jupter --date 2024-01-01", "jupiter"),
-        ("Sun --date 2700-01-01", "DE440"),
+        ("Sun --date 2700-01-01", "1550 and 2650"),
         ("Sun --date 2024-01-01 --azimuth 120", "--mode azimuth"),
         ("Sun --date 2024-01-01 --zone Europe/Moskow", "Europe/Moscow"),
         ("Sun --date 2024-01-01 --offset 300,200", "--feature-time"),

@@ -37,7 +37,7 @@ def doubles() -> None:
 @log_option
 @shared_options
 def measure(plates: tuple[Path, ...], **shared: Any) -> None:
-    """θ and ρ from plates with no reference stars, oriented by a trail or a known pair."""
+    """θ and ρ from plates with no reference stars, oriented by a trail or known stars."""
     from astroplate.doubles.measures import measure_plates
     from astroplate.plate.notes import Notes
 

@@ -57,7 +57,7 @@ _SHORTCUTS = {
     "parallax": ("motions.parallax", "", ""),
     "exact_scale": ("plate.scale", "ARCSEC", "Per unit of x, with its error: 19.8078+-0.0004."),
     "position": ("doubles.position", '"RA DEC"', "The primary's, for precession."),
-    "name": ("doubles.name", "NAME", "The pair's; of several in a file, the one to take."),
+    "name": ("doubles.name", "NAME", "The pair's. In a file of several, it picks one."),
     "by": ("doubles.by", "exposure|plate|year", "What a row is the mean of. Default: plate."),
     "method": ("doubles.method", "NAME", "auto (the default), amp, fit or posterior."),
     "orbit_parallax": ("doubles.parallax", "MAS", "With its error: 296+-6."),

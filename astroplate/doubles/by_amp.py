@@ -136,7 +136,7 @@ def _why_not(apparent: Apparent, inputs: Inputs) -> str:
     speed_km_s = np.hypot(mu, away) / parallax * KM_S_PER_AU_YEAR
     return (
         f"at {speed_km_s:.3g} km/s the pair is unbound, and may be optical. {remedy} Check "
-        "--parallax and --rv."
+        "--parallax (mas), ρ (arcsec) and --rv (km/s)."
     )
 
 

@@ -65,7 +65,7 @@ def solve_by_posterior(pair: Pair, start: Arc | list[KeplerFit], rv: Observation
         elif tension > _MOST_TENSION:
             raise UntrustedError(
                 "no bound orbit fits the measures with this mass and parallax, so the pair may be "
-                f"optical. {finding} Check --mass, --parallax and --rv."
+                f"optical. {finding} Check --mass, --parallax (mas), ρ (arcsec) and --rv."
             )
         else:
             pair.notes.warn(f"the measures strain the mass and parallax. {finding}")

@@ -112,12 +112,16 @@ def _only(columns: Columns, wanted: str) -> Columns:
 
 
 def _orbits(columns: Columns) -> Orbits:
+    if "theta" in columns.table.columns and "period" not in columns:
+        raise InputError(f"{columns.table.source} holds measures. Run 'doubles orbit' on it first.")
     columns.require(*ELEMENTS)
     period, e, t_peri = (columns.numbers(name) for name in ("period", "e", "t_peri"))
     if columns.unit("period") in ("d", "day", "days"):
         period = period / 365.25
     a = columns.angles_rad("a", "arcsec") / ARCSEC
     angles = [columns.angles_rad(name, "deg") / DEG for name in ("i", "node", "omega")]
+    is_no_year = np.abs(t_peri - 2000) > np.maximum(2 * period, _FARTHEST_YEARS / 2)
+    columns.refuse(is_no_year, "t_peri", "is not a year; convert a Julian Date to one")
     columns.refuse(period < 0, "period", "is negative; correct it")
     columns.refuse(a < 0, "a", "is negative; correct it")
     elements = np.column_stack([period, a, e, *angles, t_peri])

@@ -141,6 +141,18 @@ def fit_orbits(
     return [best, *(f for f in others if abs(np.log(f.orbit.period / best.orbit.period)) > apart)]
 
 
+def is_alias(fit: KeplerFit, arc: Weighed) -> bool:
+    """Whether the orbit only mimics a short arc, by whole turns or flips between the measures."""
+    rivals = fit.weighed, arc
+    sigmas = [rival.seen.sigma[rival.seen.is_place] for rival in rivals]
+    sigma = min(sigmas, key=lambda sigma: np.log(sigma).sum())
+    own, smooth = (capped_chi2(r.residuals[r.seen.is_place], sigma) for r in rivals)
+    is_contrived = (
+        np.ptp(arc.seen.year) > fit.orbit.period[0] or fit.weighed.flipped.sum() > arc.flipped.sum()
+    )
+    return bool(own > smooth + (-_RIVAL_CHI2 if is_contrived else _RIVAL_CHI2))
+
+
 def _model(orbit: Orbits, seen: Observations, parallax_sigma: float = 1.0) -> tuple[Model, _Near]:
     """The priors only keep a hopeless fit regular."""
     near, size = _Near(orbit, seen.mean_year), seen.size_arcsec

@@ -26,6 +26,7 @@ _NAMES = ("along", "across", "rate along", "rate across")
 _MOVING_CHI2 = 20  # on two degrees of freedom: chance gives it once in 20,000 times
 _HORIZON_RAD = 91 * DEG
 _LEAST_ARCSEC = 1e-7
+_DISAGREEMENT = 10
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def measure_plates(sources: Sequence[TableSource], request: Request, notes: Note
         notes.warnings += [f"{plate.source}: {warning}" for warning in plate.notes.warnings]
     settings = plates[0].settings
     if settings.doubles.by == "year":
-        places = _normal_places(places, rejection_for(settings))
+        places = _normal_places(places, rejection_for(settings), notes)
     return _table(places, provenance(settings, [plate.columns.table for plate in plates]))
 
 
@@ -167,7 +168,7 @@ def _own_error(fit: Fit, usual: float) -> float:
     return fit.sigma_unit_weight * student_factor(fit.dof) / 1.96 if fit.dof >= 8 else usual
 
 
-def _normal_places(places: Places, rejection: Rejection | None) -> Places:
+def _normal_places(places: Places, rejection: Rejection | None, notes: Notes) -> Places:
     """Plates of a calendar year. Their errors are widened if they disagree."""
     years = [str(Moment(jd))[:4] for jd in places.jd.tolist()]
     keys, normals = list(zip(places.name.tolist(), years, strict=True)), []
@@ -179,6 +180,11 @@ def _normal_places(places: Places, rejection: Rejection | None) -> Places:
         mean = _mean(group.jd, group.place, sigma, test)
         fit = mean.fit
         widening = np.fmax(fit.sigma_unit_weight, 1) if is_known else fit.sigma_unit_weight
+        if is_known and widening > _DISAGREEMENT:
+            notes.warn(
+                f"the plates of {key[0]} in {key[1]} differ by {widening:.0f} times their errors. "
+                "Compare them with --by plate."
+            )
         normals.append(
             replace(
                 group[:1],

@@ -18,6 +18,7 @@ from astroplate.units import ARCSEC, DEG
 
 _SIDEREAL_HOUR_RAD = 15.041 * DEG
 _ROUNDS = 3
+_WRONG_BEND = 14  # twice the log of the odds: 1,000 to 1
 _TERMS = ("north", "east", "scale", "angle")
 _ODD_SCALE, _WRONG_SCALE = 5e-4, 0.02
 _SCATTER_DOF = 4  # With as many, a trail shows its own error.
@@ -80,6 +81,12 @@ def _by_trail(plate: LongFocusPlate, sigma_rad: float) -> Orientation:
         problem = Problem.scalar(design, offset.real - path, 1.0, ("shift", "tilt"))
         fit = fit_robust(problem, rejection) if rejection else fit_linear(problem)
         turn *= np.exp(1j * np.arctan(fit.parameters[1]))
+    opposite = fit_linear(Problem.scalar(design, offset.real + path, 1.0, problem.names), fit.kept)
+    if fit.dof * np.log(max(fit.chi2, 1e-300) / max(opposite.chi2, 1e-300)) > _WRONG_BEND:
+        plate.notes.warn(
+            "the trail bends away from the pole, so θ is likely wrong. Check that its rows are "
+            "listed as the star ran, and plate.mirrored."
+        )
     error = np.sqrt(fit.covariance[1, 1]) * _unit_error(fit, max(sigma_rad, trail.sigma_rad.max()))
     return Orientation(turn, float(error), sky.primary, f"a trail of {fit.kept.sum()} points")
 

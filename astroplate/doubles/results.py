@@ -64,7 +64,7 @@ class Solved:
 
     def budget(self) -> ResultTable:
         tables = [_budget_table(s) for s in self.solutions if s.budgets is not None]
-        return _stacked_if_any(tables, "--method amp")
+        return _stacked_if_any(tables, "--budget", "--method amp")
 
     def summary(self, verbose: bool) -> list[str]:
         return [line for solution in self.solutions for line in _summary(solution, verbose)]
@@ -79,9 +79,9 @@ def measures_used(solution: Solution) -> tuple[Observations, Bools, Bools]:
     return Observations.joined(w.seen for w in weighed), kept, flipped
 
 
-def _stacked_if_any(tables: Sequence[ResultTable], needed: str) -> ResultTable:
+def _stacked_if_any(tables: Sequence[ResultTable], option: str, needed: str) -> ResultTable:
     if not tables:
-        raise InputError(f"that table needs {needed}. Leave its option out.")
+        raise InputError(f"{option} needs {needed}. Leave it out.")
     return stacked(list(tables))
 
 

@@ -9,11 +9,12 @@ from astroplate.doubles.kepler import Orbits, element_offsets
 from astroplate.doubles.observations import Kind
 from astroplate.doubles.pairs import Pair
 from astroplate.doubles.weighing import Weighed
-from astroplate.errors import InputError, count, listed
+from astroplate.errors import InputError, UntrustedError, count, listed
 from astroplate.tables.writing import Column
 
 ONE_SIGMA = (15.87, 84.13)  # percentiles
 
+_ABSURDLY_SMALL = 1000
 _FAR_TOO_SMALL = 4
 
 
@@ -72,6 +73,11 @@ def report_measures(weighed: Weighed, pair: Pair) -> None:
     if np.any(widened := seen.sigma > weighed.stated_sigma):
         factor = np.median(seen.sigma[widened] / weighed.stated_sigma[widened])
         notes.inform(f"The stated errors are too small, and are widened about {factor:.2g} times.")
+        if factor > _ABSURDLY_SMALL:
+            raise UntrustedError(
+                f"the measures miss by {factor:.0f} times their errors. Check that all the inputs "
+                "are of one pair, and in degrees and arcsec."
+            )
         if factor > _FAR_TOO_SMALL:
             notes.warn("the measures miss by far more than their errors. Look at --plot.")
 

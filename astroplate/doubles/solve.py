@@ -9,7 +9,7 @@ from astroplate.doubles.apparent import SIGNIFICANT, Apparent
 from astroplate.doubles.arc import Arc, fit_arc, sketch
 from astroplate.doubles.by_amp import solve_by_amp
 from astroplate.doubles.by_posterior import solve_by_posterior
-from astroplate.doubles.fit import MOST_PERIOD_ERROR, KeplerFit, fit_orbits
+from astroplate.doubles.fit import MOST_PERIOD_ERROR, KeplerFit, fit_orbits, is_alias
 from astroplate.doubles.kepler import Orbits
 from astroplate.doubles.observations import Kind, Observations
 from astroplate.doubles.pairs import Pair
@@ -24,6 +24,7 @@ from astroplate.errors import InputError, UntrustedError
 
 _WORST_SCATTER = 0.3  # of the separation
 _MOST_REJECTED = 0.3
+_HEAVIEST_MSUN = 300
 
 
 def solve(pair: Pair, wants_draws: bool = False) -> Solution:
@@ -85,7 +86,8 @@ class _Study:
         except UntrustedError as error:
             return str(error)
         _check_follows(best.weighed)
-        if best.period_error < MOST_PERIOD_ERROR:
+        is_fixed = best.period_error < MOST_PERIOD_ERROR
+        if is_fixed and not (self.is_short and is_alias(best, self.arc.weighed)):
             return None
         return "the arc is too short for a fit: the period is not known to a fifth of itself."
 
@@ -127,6 +129,8 @@ class _Study:
         error = np.hypot(extra["mass_error"].values[0], given.error or 0.1 * given) if given else 0
         if given and abs(mass - given) > SIGNIFICANT * error:
             pair.notes.warn(f"the orbit's mass is {mass:.3g}, not {given:g}. Check the parallax.")
+        elif mass > _HEAVIEST_MSUN:
+            pair.notes.warn(f"the orbit's mass is {mass:.3g}. Check that the parallax is in mas.")
         return Solution(
             pair, "fit", orbits, np.array(errors), year, has_rv, [best.weighed], extra, draws[0]
         )

@@ -61,8 +61,10 @@ def parse_series(text: str, most: int) -> list[float]:
     for part in re.split(r"[,;\s]+", text.strip(" ,")):
         numbers = [parse_number(number) for number in part.split(":")]
         first, last, step = [*numbers, 1.0][:3] if len(numbers) > 1 else (*numbers * 2, 1.0)
-        if len(numbers) > 3 or not step or (last - first) / step < 0:
+        if len(numbers) > 3 or not step:
             raise ValueError(f"'{part}' is not a range; write FIRST:LAST:STEP, such as 0:30:5")
+        if (last - first) / step < 0:
+            raise ValueError(f"'{part}' is not a range, as its step leads away; swap its ends")
         n_steps = (last - first) / step + 1e-9
         if len(series) + n_steps >= most:
             raise ValueError(f"'{text[:40]}' makes more than {most} values; take a longer step")

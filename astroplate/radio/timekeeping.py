@@ -35,7 +35,7 @@ def zone_named(name: str) -> tzinfo:
         known = {zone.lower(): zone for zone in zoneinfo.available_timezones()}
         if name.lower() in known:
             return zoneinfo.ZoneInfo(known[name.lower()])
-        hint = suggest(name, known) if len(name) > 6 else ""
+        hint = suggest(name, known.values()) if len(name) > 6 else ""
         hint = hint if hint.startswith("Did") else "Name one like Europe/Moscow, or +03:00."
         raise InputError(f"there is no time zone '{name}'. {hint}") from None
 

@@ -3,12 +3,15 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from astroplate.arrays import Array, Ints, chunks
+from astroplate.notation.decimals import comma_rows, is_printable
 from astroplate.tables.table import Table, is_text
 from astroplate.version import __version__
 
@@ -73,12 +76,20 @@ def render(table: ResultTable, path: Path) -> bytes:
 def as_csv(table: ResultTable) -> bytes:
     blocks = [",".join(_quoted(list(table.columns))).encode()]
     for rows in chunks(len(table), 2 * len(table.columns)):
-        cells = [_cells(column, rows) for column in table.columns.values()]
-        for index, column in enumerate(table.columns.values()):
-            if is_text(column.values) or column.values.ndim > 1:
-                cells[index] = _quoted(cells[index])
+        cells = []
+        for is_fixed, run in groupby(table.columns.values(), partial(_is_fixed, rows=rows)):
+            if is_fixed:
+                cells.append(comma_rows([(c.values[rows], c.decimals or 0) for c in run]))
+            else:
+                cells += [_quoted(_cells(column, rows)) for column in run]
         blocks.append("\n".join(map(",".join, zip(*cells, strict=True))).encode())
     return b"\n".join([*blocks, b""])
+
+
+def _is_fixed(column: Column, rows: slice) -> bool:
+    values = column.values[rows]
+    is_number = values.dtype.kind == "f" and values.ndim == 1
+    return is_number and column.decimals is not None and is_printable(values, column.decimals)
 
 
 def as_aligned_text(table: ResultTable) -> str:
@@ -107,4 +118,6 @@ def _cells(column: Column, rows: slice) -> list[str]:
 
 
 def _quoted(cells: list[str]) -> list[str]:
+    if not _NEEDS_QUOTES.search("".join(cells)):
+        return cells
     return ['"' + c.replace('"', '""') + '"' if _NEEDS_QUOTES.search(c) else c for c in cells]

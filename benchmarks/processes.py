@@ -1,9 +1,15 @@
 """The cost of a whole process."""
 
+import compileall
 import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import astroplate
+
+# As pip leaves an installed copy, and the peers.
+compileall.compile_dir(astroplate.__path__[0], quiet=1)
 
 ASTROPLATE = (sys.executable, "-m", "astroplate")
 # A child's peak memory starts from its parent's, so a small process stands between.

@@ -17,3 +17,8 @@ def test_blank_infinite_and_huge_numbers():
     columns = {"a": [np.nan, -1e-9], "b": [np.inf, 1.0], "c": [1e20, 9.999], "d": [0.5, np.nan]}
     table = ResultTable({k: Column(np.array(v), decimals=2) for k, v in columns.items()}, {})
     assert as_csv(table) == b"a,b,c,d\n,inf,100000000000000000000.00,0.50\n0.00,1.00,10.00,\n"
+
+
+def test_any_cell_that_needs_quotes_gets_them():
+    table = ResultTable({"id": Column(np.array(["a", "#b", " c"]))}, {})
+    assert as_csv(table) == b'id\na\n"#b"\n" c"\n'

@@ -193,8 +193,8 @@ def _offsets(
     else:
         raise InputError(
             f"{source}: with no reference stars the scale and the handedness must be known. Give "
-            "--camera; or both --scale and --set plate.mirrored=…, which is false if east is to the "
-            "left of north with x to the right and y up."
+            "--camera; or both --scale and --set plate.mirrored=…, which is false if east is to "
+            "the left of north with x to the right and y up."
         )
     if has_term and temperature_c is None:
         notes.warn("the scale's temperature term is not applied. Give weather.temperature.")

@@ -59,7 +59,7 @@ class Solved:
 
     def residuals(self) -> ResultTable:
         return _stacked_if_any(
-            [_residual_table(s) for s in self.solutions if s.weighed], "measures"
+            [_residual_table(s) for s in self.solutions if s.weighed], "--residuals", "measures"
         )
 
     def budget(self) -> ResultTable:

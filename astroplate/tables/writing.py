@@ -18,7 +18,7 @@ from astroplate.version import __version__
 TABLE_FORMAT = 1
 TABLE_SUFFIXES = (".csv", ".fits", ".ecsv", ".vot")
 
-_NEEDS_QUOTES = re.compile(r'[,"\n\r]|^[\s#]')
+_NEEDS_QUOTES = re.compile(r'[,"\n\r]|\0[\s#]')  # \0 marks a cell's start
 
 
 @dataclass(frozen=True)
@@ -118,6 +118,8 @@ def _cells(column: Column, rows: slice) -> list[str]:
 
 
 def _quoted(cells: list[str]) -> list[str]:
-    if not _NEEDS_QUOTES.search("".join(cells)):
+    if not _NEEDS_QUOTES.search("\0".join(["", *cells])):
         return cells
-    return ['"' + c.replace('"', '""') + '"' if _NEEDS_QUOTES.search(c) else c for c in cells]
+    return [
+        '"' + c.replace('"', '""') + '"' if _NEEDS_QUOTES.search("\0" + c) else c for c in cells
+    ]

@@ -118,7 +118,7 @@ def test_a_job_from_standard_input(cli, monkeypatch):
         ("object Sun\n", "", "no 'object' line"),
         ("Sun", "Stellar", "no 'coord' line"),
         ("Sun", "Vulcan", "Vulcan"),
-        (")\n", "", "azimuth"),
+        (")\n", "", "never ends"),
     ],
 )
 def test_a_faulty_job_is_refused(cli, tmp_path, old, new, phrase):

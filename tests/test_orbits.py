@@ -292,7 +292,7 @@ def test_what_orbit_and_ephem_refuse(cli):
     Table(noise | {"rho": rng.uniform(0.2, 2, 30)}).write("noise.csv")
     cli("doubles", "orbit", "noise.csv").refused(1)
     cli("doubles", "ephem", "short.csv").refused(2, "--epochs")
-    cli("doubles", "ephem", "short.csv", "--epochs", "2000").refused(2, "no column period")
+    cli("doubles", "ephem", "short.csv", "--epochs", "2000").refused(2, "doubles orbit")
     cli("doubles", "ephem", "short.csv", "--epochs", "0:9000:1e-6").refused(2, "longer step")
 
 

@@ -81,3 +81,8 @@ def test_mistakes_get_their_remedy(cli, tmp_path):
     cli("radar-au", path, *site).refused(2, "--frequency")
     cli("radar-au", path, *site, "--frequency", 700).refused(1, "--ambiguity")
     cli("radar-au", path, *site, "--target", "Venis").refused(2, "venus")
+
+
+def test_a_wrong_frequency_shows_against_the_iau_unit():
+    with pytest.warns(UserWarning, match="far from the IAU"):
+        radar_au(venus_1961(0)["time", "doppler"], settings=CRIMEA | {"radar.frequency": 701})

@@ -91,3 +91,11 @@ def test_forecast_names_the_best_and_the_singular_azimuths(cli):
             f"along the beam of azimuth ±{azimuth}°" in cli("forecast", "ratan", "--dec", dec).err
         )
     cli("forecast", "ratan", "--dec=-60").refused(1, "above the horizon")
+
+
+def test_a_blunder_among_few_and_a_mistyped_role(cli, tmp_path):
+    rows = "id,azimuth,dec,residual,error,role\nX,30,9,0.1,0.04,\nX,-30,9,0.1,0.04,\nX,0,9,5,0.04,"
+    (tmp_path / "t.csv").write_text(rows)
+    assert "Look for a blunder" in cli("ratan-offsets", "t.csv").err
+    (tmp_path / "t.csv").write_text(rows + "ref")
+    cli("ratan-offsets", "t.csv").refused(2, "line 4", "reference")

@@ -269,6 +269,7 @@ def test_the_plot_and_the_refusals_are_written(cli, tmp_path):
     ("arguments", "phrase"),
     [
         ("Sun", "--date"),
+        ("Sun --date 2024-01-01 --azimuth=-05:23:28", "sexagesimal"),
         ("Jupter --date 2024-01-01", "jupiter"),
         ("Sun --date 2700-01-01", "1550 and 2650"),
         ("Sun --date 2024-01-01 --azimuth 120", "--mode azimuth"),

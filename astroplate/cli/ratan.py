@@ -46,7 +46,7 @@ def ratan_eph(
     run = Run.of(shared)
     request = run.request()
     if (what is None) == (efrat_job is None):
-        raise InputError("name one object, such as Sun; or else give --efrat-job.")
+        raise InputError("name one object, such as Sun, or give --efrat-job; but not both.")
     outputs = {"--refusals": (refusals, TABLE_SUFFIXES), "--plot": (plot, PLOT_SUFFIXES)}
     text = {"--output": (run.output, (".txt", ".dat", ".out", ""))} if efrat_job else {}
     run.check(request, [efrat_job or Path(what or "")], outputs | text)

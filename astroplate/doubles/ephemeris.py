@@ -37,7 +37,7 @@ def ephemeris(source: TableSource, settings: Settings, notes: Notes) -> ResultTa
     columns = Columns(read_table(source, passport), passport, ORBIT_SPELLINGS)
     if wanted := settings.doubles.name:
         columns = _only(columns, wanted)
-    orbits = _orbits(columns)
+    orbits = _orbits(columns, notes)
     is_drawn = "draw" in columns
     groups = by_name(columns, "pair") if is_drawn else {}
     firsts = np.array([g[0] for g in groups.values()]) if is_drawn else np.arange(len(orbits))
@@ -111,7 +111,7 @@ def _only(columns: Columns, wanted: str) -> Columns:
     return replace(columns, table=columns.table[rows])
 
 
-def _orbits(columns: Columns) -> Orbits:
+def _orbits(columns: Columns, notes: Notes) -> Orbits:
     if "theta" in columns.table.columns and "period" not in columns:
         raise InputError(f"{columns.table.source} holds measures. Run 'doubles orbit' on it first.")
     columns.require(*ELEMENTS)
@@ -121,7 +121,10 @@ def _orbits(columns: Columns) -> Orbits:
     a = columns.angles_rad("a", "arcsec") / ARCSEC
     angles = [columns.angles_rad(name, "deg") / DEG for name in ("i", "node", "omega")]
     is_no_year = np.abs(t_peri - 2000) > np.maximum(2 * period, _FARTHEST_YEARS / 2)
-    columns.refuse(is_no_year, "t_peri", "is not a year; convert a Julian Date to one")
+    columns.refuse(is_no_year & (t_peri > 2e6), "t_peri", "is not a year; convert it to one")
+    if is_no_year.any():
+        where = columns.table.where(int(np.argmax(is_no_year)))
+        notes.warn(f"{where}: t_peri is taken as a year. If it is an MJD, convert it.")
     columns.refuse(period < 0, "period", "is negative; correct it")
     columns.refuse(a < 0, "a", "is negative; correct it")
     elements = np.column_stack([period, a, e, *angles, t_peri])

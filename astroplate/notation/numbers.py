@@ -61,6 +61,8 @@ def parse_series(text: str, most: int) -> list[float]:
     for part in re.split(r"[,;\s]+", text.strip(" ,")):
         numbers = [parse_number(number) for number in part.split(":")]
         first, last, step = [*numbers, 1.0][:3] if len(numbers) > 1 else (*numbers * 2, 1.0)
+        if len(numbers) > 1 and re.search(r"(^[+-]?|:)0\d", part):
+            raise ValueError(f"'{part}' looks sexagesimal; write a decimal, as colons make a range")
         if len(numbers) > 3 or not step:
             raise ValueError(f"'{part}' is not a range; write FIRST:LAST:STEP, such as 0:30:5")
         if (last - first) / step < 0:

@@ -54,8 +54,10 @@ def read_job(text: str, source: str) -> Job:
     for number, line in lines:
         where = f"{source}, line {number}"
         if re.match(r"\s*azimuth\s*\(", line, re.IGNORECASE):
-            while ")" not in line:
-                line += " " + next(lines, (0, ") missing"))[1]
+            while ")" not in line and (following := next(lines, None)):
+                line += " " + following[1].partition("#")[0]
+            if ")" not in line:
+                raise InputError(f"{where}: the list of azimuths never ends. Close it with ')'.")
         command, *words = re.findall(r'"[^"]*"|[^\s()]+', line.partition("#")[0]) or [""]
         if command.lower() == "end":
             break
@@ -94,7 +96,7 @@ def _obey(job: Job, command: str, words: list[str]) -> dict[str, str]:
             return {"ratan.mode": _MODES[mode]}
         case ["mode", "fup", step, steps]:
             return {"ratan.mode": "tracking", "ratan.step": step, "ratan.steps": steps}
-        case ["azimuth", *values] if values and values[-1] != "missing":
+        case ["azimuth", *values] if values:
             return {"ratan.azimuth": " ".join(values)}
         case ["date_utc", day, n_days]:
             return {"ratan.date": _date(day), "ratan.days": n_days}

@@ -22,6 +22,7 @@ from astroplate.radio.timekeeping import DAY_S, SIDEREAL_RATE, Timekeeper, as_is
 from astroplate.radio.transits import REASONS, Refusals, Transits, find_transits
 from astroplate.radio.view import Earth, View
 from astroplate.settings import Settings, as_text
+from astroplate.settings.schema import Ratan
 from astroplate.sky.clock import read_clock
 from astroplate.tables.table import TEXT, text_array
 from astroplate.tables.writing import Column, ResultTable, provenance
@@ -59,6 +60,10 @@ def compute(what: Any, settings: Settings, keeper: Timekeeper | None = None) -> 
     keeper = keeper or Timekeeper(given.clock == "utc", zone_named(given.zone))
     first_day = date.fromisoformat(str(Moment(given.date.jd + 1e-6, 1))[:10])
     azimuths_deg = _azimuths_deg(settings)
+    if abs(given.date.jd % 1 - 0.5) > 1e-6:
+        notes.inform(f"Days are taken whole, so the first is all of {first_day}.")
+    if given.mode != "tracking" and (given.step, given.steps) != (Ratan.step, Ratan.steps):
+        notes.warn("--step and --steps do nothing here. Add --mode tracking.")
     de440.check_covered(given.date.jd - J2000_JD + np.array([0, given.days]))
     midnights = keeper.midnights(first_day, given.days)
 

@@ -40,6 +40,7 @@ _TERMS = ("azimuth", "tilt", "collimation")
 _FARTHEST_ARCSEC = 1800
 _ROOM = 10  # times the reference sources' misses: the prior of each instrumental term
 _ENOUGH_DOF = 4
+_FAR_TOO_SMALL = 4
 _MOST_PARAMETERS = 3000
 
 
@@ -127,10 +128,13 @@ def _read(columns: Columns, settings: Settings) -> tuple[_Timings, Crossing]:
     columns.refuse(
         np.abs(miss_arcsec) > _FARTHEST_ARCSEC,
         "residual" if "residual" in columns else "time",
-        "puts the source over half a degree from the beam; check it, the clock and the azimuth",
+        "puts the source over half a degree from the beam; check it, the clock, and that the "
+        "azimuth is a fixed one, not the periscope's",
     )
     sigma = rate * columns.seconds("error") * np.maximum(np.abs(crossing.speed), 1e-3)
     columns.refuse(sigma <= 0, "error", "cannot be an error; correct it, or leave it blank")
+    is_odd = ~np.isin(words("role"), ("", "target", "reference"))
+    columns.refuse(is_odd, "role", "is no role; write reference or target, or leave it blank")
     is_reference = np.isin(names, names[words("role") == "reference"])
     azimuth_deg = np.round(azimuth_rad / DEG, 6) % 360
     return _Timings(names, azimuth_deg, miss_arcsec, sigma, is_reference), crossing
@@ -223,6 +227,8 @@ def _fit(
 def _unit_error(fit: Fit, timings: _Timings, settings: Settings, notes: Notes) -> float:
     scatter = float(np.nan_to_num(fit.sigma_unit_weight)) if fit.dof > 0.5 else 0.0
     if not np.isnan(timings.sigma_arcsec).all():
+        if scatter > _FAR_TOO_SMALL:
+            notes.warn(f"the timings miss by {scatter:.0f} times their errors. Look for a blunder.")
         return max(scatter, 1)
     if fit.dof < _ENOUGH_DOF:
         notes.warn(

@@ -31,6 +31,7 @@ _SEARCH_KM = 600_000  # either way, with nothing else to go by
 _MOST_CANDIDATES = 20_000
 _DECISIVE_CHI2 = 12.0
 _DRIFT_SIGMAS = 4
+_EPHEMERIS_KM = 1.0  # what a modern ephemeris and the air leave in the unit
 _FARTHEST = 0.01  # of the unit
 
 
@@ -69,6 +70,12 @@ def measure_unit(source: TableSource, request: Request) -> Unit:
         f"The unit is {_km(unit)}, from {used.n[fit.kept].sum():g} measurements; "
         f"{fit.rejected.sum()} rejected. That is the IAU's {unit - AU_KM:+.4g} km."
     )
+    room_km = _DRIFT_SIGMAS * np.hypot(unit.error, np.fmax(systematic_km, _EPHEMERIS_KM))
+    if assumed_km == AU_KM and abs(unit - AU_KM) > room_km:
+        notes.warn(
+            "the unit is far from the IAU's, for its errors. Check --target, --frequency, "
+            "radar.tag and the site."
+        )
     if budget:
         notes.inform(f"Systematic errors add to {systematic_km:.0f} km:")
         notes.remarks += [f"  {name:12}{km:8g}" for name, km in budget.items()]
@@ -205,11 +212,11 @@ def _check(used: Echoes, unit: Measured, by_doppler: Measured | None, notes: Not
             "units of the columns, and --ambiguity."
         )
     if np.isnan(unit.error):
-        notes.warn("one measurement shows no error. Add delay_error.")
+        notes.warn("one measurement shows no error. Add delay_error, or au_error.")
     if by_doppler and abs(unit - by_doppler) > _DRIFT_SIGMAS * np.hypot(
         unit.error, by_doppler.error
     ):
-        notes.warn("the delays and the Doppler shifts disagree. Check --ambiguity and radar.tag.")
+        notes.warn("the delays and the shifts disagree. Check --target, --ambiguity and radar.tag.")
     if len(np.unique(np.floor(used.day + 0.5))) > 2:
         line, span = _mean(used, n_terms=2), np.ptp(used.day)
         error = np.sqrt(line.covariance[1, 1]) * _unit_weight(used, line)

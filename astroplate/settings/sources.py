@@ -188,5 +188,6 @@ def _unknown_key(key: str) -> str:
         inside = ", ".join(name for name in FIELDS if name.startswith(key + "."))
         return f"'{key}' is a section, not a setting. Set one of: {inside}."
     same_ending = [name for name in FIELDS if name.rpartition(".")[2] == key.rpartition(".")[2]]
-    hint = f"Did you mean '{same_ending[0]}'?" if len(same_ending) == 1 else suggest(key, FIELDS)
+    offered = " or ".join(f"'{name}'" for name in same_ending)
+    hint = f"Did you mean {offered}?" if offered else suggest(key, FIELDS)
     return f"there is no setting '{key}'. {hint}"

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -173,9 +173,11 @@ class Run:
 
         entries = [parse_assignment(text) for text in self.assignments]
         entries += [Entry(_SHORTCUTS[k][0], value, _flag(k)) for k, value in self.shortcuts.items()]
-        return Request.of(
-            self.config, entries, Log(self.log, read_log(self.log)) if self.log else None
-        )
+        request = Request.of(self.config, entries)
+        if self.log is None:
+            return request
+        rows = read_log(self.log, request.settings().plate.date_order)
+        return replace(request, log=Log(self.log, rows))
 
     def inputs(self, settings: Settings, *plates: Path) -> list[Path]:
         named = (

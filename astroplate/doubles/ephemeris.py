@@ -18,7 +18,7 @@ from astroplate.plate.notes import Notes
 from astroplate.settings import Settings
 from astroplate.sky.frames import north_angle_rad
 from astroplate.sky.sphere import to_direction
-from astroplate.tables import TableSource, read_passport, read_table
+from astroplate.tables import TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.names import ORBIT_SPELLINGS
 from astroplate.tables.table import text_array
@@ -33,7 +33,7 @@ _FARTHEST_YEARS = 20_000
 def ephemeris(source: TableSource, settings: Settings, notes: Notes) -> ResultTable:
     """Orbit by orbit. Samples give one set of rows for each name: medians, with errors."""
     epochs, years = _epochs(settings)
-    passport = read_passport(settings.plate.passport)
+    passport = passport_for(settings.plate)
     columns = Columns(read_table(source, passport), passport, ORBIT_SPELLINGS)
     if wanted := settings.doubles.name:
         columns = _only(columns, wanted)

@@ -18,7 +18,7 @@ from astroplate.settings import Request, Settings
 from astroplate.settings.sources import qualified
 from astroplate.sky import frames
 from astroplate.sky.sphere import to_direction
-from astroplate.tables import Passport, Table, TableSource, read_passport, read_table
+from astroplate.tables import Passport, Table, TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.names import MEASURE_SPELLINGS
 from astroplate.units import ARCSEC, DEG
@@ -73,9 +73,9 @@ def read_pairs(source: TableSource | None, request: Request) -> list[Pair]:
     settings = request.settings()
     if source is None:
         return [_pair(settings.doubles.name or "pair", settings, None)]
-    table = read_table(source, read_passport(settings.plate.passport))
+    table = read_table(source, passport_for(settings.plate))
     settings = request.settings(qualified(table.header, HEADER_NAMES | _EQUINOX_NAME))
-    passport = read_passport(settings.plate.passport)
+    passport = passport_for(settings.plate)
     if is_two_stars(table):
         table, passport = as_measure(table, settings.catalog), Passport()
     if {heading.lower() for heading in table.columns} >= _ORBITIZE_HEADINGS:

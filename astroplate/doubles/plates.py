@@ -35,7 +35,7 @@ from astroplate.settings import Request, Settings
 from astroplate.settings.sources import qualified
 from astroplate.sky.apparent import Observer
 from astroplate.sky.projection import TangentPlane
-from astroplate.tables import TableSource, read_passport, read_table
+from astroplate.tables import TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.table import TEXT
 from astroplate.units import ARCSEC
@@ -107,9 +107,9 @@ class LongFocusPlate:
 
 def read_long_focus(source: TableSource, request: Request) -> LongFocusPlate:
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    table = read_table(source, read_passport(request.settings((), path).plate.passport))
+    table = read_table(source, passport_for(request.settings((), path).plate))
     settings, notes = request.settings(qualified(table.header, HEADER_NAMES), path), Notes()
-    columns = Columns.of(table, read_passport(settings.plate.passport))
+    columns = Columns.of(table, passport_for(settings.plate))
     columns.require("id", "x", "y")
     points = read_measures(columns, settings.plate.measuring_error, ids_may_repeat=True).points
     ids = columns.text("id")

@@ -7,6 +7,8 @@ from astroplate.notation.numbers import is_number, parse_number, plain_signs
 
 FRAME_NAMES = {"icrs": "icrs", "fk5": "fk5", "j2000": "fk5", "fk4": "fk4", "b1950": "fk4"}
 
+_PLAIN_MARKS = str.maketrans("\xa0\u2009\u202fʰᵐˢ˚", "   hms°")
+_MARK_ON_THE_POINT = re.compile(r"""(?<=\d)([s"″])(\.\d+)$""")  # as in 45s.25
 _FIELD = r"(\d+(?:[.,]\d*)?)"
 _SEXAGESIMAL = re.compile(
     rf"""([+-]?)\s*{_FIELD}\s*([hd°º:]?)
@@ -28,7 +30,8 @@ class Position:
 
 def parse_angle_deg(text: str, *, hours: bool) -> float:
     """A plain number is degrees. Sexagesimal is hours if `hours`, unless it is marked d or °."""
-    plain = plain_signs(text).replace("\xa0", " ")
+    plain = plain_signs(text).translate(_PLAIN_MARKS).replace("′′", "″")
+    plain = _MARK_ON_THE_POINT.sub(r"\2\1", plain)
     if is_number(plain):
         return parse_number(plain)
     found = _SEXAGESIMAL.fullmatch(plain)

@@ -3,7 +3,9 @@
 import math
 import re
 
-BLANKS = frozenset({"", "-", "--", "---", "nan", "null", "none", "na", "n/a", "#n/a"})
+BLANKS = frozenset(
+    {"", "-", "--", "---", "nan", "null", "none", "na", "n/a", "#n/a", "—", "–", "<na>"}
+)
 
 _MINUS_SIGNS = str.maketrans("−–‐‑", "----")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)

@@ -1,11 +1,16 @@
 """From a file to its bytes, and from bytes to text."""
 
 import codecs
+import io
+import os
+import re
 import sys
 import zlib
 from pathlib import Path
+from typing import Any
 
 from astroplate.errors import InputError
+from astroplate.notation import limits
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -13,45 +18,125 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_DECLARED = re.compile(rb"(?:^|\r)#+ *encoding *[:=] *([\w-]+)", re.MULTILINE | re.IGNORECASE)
+_SNIFFED = 8192
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
+    """`-` is standard input."""
     try:
-        return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+        if str(path) == "-":
+            data = _up_to(sys.stdin.buffer, most)
+        else:
+            with path.open("rb") as file:
+                data = None if os.fstat(file.fileno()).st_size > most else _up_to(file, most)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Name a file in it.") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check that you can read it.") from None
+    if data is None:
+        raise InputError(f"{path} is over the limit of {most // limits.MB} MB. Cut it down.")
+    return data
 
 
-def read_text(path: Path) -> str:
-    return decode(unpack(read_bytes(path), str(path)), str(path))
+def _up_to(stream: Any, most: int) -> bytes | None:
+    held = io.BytesIO()
+    while block := stream.read(limits.MB):
+        held.write(block)
+        if held.tell() > most:
+            return None
+    return held.getvalue()
 
 
-def unpack(data: bytes, source: str) -> bytes:
+def read_text(path: Path, most: int = limits.FILE_BYTES) -> str:
+    return decode(unpack(read_bytes(path, most), str(path), most), str(path))
+
+
+def unpack(data: bytes, source: str, most: int = limits.FILE_BYTES) -> bytes:
     if not data.startswith(b"\x1f\x8b"):
         return data
     import gzip
 
+    most = min(most, limits.most_unpacked_bytes(len(data)))
     try:
-        return gzip.decompress(data)
+        unpacked = _up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), most)
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{source}: the gzip data are damaged. Copy the file again.") from None
+    if unpacked is None:
+        raise too_large_unpacked(source, most)
+    return unpacked
 
 
-def decode(data: bytes, source: str) -> str:
-    """UTF-8, or any Unicode form with a byte-order mark. Every line ending becomes a newline."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+def too_large_unpacked(source: str, most: int) -> InputError:
+    return InputError(f"{source} unpacks to over the limit of {most // limits.MB} MB. Cut it down.")
+
+
+def parse_encoding(name: str) -> str:
     try:
-        text = data.decode(encoding)
+        b"12345678".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise ValueError(f"there is no encoding '{name}'; name one like cp1251 or koi8-r") from None
+    return name
+
+
+def decode(data: bytes, source: str, encoding: str | None = None, setting: str = "") -> str:
+    """Every line ending becomes a newline. `setting` is the one that gives `encoding`, if any."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _wide(data)
+    declared = _DECLARED.search(data[:_SNIFFED])
+    # An editor saves as UTF-8 without minding what a comment declares.
+    stated = encoding or (declared[1].decode() if declared and not _is_utf8(data) else None)
+    chosen = marked or stated or "utf-8"
+    try:
+        text = data.decode(parse_encoding(chosen))
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{source}, line {line}: this is not UTF-8 text. Save the file as UTF-8."
-        ) from None
+        where = f"{source}, line {len((data[: error.start] + b'.').splitlines())}"
+        if marked or stated or _is_damaged_utf8(data):
+            raise InputError(f"{where}: this is not {chosen} text. Save it as UTF-8.") from None
+        text = "\0" if b"\0" in data else _from_code_page(data, source, setting)
+    except ValueError as error:
+        raise InputError(f"{source}: {error}.") from None
+    text = text.rstrip("\0") if text.strip("\0") else text
     if "\0" in text:
-        raise InputError(f"{source} is not a text file. Save it as UTF-8 text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+        raise InputError(f"{source} is not a text file. Save it as CSV, FITS or .xlsx.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.removesuffix("\x1a").lstrip("\ufeff")
+
+
+def _wide(data: bytes) -> str | None:
+    """UTF-16 with no mark: every other byte of a table is nearly always zero."""
+    even, odd = data[:_SNIFFED:2].count(0), data[1:_SNIFFED:2].count(0)
+    if max(even, odd) < max(len(data[:_SNIFFED]) / 8, 1) or min(even, odd) > max(even, odd) / 20:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _is_utf8(data: bytes) -> bool:
+    return "\ufffd" not in data.decode(errors="replace")
+
+
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Or two files joined: a code page makes few valid sequences by chance."""
+    text = data.decode(errors="replace")
+    n_bad = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - n_bad > 2 * n_bad
+
+
+def _from_code_page(data: bytes, source: str, setting: str) -> str:
+    from astroplate.notation.code_pages import likely_code_pages
+
+    best, *rivals = likely_code_pages(data)
+    for number, line in enumerate(data.splitlines() if rivals else (), 1):
+        is_comment = line.lstrip().startswith(b"#")
+        if not is_comment and (word := re.search(rb"\w*[\x80-\xff][\w\x80-\xff]*", line)):
+            readings = (f"'{word[0].decode(p, 'replace')}' in {p}" for p in (best, *rivals))
+            remedy = f"Set {setting}" if setting else f"Add a first line '# encoding: {best}'"
+            raise InputError(
+                f"{source}, line {number}: this may be {' or '.join(readings)}. {remedy}, or save "
+                "the file as UTF-8."
+            )
+    return data.decode(best, "replace")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
-from astroplate.notation.numbers import is_number, parse_number
+from astroplate.notation.dates import iso_like
+from astroplate.notation.numbers import is_number, parse_number, plain_signs
 from astroplate.units import DAYS_PER_YEAR, J2000_JD
 
 FIRST_YEAR, LAST_YEAR = 1550, 2650
@@ -17,13 +18,11 @@ _MJD_ZERO = 2400000.5
 _B1900_JD, TROPICAL_YEAR_DAYS = 2415020.31352, 365.242198781
 CLOCK_RESOLUTION_DAYS = 0.01
 _ISO = re.compile(
-    r"""(\d{4})[-/.](\d\d?)[-/.](\d\d?)
-        (?:[T\s]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?
-        \s*(?:Z|UTC?|UT1|GMT|([+-])(\d\d):?(\d\d)?)?""",
-    re.VERBOSE,
+    r"""(\d{4})-(\d\d?)-(\d\d?)
+        (?:([.,]\d+)|[T\s]+(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d+)?))?)?
+        \s*(?:Z|UTC?|UT1|GMT)?\s*(?:([+-])(0?\d|1[0-4]):?([0-5]\d)?)?""",
+    re.VERBOSE | re.ASCII,
 )
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_MONTH = re.compile("|".join(_MONTHS))
 _TAGGED = re.compile(r"(MJD|JD|B|J|)\s*([\d.,]+)")
 _FORMS = "write it like 1910-04-01T21:00 (UT), JD 2418763.375 or 1910.25"
 
@@ -53,8 +52,8 @@ class Moment:
 
 
 def parse_time(text: str) -> Moment:
-    """ISO 8601, JD, MJD, or a year: Julian, unless it is marked B for Besselian."""
-    plain = _MONTH.sub(lambda m: f"{_MONTHS.index(m[0][:3]) + 1:02d}", text.strip().upper())
+    """A date, JD, MJD, or a year: Julian, unless it is marked B for Besselian."""
+    plain = iso_like(plain_signs(text))
     if iso := _ISO.fullmatch(plain):
         moment = _calendar_time(text, iso)
     elif (tagged := _TAGGED.fullmatch(plain)) and is_number(tagged[2]):
@@ -72,17 +71,19 @@ def from_besselian(year: Years) -> Years:
 
 
 def _calendar_time(text: str, iso: re.Match[str]) -> Moment:
-    year, month, day, hour, minute = (int(field or 0) for field in iso.groups()[:5])
-    seconds = parse_number(iso[6] or "0")
+    year, month, day, hour, minute = (int(field or 0) for field in iso.group(1, 2, 3, 5, 6))
+    seconds = parse_number(iso[7] or "0")
     try:
         when = datetime(year, month, day, hour, minute)
     except ValueError:
         when = None
     if when is None or seconds >= 61:
         raise ValueError(f"'{text}' is not on the calendar; {_FORMS}")
-    zone_hours = (-1 if iso[7] == "-" else 1) * (int(iso[8] or 0) + int(iso[9] or 0) / 60)
+    zone_hours = (-1 if iso[8] == "-" else 1) * (int(iso[9] or 0) + int(iso[10] or 0) / 60)
     days = (when - _J2000) / timedelta(days=1) + seconds / 86400 - zone_hours / 24
-    return Moment(J2000_JD + days, 0.0 if iso[4] else 1.0)
+    fraction = iso[4] or ""  # Two decimals of a day are as good as a clock.
+    resolution_days = 0.0 if iso[5] or len(fraction) > 2 else 0.1 if fraction else 1.0
+    return Moment(J2000_JD + days + parse_number(fraction or "0"), resolution_days)
 
 
 def _numbered_time(tag: str, digits: str) -> Moment:

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from astroplate.errors import InputError
-from astroplate.notation.text import decode, read_bytes
+from astroplate.notation import limits
+from astroplate.notation.text import read_text
 
 _NULLS = ("", "~", "null", "Null", "NULL")
-_DEEPEST = 8
-_MOST_ENTRIES = 100_000
 
 Value = str | list[str] | None
 
@@ -34,7 +33,7 @@ def read_entries(path: Path, skip: tuple[str, ...] = ()) -> list[Entry]:
     import yaml
 
     try:
-        root = yaml.compose(decode(read_bytes(path), str(path)), yaml.BaseLoader)
+        root = yaml.compose(read_text(path, limits.YAML_BYTES), yaml.BaseLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{path}, line {mark.line + 1}" if mark else str(path)
@@ -52,11 +51,16 @@ def read_entries(path: Path, skip: tuple[str, ...] = ()) -> list[Entry]:
 
     root.value = [pair for pair in root.value if pair[0].value not in skip]
     entries: dict[str, Entry] = {}
+    n_values = 0
     for entry in _leaves(root, (), path):
         if entry.key in entries:
             raise InputError(f"{entry.origin}: '{entry.key}' is set twice. Keep one.")
-        if len(entries) >= _MOST_ENTRIES:
-            raise InputError(f"{path}: more than {_MOST_ENTRIES} entries. Is it the right file?")
+        n_values += len(entry.value) if isinstance(entry.value, list) else 1
+        if n_values > limits.YAML_VALUES:
+            raise InputError(
+                f"{path}: over the limit of {limits.YAML_VALUES} values, with its aliases spelled "
+                "out. Is it the right file?"
+            )
         entries[entry.key] = entry
     return list(entries.values())
 
@@ -65,7 +69,7 @@ def _leaves(mapping: Any, parents: tuple[str, ...], path: Path) -> Iterator[Entr
     for name, node in mapping.value:
         origin = f"{path}, line {name.start_mark.line + 1}"
         nested_list = node.id == "sequence" and any(item.id != "scalar" for item in node.value)
-        if name.id != "scalar" or nested_list or len(parents) > _DEEPEST:
+        if name.id != "scalar" or nested_list or len(parents) > limits.YAML_DEPTH:
             raise InputError(f"{origin}: this is nested too deeply. Write 'key: value'.")
         keys = (*parents, name.value.strip().lower())
         value: Value

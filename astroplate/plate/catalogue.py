@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Array, Floats, Ints, has_nan
+from astroplate.arrays import Array, Floats, Ints, diagonal_matrices, has_nan
 from astroplate.errors import InputError
 from astroplate.notation.times import parse_time
 from astroplate.settings.schema import Catalog
 from astroplate.sky import frames
 from astroplate.sky.sphere import to_direction
 from astroplate.sky.stars import Stars
-from astroplate.tables import Table, TableSource, read_passport, read_table
+from astroplate.tables import Table, TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.hipparcos import read_hipparcos
 from astroplate.tables.keywords import declared_frame
@@ -23,9 +23,10 @@ from astroplate.tables.names import CATALOGUE_SPELLINGS
 _CUSTOMARY_EPOCH_YEAR = {"fk4": frames.B1950_YEAR, "fk5": 2000.0}
 _EQUINOXES = {"icrs": None, "fk5": 2000, "fk4": 1950}
 _FRAME_MARKS = {"1950": "fk4", "j2000": "icrs", "icrs": "icrs"}
-_DESCRIBED_EPOCH = re.compile(r"\bEp(?:och)?\s*=?\s*J?(\d{4}(?:\.\d+)?)", re.IGNORECASE)
+_DESCRIBED_EPOCH = re.compile(r"\bEp(?:och)?\s*=?\s*[JB]?(\d{4}(?:\.\d+)?)", re.IGNORECASE)
 _HIPPARCOS_NAME = re.compile(r"(?:HIP[ _-]*)?0*(\d+)(?:\.0*)?", re.IGNORECASE)
 _GAIA_NAME = re.compile(r"Gaia[ _]E?DR\d[ _](\d+)", re.IGNORECASE)
+_TYCHO_NAME = re.compile(r"(?:TYC ?)?0*(\d{1,4})[ -]+0*(\d{1,5})[ -]([1-4])", re.IGNORECASE)
 _MOST_CORRELATION = 0.999999
 
 
@@ -44,6 +45,8 @@ class Catalogue:
         return _HIPPARCOS_NAME if self.table.source == "hipparcos" else _GAIA_NAME
 
     def bare(self, name: str) -> str:
+        if not name.isdecimal() and (found := _TYCHO_NAME.fullmatch(name)):
+            return "-".join(found.groups())
         return found[1] if not name.isdecimal() and (found := self.naming.fullmatch(name)) else name
 
     @cached_property
@@ -80,7 +83,7 @@ def read_catalogue(source: TableSource, settings: Catalog, plate_year: float | N
         return catalogue_from(Columns.of(read_hipparcos()), Catalog(), plate_year)
     if isinstance(source, str) and source == "gaia":
         raise InputError("There is no file 'gaia'. Download the field, and name that file.")
-    passport = read_passport(settings.passport)
+    passport = passport_for(settings)
     columns = Columns(read_table(source, passport), passport, CATALOGUE_SPELLINGS)
     catalogue = catalogue_from(columns, settings, plate_year)
     if not len(catalogue.stars):
@@ -113,14 +116,22 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
     # The frame of a place that holds at the plate's date is that of the plate's date.
     year = np.where(np.isnan(epoch_year), plate_year or frames.B1950_YEAR, epoch_year)
     direction = to_direction(ra_rad[rows], dec_rad[rows])
-    if frame != "icrs":
-        direction[~moves] = frames.to_icrs(direction[~moves], frame, year[~moves])
-        direction[moves], motion[moves] = frames.moving_to_icrs(
-            direction[moves], motion[moves], frame, year[moves]
-        )
+    own_frames = _row_frames(columns, frame)[rows]
+    for name in ("fk4", "fk5"):
+        if (is_in := own_frames == name).any():
+            fixed, moving = is_in & ~moves, is_in & moves
+            direction[fixed] = frames.to_icrs(direction[fixed], name, year[fixed])
+            direction[moving], motion[moving] = frames.moving_to_icrs(
+                direction[moving], motion[moving], name, year[moving]
+            )
 
     place = ("ra", "dec"), np.nan_to_num(np.abs(pair("ra_error", "dec_error", "mas")))
     rate = ("pmra", "pmdec"), np.nan_to_num(np.abs(pair("pmra_error", "pmdec_error", "mas/yr")))
+    # Errors that are stated for the mean epoch of observation have grown by that of the place.
+    mean_year = np.column_stack([columns.numbers("ra_epoch"), columns.numbers("dec_epoch")])[rows]
+    mean_year += 1900 * (mean_year < 200)  # PPM leaves out the century.
+    since = diagonal_matrices(np.nan_to_num(epoch_year[:, None] - mean_year))
+    grown = since * rate[1][:, None] ** 2
     stars = Stars(
         id=_ids(columns)[rows],
         direction=direction,
@@ -128,13 +139,27 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
         motion=motion,
         parallax_rad=np.nan_to_num(columns.angles_rad("parallax", "mas")[rows]),
         radial_velocity_km_s=np.nan_to_num(columns.speeds_km_s("radial_velocity")[rows]),
-        position_covariance=_covariance(columns, rows, place, place),
-        cross_covariance=_covariance(columns, rows, place, rate),
+        position_covariance=_covariance(columns, rows, place, place) + since * grown,
+        cross_covariance=_covariance(columns, rows, place, rate) + grown,
         motion_covariance=_covariance(columns, rows, rate, rate),
         magnitude=columns.numbers("mag")[rows],
     )
     undated = bool(np.any(np.isnan(epoch_year) & moves & np.any(motion != 0, axis=1)))
     return Catalogue(columns.table, stars, rows, frame, "id" in columns, undated)
+
+
+def _row_frames(columns: Columns, frame: str) -> Array:
+    if "radesys" not in columns:
+        return np.full(len(columns.table), frame)
+    own = np.strings.lower(columns.text("radesys"))
+    columns.refuse(~np.isin(own, ["", *_EQUINOXES]), "radesys", "is not ICRS, FK5 or FK4")
+    return np.where(own == "", frame, own)
+
+
+def _described(columns: Columns) -> str:
+    """What the file says of its RA."""
+    heading = columns.headings.get("ra") or columns.headings.get("ra_h", "")
+    return columns.table.descriptions.get(heading, "")
 
 
 def _frame(columns: Columns, setting: str | None) -> str:
@@ -149,6 +174,8 @@ def _frame(columns: Columns, setting: str | None) -> str:
                 "Leave catalog.frame unset, or rename the column."
             )
         return frame
+    if not named and re.search(r"B1950|\(1950|Equinox\W*1950", _described(columns), re.IGNORECASE):
+        named = "fk4"
     system, equinox = (named, None) if named else declared_frame(columns.table.keywords)
     if system not in (None, *_EQUINOXES) or equinox not in (None, _EQUINOXES.get(system or "")):
         raise InputError(
@@ -175,7 +202,7 @@ def _epochs(
 ) -> Floats:
     """Each row's own epoch, or else the table's; NaN if nothing says."""
     heading = columns.headings.get("ra", "")
-    described = _DESCRIBED_EPOCH.search(columns.table.descriptions.get(heading, ""))
+    described = _DESCRIBED_EPOCH.search(_described(columns))
     stated = float(described[1]) if described else _header_epoch(columns.table)
     year = setting or columns.passport.epoch_year or stated or np.nan
     own = columns.years("ref_epoch")[rows]
@@ -183,7 +210,8 @@ def _epochs(
     if named_j2000 and columns.headings.get("ref_epoch", "").lower() == "epoch":
         # VizieR carries RAJ2000 to 2000, and leaves beside it the epoch that the star came from.
         own = np.where(moves, np.nan, own)
-    customary = 2000.0 if named_j2000 else _CUSTOMARY_EPOCH_YEAR.get(frame, np.nan)
+    is_j2000 = named_j2000 or heading.lower() == "ramdeg" or "J2000" in _described(columns)
+    customary = 2000.0 if is_j2000 else _CUSTOMARY_EPOCH_YEAR.get(frame, np.nan)
     fallback = np.where(moves & np.isnan(year), customary, year)
     return np.where(np.isnan(own), fallback, own)
 

@@ -15,7 +15,7 @@ from astroplate.plate.measures import Measures, marked_targets, read_measures
 from astroplate.plate.notes import Notes
 from astroplate.plate.pointings import average_pointings
 from astroplate.settings import Request, Settings
-from astroplate.tables import TableSource, read_passport, read_table
+from astroplate.tables import TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:[\d.,]+)?")
@@ -60,9 +60,9 @@ def read_exposures(
     """Stars at several times make several exposures. Otherwise there is one, and a target's own
     time says only when it was there."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    table = read_table(source, read_passport(request.settings((), path).plate.passport))
+    table = read_table(source, passport_for(request.settings((), path).plate))
     settings = request.settings(table.header, path)
-    columns = Columns.of(table, read_passport(settings.plate.passport))
+    columns = Columns.of(table, passport_for(settings.plate))
     notes = Notes()
     if settings.plate.pointings:
         columns = average_pointings(columns, row_times(columns, settings.plate.time)[0], notes)

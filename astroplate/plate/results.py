@@ -16,6 +16,7 @@ from astroplate.plate.reduction import Reduction
 from astroplate.settings import as_text
 from astroplate.sky.sphere import to_ra_dec
 from astroplate.tables.keywords import frame_cards
+from astroplate.tables.passport import BUILT_IN
 from astroplate.tables.table import TEXT, is_text, text_array
 from astroplate.tables.writing import Column, ResultTable
 from astroplate.units import DAYS_PER_YEAR, DEG, J2000_JD, MAS
@@ -104,7 +105,7 @@ def input_hashes(plate: Plate, pairing: Pairing | None) -> dict[str, str]:
     for name in filter(
         None, (settings.plate.passport, settings.catalog.passport, settings.camera.file)
     ):
-        hashes[name] = hashlib.sha256(read_bytes(Path(name))).hexdigest()
+        hashes[name] = hashlib.sha256(read_bytes(BUILT_IN.get(name, Path(name)))).hexdigest()
     return hashes
 
 

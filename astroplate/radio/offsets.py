@@ -29,7 +29,7 @@ from astroplate.solver import (
     fit_robust,
     student_factor,
 )
-from astroplate.tables import TableSource, read_passport, read_table
+from astroplate.tables import TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.names import TIMING_SPELLINGS
 from astroplate.tables.table import TEXT, text_array
@@ -62,7 +62,7 @@ class Offsets:
 
 
 def measure_offsets(source: TableSource, request: Request) -> Offsets:
-    passport = read_passport(request.settings().plate.passport)
+    passport = passport_for(request.settings().plate)
     table = read_table(source, passport)
     settings, notes = request.settings(table.header), Notes()
     timings, crossing = _read(Columns(table, passport, TIMING_SPELLINGS), settings)

@@ -18,7 +18,7 @@ from astroplate.radio.view import Earth, Source, View
 from astroplate.settings import Settings
 from astroplate.sky.apparent import AU_KM
 from astroplate.sky.sphere import to_direction
-from astroplate.tables import Passport, TableSource, read_passport, read_table
+from astroplate.tables import Passport, TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.names import APPARENT_SPELLINGS, EPHEMERIS_SPELLINGS
 from astroplate.units import ARCSEC, DEG, J2000_JD
@@ -30,7 +30,7 @@ _ROUGH_ARCSEC, _WORST_ARCSEC = 2, 60
 
 def tabulated_source(source: TableSource, settings: Settings, notes: Notes) -> Source:
     """The path is interpolated as a geocentric vector, which runs nearly straight in a flyby."""
-    passport = read_passport(settings.catalog.passport)
+    passport = passport_for(settings.catalog)
     table = read_table(source, passport)
     columns, apparent = (
         Columns(table, passport, EPHEMERIS_SPELLINGS),

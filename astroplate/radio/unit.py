@@ -15,7 +15,7 @@ from astroplate.settings.schema import Budget
 from astroplate.settings.sources import qualified
 from astroplate.sky.apparent import AU_KM
 from astroplate.solver import Fit, Problem, Rejection, fit_linear, fit_robust, student_factor
-from astroplate.tables import TableSource, read_passport, read_table
+from astroplate.tables import TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.names import ECHO_SPELLINGS
 from astroplate.tables.table import text_array
@@ -44,7 +44,7 @@ class Unit:
 
 
 def measure_unit(source: TableSource, request: Request) -> Unit:
-    passport = read_passport(request.settings().plate.passport)
+    passport = passport_for(request.settings().plate)
     table = read_table(source, passport)
     settings, notes = request.settings(qualified(table.header, _HEADER_NAMES)), Notes()
     columns = Columns(table, passport, ECHO_SPELLINGS)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from astroplate.notation.angles import Position, parse_any_position, parse_position
 from astroplate.notation.numbers import Measured
+from astroplate.notation.text import parse_encoding
 from astroplate.notation.times import Moment, parse_time
 from astroplate.settings import values
 from astroplate.settings.values import (
@@ -18,7 +19,11 @@ from astroplate.settings.values import (
 
 CONFIG_FORMAT = 1
 # Words that stand where a path otherwise would.
-BUILT_IN = {"catalog.file": ("hipparcos",), "forecast.layout": ("disc", "ring")}
+BUILT_IN = {
+    "catalog.file": ("hipparcos",),
+    "catalog.passport": ("tycho2", "ucac4", "sao", "ppm", "hip2"),
+    "forecast.layout": ("disc", "ring"),
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,9 @@ class Plate:
     mirrored: bool | None = setting(None, values.switch)
     measuring_error: float | None = setting(None, positive)
     passport: str | None = setting(None, str, is_path=True)
+    encoding: str | None = setting(None, parse_encoding)
+    table: str | None = setting(None, str)
+    date_order: str | None = setting(None, choice(("dmy", "mdy")))
     pointings: bool = setting(False, choice({"average": True} | values.SWITCH))
     targets: str | None = setting(None, choice(("satellite",)))
 
@@ -56,6 +64,8 @@ class Catalog:
     frame: str | None = setting(None, values.frame)
     epoch: float | None = setting(None, values.epoch_year)
     passport: str | None = setting(None, str, is_path=True)
+    encoding: str | None = setting(None, parse_encoding)
+    table: str | None = setting(None, str)
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,11 @@ from astroplate.errors import InputError
 from astroplate.notation.yaml_text import Entry
 from astroplate.tables.keywords import settings_from_keywords
 from astroplate.tables.names import SPELLINGS
+from astroplate.tables.passport import Passport
 from astroplate.tables.table import TEXT, Table, text_array
 
 
-def read_fits(data: bytes, source: str) -> Table:
+def read_fits(data: bytes, source: str, passport: Passport) -> Table:
     """The first table, or the objects of a FITS_LDAC file with their image's header."""
     with _reading(source, "FITS"), fits.open(io.BytesIO(data)) as hdus:
         tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
@@ -29,25 +30,30 @@ def read_fits(data: bytes, source: str) -> Table:
                 f"{source} holds no table. If it is an image, measure it first, with SExtractor "
                 "for example."
             )
-        if len(image_headers) > 1:
+        if len(image_headers) > 1 and not passport.table:
             raise InputError(
-                f"{source} holds {len(image_headers)} frames. Split it, and reduce each alone."
+                f"{source} holds {len(image_headers)} frames. Set {passport.section}.table to the "
+                "number of one."
             )
-        keywords = {**hdus[0].header, **tables[0].header}
-        for hdu in image_headers:
+        index = passport.choose([hdu.name for hdu in tables], source)
+        header = tables[index].header
+        keywords = {**hdus[0].header, **header}
+        for hdu in image_headers[index : index + 1]:
             keywords |= _ldac_header(hdu)
-        table = AstropyTable.read(tables[0], unit_parse_strict="silent")
+        table = AstropyTable.read(tables[index], unit_parse_strict="silent")
         for number, column in enumerate(table.itercols(), 1):
-            column.description = str(keywords.get(f"TCOMM{number}", "")) or column.description
+            comment = keywords.get(f"TCOMM{number}") or header.comments[f"TTYPE{number}"]
+            column.description = str(comment) or column.description
         return from_astropy(table, source, keywords)
 
 
-def read_votable(data: bytes, source: str) -> Table:
+def read_votable(data: bytes, source: str, passport: Passport) -> Table:
     from astropy.io import votable
 
     with _reading(source, "VOTable"):
         document = votable.parse(io.BytesIO(data), verify="ignore")
-        first = document.get_first_table()
+        tables = list(document.iter_tables()) or [document.get_first_table()]
+        first = tables[passport.choose([(t.name or "").replace("/", "_") for t in tables], source)]
         keywords = {item.name: item.value for item in (*first.params, *first.infos)}
         keywords = _coordinate_system(document, first) | keywords
         return from_astropy(first.to_table(use_names_over_ids=True), source, keywords)

@@ -41,6 +41,15 @@ def settings_from_keywords(keywords: Mapping[str, Any], source: str) -> tuple[En
     return tuple(entries.values())
 
 
+def with_mid_exposure(header: tuple[Entry, ...]) -> tuple[Entry, ...]:
+    """A text header may copy FITS keywords, which give the exposure's start."""
+    given = {e.key.upper().replace("_", "-"): str(e.value) for e in header if e.value}
+    if "TIME" in given or "PLATE.TIME" in given or not (found := _mid_exposure(given)):
+        return header
+    origin = next(e.origin for e in header if e.key.upper().replace("_", "-") == found[0])
+    return (*header, Entry("time", found[1], origin))
+
+
 def _mid_exposure(given: Mapping[str, str]) -> tuple[str, str] | None:
     """The keyword that gives the time, and the time as text."""
     for key, prefix in (("DATE-AVG", ""), ("MJD-AVG", "MJD ")):

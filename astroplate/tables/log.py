@@ -14,9 +14,10 @@ _PLATE_COLUMNS = ("plate", "file", "filename", "path")
 _USUAL_COLUMNS = (*_PLATE_COLUMNS, "time", "date", "centre", "temperature", "pressure")
 
 
-def read_log(path: Path) -> dict[str, list[Entry]]:
+def read_log(path: Path, date_order: str | None = None) -> dict[str, list[Entry]]:
     """Each plate's entries, under its name as the log writes it."""
-    table = read_table(path, Passport(columns={name: name for name in _USUAL_COLUMNS}))
+    usual = {name: name for name in _USUAL_COLUMNS}
+    table = read_table(path, Passport(columns=usual, section="", date_order=date_order))
     keys = {re.sub(r"[ \-]", "_", split_unit(heading)[0]): heading for heading in table.columns}
     column = next((keys.pop(name) for name in _PLATE_COLUMNS if name in keys), None)
     if column is None:

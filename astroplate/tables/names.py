@@ -12,7 +12,7 @@ _SPELLINGS = {
     "major_angle": "errthetawin_image errtheta_image",
     "flux": "flux_auto flux_best flux_win flux_iso flux_aper",
     "mag": "magnitude mag_auto mag_best mag_win mag_iso mag_aper phot_g_mean_mag gmag hpmag vmag "
-    "vtmag rmag bmag jmag",
+    "vtmag f.mag rmag bmag jmag",
     "colour": "color bp_rp bp-rp b-v b_v",
     "role": "",
     "kind": "",
@@ -20,10 +20,11 @@ _SPELLINGS = {
     "exposure": "",
     "distance": "range",
     "distance_error": "",
-    "ra": "ra_icrs raicrs ra_deg radeg raj2000 ra_j2000 _raj2000 rarad index_ra right_ascension "
-    "rab1950 ra_b1950 ra1950",
-    "dec": "de_icrs dec_icrs deicrs dec_deg dedeg dej2000 decj2000 dec_j2000 _dej2000 derad "
-    "index_dec de declination deb1950 dec_b1950 de1950 dec1950",
+    "ra": "ramdeg ra_icrs raicrs ra_deg radeg raj2000 ra_j2000 _raj2000 rarad index_ra right_ascension "
+    "rab1950 ra_b1950 ra1950 ra_1950 ra_2000 ra2000 _ra.icrs",
+    "dec": "demdeg de_icrs dec_icrs deicrs dec_deg dedeg dej2000 decj2000 dec_j2000 _dej2000 derad "
+    "index_dec de declination deb1950 dec_b1950 de1950 dec1950 dec_1950 dec_2000 "
+    "de_j2000 de_b1950 de2000 dec2000 _de.icrs",
     "ra_h": "rah",
     "ra_m": "ram",
     "ra_s": "ras",
@@ -31,8 +32,8 @@ _SPELLINGS = {
     "dec_d": "ded decd de_d",
     "dec_m": "dem decm de_m",
     "dec_s": "des decs de_s",
-    "ra_error": "ra_err e_ra e_ra_icrs e_raj2000 e_rarad",
-    "dec_error": "dec_err e_dec e_de e_de_icrs e_dej2000 e_derad",
+    "ra_error": "ra_err e_ramdeg e_ra e_ra_icrs e_raicrs e_raj2000 e_rarad e_radeg",
+    "dec_error": "dec_err e_demdeg e_dec e_de e_de_icrs e_deicrs e_dej2000 e_derad e_dedeg",
     "pmra": "pm_ra pm_ra_cosdec pmra_cosdec",
     "pmdec": "pmde pm_dec pm_de",
     "pmra_error": "pmra_err e_pmra",
@@ -40,6 +41,9 @@ _SPELLINGS = {
     "parallax": "plx",
     "radial_velocity": "rv rvdr2 radvel",
     "ref_epoch": "epoch",
+    "ra_epoch": "epram epra",
+    "dec_epoch": "epdem epde",
+    "radesys": "",
     "ra_dec_corr": "radecor",
     "ra_pmra_corr": "rapmracor",
     "ra_pmdec_corr": "rapmdecor",
@@ -153,11 +157,14 @@ _KNOWN = {"x", "y"} | {
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """'RA (deg)' and 'ra [deg]' both give ('ra', 'deg')."""
+    """'RA (deg)' and 'ra [deg]' both give ('ra', 'deg'); 'RA (J2000)' gives ('ra_j2000', '')."""
     name, bracket, unit = heading.replace("[", "(").partition("(")
     if not (bracket and unit.rstrip().endswith((")", "]"))):
         name, unit = heading, ""
-    return name.strip().lower(), unit.strip(" )]")
+    name, unit = name.strip().lower(), unit.strip(" )]")
+    frame = unit.lower().removesuffix(".0")
+    is_frame = name in ("ra", "dec", "de") and frame in ("icrs", "j2000", "b1950", "2000", "1950")
+    return (f"{name}_{frame}", "") if is_frame else (name, unit)
 
 
 def is_known_name(heading: str) -> bool:

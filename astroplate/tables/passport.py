@@ -1,17 +1,19 @@
 """A passport: a small YAML file that describes a table which does not describe itself."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-from astroplate.errors import InputError, suggest
+from astroplate.errors import InputError, listed, suggest
 from astroplate.notation.angles import FRAME_NAMES
 from astroplate.notation.times import parse_time
 from astroplate.notation.yaml_text import read_entries
 from astroplate.tables.names import OUR_NAMES
 
 PASSPORT_FORMAT = 1
-_KEYS = ("format", "frame", "epoch", "skip", "columns", "bytes", "units")
+BUILT_IN = {path.stem: path for path in Path(__file__).with_name("passports").glob("*.yaml")}
+_KEYS = ("format", "frame", "epoch", "skip", "omit", "columns", "bytes", "units")
 
 
 @dataclass(frozen=True)
@@ -24,19 +26,46 @@ class Passport:
     units: dict[str, str] = field(default_factory=dict)
     frame: str | None = None
     epoch_year: float | None = None
-    skip: int = 0  # lines above fixed-width data
+    skip: int = 0  # lines above the data
+    omit: tuple[int, int] | None = None  # A row with anything in these bytes is left out.
+    # From the settings of this section:
+    section: str = "plate"
+    encoding: str | None = None
+    table: str | None = None
+    date_order: str | None = None
 
     @property
     def file_names(self) -> set[str]:
         return {heading.lower() for heading in self.columns.values() if not heading.isdecimal()}
+
+    def choose(self, names: list[str], source: str) -> int:
+        """The index of the table asked for, by name or by number from 1; or else 0."""
+        for index, name in enumerate(names):
+            if (self.table or "1").lower().replace("/", "_") in (str(index + 1), name.lower()):
+                return index
+        choices = listed(f"{k} {name}".strip() for k, name in enumerate(names, 1))
+        raise InputError(
+            f"{source} has no table '{self.table}'. Set {self.section}.table to one of: {choices}."
+        )
+
+
+def passport_for(settings: Any) -> Passport:
+    """With all else that the `plate` or the `catalog` settings say of reading a file."""
+    return replace(
+        read_passport(settings.passport),
+        section=type(settings).__name__.lower(),
+        encoding=settings.encoding,
+        table=settings.table,
+        date_order=getattr(settings, "date_order", None),
+    )
 
 
 def read_passport(path: str | None) -> Passport:
     if path is None:
         return Passport()
     columns, byte_ranges, units = {}, {}, {}
-    frame, epoch_year, skip = None, None, 0
-    for entry in read_entries(Path(path)):
+    frame, epoch_year, skip, omit = None, None, 0, None
+    for entry in read_entries(BUILT_IN.get(path, Path(path))):
         if entry.value is None:
             continue
         key, _, name = entry.key.partition(".")
@@ -47,6 +76,8 @@ def read_passport(path: str | None) -> Passport:
                 columns[name] = text
             elif key == "bytes":
                 byte_ranges[name] = _byte_range(text)
+            elif key == "omit":
+                omit = _byte_range(text)
             elif key == "units":
                 units[name] = text
             elif key == "epoch":
@@ -64,7 +95,7 @@ def read_passport(path: str | None) -> Passport:
             raise InputError(f"{entry.origin}: {sentence}") from None
     if columns and byte_ranges:
         raise InputError(f"{path}: it has both 'columns' and 'bytes'. Keep the one that applies.")
-    return Passport(path, columns, byte_ranges, units, frame, epoch_year, skip)
+    return Passport(path, columns, byte_ranges, units, frame, epoch_year, skip, omit)
 
 
 def _check_key(key: str, name: str) -> None:

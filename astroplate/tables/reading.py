@@ -2,20 +2,31 @@
 
 import hashlib
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from astroplate.errors import InputError
+from astroplate.notation import limits
 from astroplate.notation.text import decode, read_bytes, unpack
-from astroplate.tables import double_stars
+from astroplate.tables import astrom, cds, double_stars
+from astroplate.tables.dating import with_plain_dates
 from astroplate.tables.delimited import read_text_table
+from astroplate.tables.fixed_width import read_fixed_width
 from astroplate.tables.horizons import is_horizons, read_horizons
-from astroplate.tables.passport import Passport
+from astroplate.tables.passport import Passport, read_passport
+from astroplate.tables.preamble import NoNamesError
 from astroplate.tables.table import Table
 
 # A path or an astropy Table; naming that class here would import astropy.
 TableSource = str | os.PathLike[str] | Any
+
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FIRST_LINES = {
+    "hip2": re.compile(r"[ \d]{6} [ \d]{3} \d \d [ \d]{2}\.\d{10} [ \-\d]{2}\.\d{10} .{200,}"),
+    "tycho2": re.compile(r"\d{4} \d{5} \d\|[ PX]\|.{12}\|.{12}\|.{150,}"),
+}
 
 
 def read_table(source: TableSource, passport: Passport | None = None) -> Table:
@@ -25,9 +36,11 @@ def read_table(source: TableSource, passport: Passport | None = None) -> Table:
         from astroplate.tables.astropy_in import from_astropy
 
         table = from_astropy(source, "the table")
+    if len(table.columns) > limits.COLUMNS:
+        raise InputError(f"{table.source} has over {limits.COLUMNS} columns. Keep fewer.")
     if not len(table):
         raise InputError(f"{table.source} has no rows. Check that it is the right file, and whole.")
-    return table
+    return with_plain_dates(table, passport and passport.date_order)
 
 
 def _read_file(path: Path, passport: Passport) -> Table:
@@ -36,19 +49,56 @@ def _read_file(path: Path, passport: Passport) -> Table:
     if data.startswith(b"SIMPLE  ="):
         from astroplate.tables.astropy_in import read_fits
 
-        table = read_fits(data, source)
-    elif b"<VOTABLE" in data[:4096] or data.lstrip().startswith(b"<?xml"):
+        table = read_fits(data, source, passport)
+    elif b"<VOTABLE" in data[:4096] or data[:4096].lstrip().startswith(b"<?xml"):
         from astroplate.tables.astropy_in import read_votable
 
-        table = read_votable(data, source)
-    elif (text := decode(data, source)).lstrip().startswith("# %ECSV"):
+        table = read_votable(data, source, passport)
+    elif data.startswith(_ZIP):
+        from astroplate.tables.spreadsheet import sheet_as_text
+
+        table = _read_text(sheet_as_text(data, source, passport), path, passport)
+    elif data.startswith(_OLD_EXCEL):
+        raise InputError(f"{source} is in Excel's old format. Save it as .xlsx or CSV.")
+    else:
+        setting = passport.section and f"{passport.section}.encoding"
+        table = _read_text(decode(data, source, passport.encoding, setting), path, passport)
+    return replace(table, sha256=hashlib.sha256(stored).hexdigest())
+
+
+def _read_text(text: str, path: Path, passport: Passport) -> Table:
+    source, lines = str(path), text.split("\n")
+    if len(longest := max(lines, key=len)) > limits.LINE_CHARACTERS:
+        raise InputError(
+            f"{source}, line {lines.index(longest) + 1}: it is over the limit of "
+            f"{limits.LINE_CHARACTERS} characters. Check that the file is a table."
+        )
+    if text[:100].lstrip().startswith("# %ECSV"):
         from astroplate.tables.astropy_in import read_ecsv
 
-        table = read_ecsv(text, source)
-    elif is_horizons(text):
-        table = read_horizons(text.split("\n"), source)
-    elif reader := double_stars.reader_for(text):
-        table = reader(text.split("\n"), source)
-    else:
-        table = read_text_table(text, source, passport, path.parent)
-    return replace(table, sha256=hashlib.sha256(stored).hexdigest())
+        return read_ecsv(text, source)
+    if passport.byte_ranges:
+        return read_fixed_width(lines, source, passport)
+    if is_horizons(text):
+        return read_horizons(lines, source)
+    if reader := double_stars.reader_for(text):
+        return reader(lines, source)
+    if cds.is_vizier(text):
+        return cds.read_vizier(lines, source, passport)
+    if astrom.is_astrom(text):
+        return astrom.read_astrom(lines, source, passport)
+    if name := next((n for n, form in _FIRST_LINES.items() if form.match(lines[0])), None):
+        return _well_known(lines, source, read_passport(name))
+    if text.startswith("#Table: ") and (table := cds.read_with_readme(lines, path)):
+        return table
+    try:
+        return read_text_table(lines, source, passport, path.parent)
+    except NoNamesError:
+        if table := cds.read_with_readme(lines, path):
+            return table
+        raise
+
+
+def _well_known(lines: list[str], source: str, own: Passport) -> Table:
+    keywords = {"RADESYS": own.frame, "REF_EPOCH": own.epoch_year}
+    return replace(read_fixed_width(lines, source, own), units=own.units, keywords=keywords)

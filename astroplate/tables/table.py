@@ -1,5 +1,6 @@
 """A table as it stands in its file: named columns, and where each row came from."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -90,7 +91,21 @@ class Table:
                 return values
         except (ValueError, TypeError):
             pass
+        self._check_one_decimal_mark(name)
         return self.parsed(name, parse)
+
+    def _check_one_decimal_mark(self, name: str) -> None:
+        """Beside 12.5, the comma of 1,234 may part thousands; and so the point, beside 12,5."""
+        cells = self.text(name)
+        for mark, other in (",.", ".,"):
+            rows = np.flatnonzero(np.strings.find(cells, mark) >= 0)
+            form = re.compile(rf"[+-]?[1-9]\d?\d?[{mark}]\d{{3}}")
+            is_mixed = len(rows) and (np.strings.find(cells, other) >= 0).any()
+            if is_mixed and all(map(form.fullmatch, cells[rows].tolist())):
+                raise InputError(
+                    f"{self.where(rows[0])}, column {name}: '{cells[rows[0]]}' may be thousands, as "
+                    "other rows have another decimal mark. Use one, and none for thousands."
+                )
 
     def parsed(self, name: str, parse: Callable[[str], float]) -> Floats:
         """Every cell that is not blank, through `parse`."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from astroplate.arrays import Array, Ints, chunks
 from astroplate.notation.decimals import comma_rows, is_printable
+from astroplate.notation.formulas import guarded
 from astroplate.tables.table import Table, is_text
 from astroplate.version import __version__
 
@@ -118,7 +119,10 @@ def _cells(column: Column, rows: slice) -> list[str]:
 
 
 def _quoted(cells: list[str]) -> list[str]:
-    if not _NEEDS_QUOTES.search("\0".join(["", *cells])):
+    joined = "\0".join(["", *cells])
+    if any(f"\0{mark}" in joined for mark in "'=+-@\t\r"):
+        cells = list(map(guarded, cells))
+    if not _NEEDS_QUOTES.search(joined):
         return cells
     return [
         '"' + c.replace('"', '""') + '"' if _NEEDS_QUOTES.search("\0" + c) else c for c in cells

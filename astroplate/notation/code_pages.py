@@ -1,0 +1,47 @@
+"""Which of the old code pages a text is in, judged by how its words would read in each."""
+
+import math
+import re
+from itertools import islice, pairwise
+
+CODE_PAGES = ("cp1251", "cp1252", "koi8-r", "cp866")
+
+# Rough shares of running text, in tenths of a per cent.
+_SHARES = {
+    letter: share / 1000
+    for letters, share in {
+        "оеаинт": 75, "срвлкмдпу": 36, "яыьгзбчй": 17, "хжшюц": 7, "щэфёіїє": 3, "ъ": 0.5,
+        "éèáàäöüóíçñ": 40, "âãåæêëîïòôõøúùûýßšž": 10, "°±µ№–—’“”«»×²\xa0": 15,
+    }.items()
+    for letter in letters
+}  # fmt: skip
+_RARE = 1e-5
+_WORD = re.compile(rb"(?<![A-Za-z])\d?[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
+_MOST_WORDS = 3000
+_DECISIVE = 3.0  # the log of the odds
+
+
+def likely_code_pages(data: bytes) -> list[str]:
+    """The likeliest, and then any that would read otherwise and cannot be ruled out."""
+    words = {found[0] for found in islice(_WORD.finditer(data), _MOST_WORDS)}
+    pages = {tuple(w.decode(page, "replace") for w in words): page for page in CODE_PAGES[::-1]}
+    scores = {page: sum(map(_log_chance, reading)) for reading, page in pages.items()}
+    ranked = sorted(scores, key=scores.__getitem__, reverse=True)
+    return [page for page in ranked if scores[page] > scores[ranked[0]] - _DECISIVE]
+
+
+def _log_chance(word: str) -> float:
+    score = sum(math.log(_SHARES.get(c.lower(), _RARE)) for c in word if not c.isascii())
+    kinds = "".join(map(_kind, word))
+    for (a, b), pair in zip(pairwise(word), pairwise(kinds), strict=True):
+        score -= 5 * (a.islower() and b.isupper()) + 0.4 * (a.isupper() and b.isupper())
+        score -= 4 * (set(pair) == {"c", "p"}) + 3 * (pair == ("a", "a"))
+        score += 5 * (a.isdigit() and b == "°")
+    return score - 4 * ("a" in kinds and "p" not in kinds)
+
+
+def _kind(character: str) -> str:
+    """A plain, accented or Cyrillic letter, or none."""
+    if not character.isalpha() or character == "µ":
+        return "-"
+    return "p" if character.isascii() else "c" if character >= "\u0400" else "a"

@@ -1,0 +1,61 @@
+"""The many ways of writing a calendar date and a clock, brought to ISO 8601."""
+
+import re
+
+SLASHED = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4})(?!\d)")
+
+_MONTH = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
+_NAME = rf"(?P<m>{'|'.join(_MONTH)})[A-Z]*\.?"
+_DAY = r"(?P<d>\d\d?(?:[.,]\d+(?![\d:]))?)"
+_FORMS = tuple(
+    re.compile(form + r"(?!\d)")
+    for form in (
+        r"(?P<y>\d{4})[-/. ] *(?P<m>\d\d?)(?:[-/]| +)" + _DAY,
+        r"(?P<y>\d{4})\.(?P<m>\d\d?)\." + _DAY,
+        r"(?P<y>1[5-9]\d\d|2[0-6]\d\d)(?P<m>\d\d)(?P<d>\d\d)(?!\.)",
+        r"(?P<d>\d\d?)\.(?P<m>\d\d?)\.(?P<y>\d{4})",
+        rf"(?P<y>\d{{4}})[-/., ]*{_NAME}[-/ ]*{_DAY}",
+        rf"(?P<d>\d\d?)(?:ST|ND|RD|TH)?[-/. ]*{_NAME}[-/, ]*(?P<y>\d{{4}})",
+        rf"{_NAME} *(?P<d>\d\d?)(?:ST|ND|RD|TH)?[, ]+(?P<y>\d{{4}})",
+    )
+)
+_SPELLED_CLOCK = re.compile(r"(\d\d?)H *(\d\d)M?(?: *([\d.,]+)S)?")
+_PACKED_CLOCK = re.compile(r"^T(\d\d)(\d\d)(\d\d)?")
+_HALF_DAY = re.compile(r"(\d\d?)(:[\d:.]+) *([AP])M")
+
+
+def in_order(text: str, order: str) -> str:
+    """With any date like 03/04/1975 in ISO; `order` is dmy or mdy."""
+    day, month = (1, 2) if order == "dmy" else (2, 1)
+    return SLASHED.sub(lambda found: f"{found[3]}-{found[month]:0>2}-{found[day]:0>2}", text)
+
+
+def orders_of(text: str) -> set[str]:
+    """Those in which it can be read."""
+    if not (found := SLASHED.match(text)):
+        return {"dmy", "mdy"}
+    return {order for order, month in (("dmy", 2), ("mdy", 1)) if int(found[month]) <= 12}
+
+
+def iso_like(text: str) -> str:
+    """In upper case; the day may keep a fraction. Other text comes back much as it was."""
+    plain = " ".join(text.upper().split())
+    if SLASHED.match(plain):
+        readings = sorted({in_order(plain, order) for order in orders_of(plain)})
+        if len(readings) > 1:
+            raise ValueError(
+                f"'{text}' may be {readings[0][:10]} or {readings[1][:10]}; write it so, or for a "
+                "table set plate.date_order to dmy or mdy"
+            )
+        plain = readings[0] if readings else plain
+    if not (found := next(filter(None, (form.match(plain) for form in _FORMS)), None)):
+        return plain
+    month = found["m"] if found["m"].isdigit() else _MONTH.index(found["m"]) + 1
+    clock = _SPELLED_CLOCK.sub(_with_colons, plain[found.end() :].lstrip(","))
+    clock = _PACKED_CLOCK.sub(lambda parts: "T" + _with_colons(parts), clock)
+    clock = _HALF_DAY.sub(lambda c: f"{int(c[1]) % 12 + 12 * (c[3] == 'P')}{c[2]}", clock)
+    return f"{found['y']}-{month}-{found['d']}{clock}"
+
+
+def _with_colons(parts: re.Match[str]) -> str:
+    return ":".join(filter(None, parts.groups()))

@@ -1,0 +1,16 @@
+"""How large an input may be. Each limit is far above real use."""
+
+MB = 2**20
+FILE_BYTES = 2048 * MB
+YAML_BYTES = 4 * MB
+YAML_DEPTH = 8
+YAML_VALUES = 100_000
+LINE_CHARACTERS = 1_000_000
+COLUMNS = 5000
+
+_FREELY_UNPACKED_BYTES = 64 * MB
+_MOST_COMPRESSION = 200  # Tables shrink about tenfold.
+
+
+def most_unpacked_bytes(packed_bytes: int) -> int:
+    return min(max(_FREELY_UNPACKED_BYTES, _MOST_COMPRESSION * packed_bytes), FILE_BYTES)

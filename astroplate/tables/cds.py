@@ -1,0 +1,80 @@
+"""What the CDS serves: VizieR's text, and fixed columns described by a ReadMe."""
+
+import re
+from dataclasses import replace
+from fnmatch import fnmatch
+from pathlib import Path
+
+import numpy as np
+
+from astroplate.notation import limits
+from astroplate.notation.text import read_text
+from astroplate.tables.delimited import read_text_table
+from astroplate.tables.fixed_width import is_rule, read_fixed_width
+from astroplate.tables.passport import Passport
+from astroplate.tables.table import Table
+
+_COLUMN = re.compile(r"#Column\s+(\S+)\s+\(\S+\)\s+(.*)")
+_SECTION = re.compile(r"^Byte-by-byte Description of (?:file)?:?(.*)", re.IGNORECASE | re.MULTILINE)
+_FIELD = re.compile(r"^ *(\d+)(?: *- *(\d+))? +\d*[AIFED][\d.]+ +(\S+) +(\S+) *(.*)", re.MULTILINE)
+_MOST_HEAD_LINES = 40
+
+
+def is_vizier(text: str) -> bool:
+    return "\n#Column" in text[:200_000] and any(map(_COLUMN.match, text[:200_000].split("\n")))
+
+
+def read_vizier(lines: list[str], source: str, passport: Passport) -> Table:
+    """The first of its tables that has rows, unless another is asked for."""
+    starts = [k for k, line in enumerate(lines) if line.startswith("#Table")] or [0]
+    spans = list(zip(starts, [*starts[1:], len(lines)], strict=True))
+    if passport.table:
+        spans = [spans[passport.choose([lines[k][6:].strip("\t :") for k in starts], source)]]
+    filled = [(a, b) for a, b in spans if sum(line[:1] not in "#" for line in lines[a:b]) > 3]
+    first, last = (filled or spans)[0]
+    own = lines[first:last]
+    described = {found[1]: found[2] for found in filter(None, map(_COLUMN.match, own))}
+    bare = [""] * first + ["" if line.startswith("#") else line for line in own]
+    table = read_text_table(bare + [""] * (last < len(lines)), source, passport, None)
+    ids = [name for name, words in described.items() if "meta.id;meta.main" in words]
+    return _with_id(replace(table, descriptions=described), ids)
+
+
+def _with_id(table: Table, main: list[str]) -> Table:
+    if {"TYC1", "TYC2", "TYC3"} <= set(table.columns):
+        region, number, part = (table.text(f"TYC{k}") for k in (1, 2, 3))
+        ids = np.strings.add(np.strings.add(region + "-", number + "-"), part)
+    elif len(main) == 1 and main[0] in table.columns:
+        ids = table.text(main[0])
+    else:
+        return table
+    return replace(table, columns=table.columns | {"id": ids})
+
+
+def read_with_readme(lines: list[str], path: Path) -> Table | None:
+    """None unless a ReadMe beside the file describes it. Both names may have a prefix."""
+    for readme in sorted(path.parent.glob("*[Rr][Ee][Aa][Dd][Mm][Ee]*")):
+        text = read_text(readme, limits.YAML_BYTES) if readme.is_file() else ""
+        parts = _SECTION.split(text)[1:]
+        for files, section in zip(parts[::2], parts[1::2], strict=True):
+            patterns = [
+                f"{start}{name}*"
+                for name in files.replace(",", " ").split()
+                for start in ("", "*[_.-]")
+            ]
+            if any(fnmatch(path.name, pattern) for pattern in patterns):
+                return _described(lines, str(path), section, str(readme))
+    return None
+
+
+def _described(lines: list[str], source: str, section: str, readme: str) -> Table:
+    fields = [f for f in _FIELD.findall(section.partition("\nNote")[0]) if f[3] != "---"]
+    rules = [k for k, line in enumerate(lines[:_MOST_HEAD_LINES], 1) if is_rule(line)]
+    ranges = {label: (int(first), int(last or first)) for first, last, _, label, _ in fields}
+    skip = rules[1] if len(rules) > 1 else 0  # The web export puts its titles between two rules.
+    table = read_fixed_width(lines, source, Passport(readme, byte_ranges=ranges, skip=skip))
+    for *_, label, words in fields:
+        if null := re.match(r"(?:\S*?)\?=(\S+)", words):
+            table.columns[label][table.columns[label] == null[1]] = ""
+    units, described = ({field[3]: field[k] for field in fields} for k in (2, 4))
+    return _with_id(replace(table, units=units, descriptions=described), [])

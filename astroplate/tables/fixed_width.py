@@ -1,0 +1,69 @@
+"""Text whose columns are told by where they stand."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from astroplate.errors import InputError
+from astroplate.tables.passport import Passport
+from astroplate.tables.table import Table, text_array
+
+
+def holds_data(line: str) -> bool:
+    return line.lstrip()[:1] not in ("", "#")
+
+
+def is_rule(line: str) -> bool:
+    return not line.strip("-=_ \t|+:;,") and any(mark * 3 in line for mark in "-=_")
+
+
+def read_fixed_width(lines: list[str], source: str, passport: Passport) -> Table:
+    numbered = enumerate(lines[passport.skip :], passport.skip + 1)
+    rows = [(n, line) for n, line in numbered if holds_data(line) and not is_rule(line)]
+    if len(rows) > 1 and rows[-1][0] == len(lines):
+        shortest = min(len(line.rstrip()) for _, line in rows[:-1])
+        if len(rows[-1][1]) < min(shortest, max(last for _, last in passport.byte_ranges.values())):
+            raise cut_short(f"{source}, line {len(lines)}")
+    if omit := passport.omit:
+        rows = [(n, line) for n, line in rows if not line[omit[0] - 1 : omit[1]].strip()]
+    starts_after = {last + 1 for _, last in passport.byte_ranges.values()}
+    for name, (first, _) in passport.byte_ranges.items():
+        if first > 1 and first not in starts_after and name != "id":
+            cut = next((n for n, line in rows if line[first - 2 : first - 1] in ("-", "−")), None)
+            if cut and not any(a < first <= b for a, b in passport.byte_ranges.values()):
+                raise InputError(
+                    f"{source}, line {cut}: a minus sign stands just before the bytes of {name}. "
+                    f"Start them at {first - 1} in {passport.source}."
+                )
+    columns = {
+        name: text_array(line[first - 1 : last].strip() for _, line in rows)
+        for name, (first, last) in passport.byte_ranges.items()
+    }
+    return Table(source, columns, lines=np.array([number for number, _ in rows], dtype=int))
+
+
+def cut_short(where: str) -> InputError:
+    return InputError(
+        f"{where}: the file ends in the middle of a row. Copy it again, or, if the row is "
+        "whole, end it with a line break."
+    )
+
+
+def aligned_spans(titles: str, lines: list[str]) -> list[slice] | None:
+    """Where each title's column stands, if blank gutters run down between them all.
+
+    The widest gutter between two titles parts them, so that a cell may hold single spaces.
+    """
+    is_inked = np.zeros(max(map(len, [titles, *lines])), dtype=bool)
+    for line in (titles, *lines):
+        is_inked[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) != ord(" ")
+    ink = (is_inked.view(np.uint8) + ord("0")).tobytes()
+    cuts = [0]
+    for left, right in pairwise(re.finditer(r"\S+", titles)):
+        gutters = re.compile(b"0+").finditer(ink, left.end(), right.start())
+        widths = sorted(((len(gutter[0]), gutter.start()) for gutter in gutters), reverse=True)
+        if not widths or (len(widths) > 1 and widths[0][0] == widths[1][0]):
+            return None
+        cuts.append(widths[0][1])
+    return [slice(start, end) for start, end in pairwise([*cuts, len(ink)])]

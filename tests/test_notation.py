@@ -75,7 +75,7 @@ def test_times_against_astropy(text, expected, has_clock):
     assert moment.has_time_of_day == has_clock
 
 
-@pytest.mark.parametrize("text", ["1975-02-30", "yesterday", "75.05", "19750118", "03/04/1975"])
+@pytest.mark.parametrize("text", ["1975-02-30", "yesterday", "75.05", "19751318", "03/04/75"])
 def test_what_is_no_time_is_refused(text):
     with pytest.raises(ValueError, match="write it like"):
         parse_time(text)

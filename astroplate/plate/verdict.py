@@ -145,7 +145,7 @@ def check_shape(layout: Layout, settings: Settings, notes: Notes) -> None:
     finding = (
         f"the scale is {most / least:.2f} times larger one way across the plate than the other. "
         "Check that RA is not in decimal hours or radians (head it 'ra [h]' or 'ra [rad]'), that "
-        "RA is not in decimal hours, nor swapped with Dec, and any plate.tangent_point. If the pixels are really so "
+        "RA and Dec are not swapped, and any plate.tangent_point. If the pixels are really so "
         "oblong, raise fit.max_aspect."
     )
     if most > max_aspect * least:

@@ -101,7 +101,7 @@ def _frame(equinox: str) -> str:
 
 
 def _star(words: list[str]) -> list[str]:
-    """After the place: an equinox and an epoch; or motions, an equinox, [an epoch], [a parallax]."""
+    """After the place: equinox and epoch; or motions, equinox, [epoch], [parallax]."""
     place, rest = [":".join(words[:3]), ":".join(words[3:6])], words[6:]
     if len(rest) == 2:
         return [*place, _frame(rest[0]), "", "", _marked(rest[1]), ""]

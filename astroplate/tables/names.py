@@ -20,8 +20,8 @@ _SPELLINGS = {
     "exposure": "",
     "distance": "range",
     "distance_error": "",
-    "ra": "ramdeg ra_icrs raicrs ra_deg radeg raj2000 ra_j2000 _raj2000 rarad index_ra right_ascension "
-    "rab1950 ra_b1950 ra1950 ra_1950 ra_2000 ra2000 _ra.icrs",
+    "ra": "ramdeg ra_icrs raicrs ra_deg radeg raj2000 ra_j2000 _raj2000 rarad index_ra "
+    "right_ascension rab1950 ra_b1950 ra1950 ra_1950 ra_2000 ra2000 _ra.icrs",
     "dec": "demdeg de_icrs dec_icrs deicrs dec_deg dedeg dej2000 decj2000 dec_j2000 _dej2000 derad "
     "index_dec de declination deb1950 dec_b1950 de1950 dec1950 dec_1950 dec_2000 "
     "de_j2000 de_b1950 de2000 dec2000 _de.icrs",

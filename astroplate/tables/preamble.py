@@ -61,8 +61,7 @@ def find_layout(lines: list[str], source: str, passport: Passport) -> Layout:
             return Layout(names.split(), layout.delimiter, layout.start)
     raise NoNamesError(
         f"{source}, line {layout.start + 1}: the data begin with no column names. Add a first "
-        f"line such as 'id,x,y,ra,dec', or describe the columns in a passport, "
-        f"{passport.section}.passport."
+        f"line such as 'id,x,y,ra,dec', or describe the columns in a {passport.section}.passport."
     )
 
 

@@ -30,8 +30,9 @@ _FIRST_LINES = {
 
 
 def read_table(source: TableSource, passport: Passport | None = None) -> Table:
+    passport = passport or Passport()
     if isinstance(source, str | os.PathLike):
-        table = _read_file(Path(source), passport or Passport())
+        table = _read_file(Path(source), passport)
     else:
         from astroplate.tables.astropy_in import from_astropy
 
@@ -40,7 +41,7 @@ def read_table(source: TableSource, passport: Passport | None = None) -> Table:
         raise InputError(f"{table.source} has over {limits.COLUMNS} columns. Keep fewer.")
     if not len(table):
         raise InputError(f"{table.source} has no rows. Check that it is the right file, and whole.")
-    return with_plain_dates(table, passport and passport.date_order)
+    return with_plain_dates(table, passport.date_order)
 
 
 def _read_file(path: Path, passport: Passport) -> Table:

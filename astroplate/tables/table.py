@@ -103,8 +103,8 @@ class Table:
             is_mixed = len(rows) and (np.strings.find(cells, other) >= 0).any()
             if is_mixed and all(map(form.fullmatch, cells[rows].tolist())):
                 raise InputError(
-                    f"{self.where(rows[0])}, column {name}: '{cells[rows[0]]}' may be thousands, as "
-                    "other rows have another decimal mark. Use one, and none for thousands."
+                    f"{self.where(rows[0])}, column {name}: '{cells[rows[0]]}' may be thousands, "
+                    "as other rows have another decimal mark. Use one, and none for thousands."
                 )
 
     def parsed(self, name: str, parse: Callable[[str], float]) -> Floats:

@@ -15,7 +15,6 @@ from astroplate.plate.exposures import read_exposures
 from astroplate.plate.notes import Notes
 from astroplate.plate.whole import reduce_whole
 from astroplate.settings import Request
-from astroplate.settings.log import Log
 from astroplate.settings.sources import entries_of
 from astroplate.tables import TableSource
 from astroplate.tables.astropy_out import to_astropy
@@ -271,8 +270,9 @@ def _request(
     arguments = {**arguments, "catalog.file": catalog if _is_path(catalog) else None}
     given = {key: value for key, value in arguments.items() if value is not None}
     entries = entries_of(settings or {}, "settings") + entries_of(given, "argument")
-    rows = None if log is None else Log(Path(log), read_log(Path(log)))
-    return Request.of(config, entries, rows), None if _is_path(catalog) else catalog
+    return Request.of(config, entries).with_log(log, read_log), None if _is_path(
+        catalog
+    ) else catalog
 
 
 def _is_path(source: Any) -> TypeGuard[PathLike]:

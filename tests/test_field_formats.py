@@ -69,7 +69,7 @@ def test_astrom_input_gives_its_published_place(plates):
 
 def test_one_of_several_astrom_plates(cli, plates):
     path = plates / "astrom-aat-jkt-plates/astrom.dat"
-    cli("reduce", path).refused(2, "line 22", "plate.table", "1 to 4")
+    cli("reduce", path).refused(2, "line 23", "plate.table", "1 to 4")
     for number, place, arcsec in (
         (2, "150.6235746 -60.2191291", 0.03),
         (4, "308.0933997 41.3052041", 0.1),
@@ -112,8 +112,9 @@ def record(length, cells):
 
 # One made-up star: 12:30:45 −00:30:00, moving −150 and +40 mas/yr, observed about 1950.
 TYCHO = record(206, {
-    13: "4948 00017 1|", 15: " |", 28: "187.68750000|", 41: "-0.50000000|", 48: "-150.0", 56: "40.0",
-    60: "80", 64: "80", 69: "2.0", 74: "2.0", 82: "1950.00", 90: "1950.00", 129: "9.100",
+    13: "4948 00017 1|", 15: " |", 28: "187.68750000|", 41: "-0.50000000|", 48: "-150.0",
+    56: "40.0", 60: "80", 64: "80", 69: "2.0", 74: "2.0", 82: "1950.00", 90: "1950.00",
+    129: "9.100",
 })  # fmt: skip
 PPM = record(131, {
     7: "178001", 23: "9.1", 39: "12 30 45.000", 53: "-00 30  0.00", 62: "-0.0100", 69: "0.040",

@@ -8,7 +8,9 @@ import pytest
 from tests.conftest import SAMPLES
 from tests.saved_forms import BYTE_FORMS, COMMA, TABLE_FORMS
 
-MEASURES = "epoch,theta,rho\n1900.5,10.1,2.01\n1930.5,70.3,1.52\n1950.5,130.2,1.31\n"
+MEASURES = "epoch,theta,rho\n" + "".join(
+    f"{1950.5 + 5 * k},{10.1 + 4 * k + k % 2 / 10},{2.01 + k % 3 / 100:.2f}\n" for k in range(8)
+)
 ORBIT = "name,period,a,e,i,node,omega,t_peri\nADS 48,520.5,6.21,0.18,54.9,13.5,267.2,2115.8\n"
 MOVER = "time,ra,dec,distance\n" + "".join(
     f"2024-03-0{day},{40 + 0.5 * day},-{0.25 * day},1.5\n" for day in range(1, 8)

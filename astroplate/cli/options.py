@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -12,7 +12,6 @@ import click
 from astroplate.errors import InputError
 from astroplate.notation.yaml_text import Entry
 from astroplate.settings import Request, Settings
-from astroplate.settings.log import Log
 from astroplate.settings.sources import parse_assignment
 
 if TYPE_CHECKING:
@@ -173,11 +172,7 @@ class Run:
 
         entries = [parse_assignment(text) for text in self.assignments]
         entries += [Entry(_SHORTCUTS[k][0], value, _flag(k)) for k, value in self.shortcuts.items()]
-        request = Request.of(self.config, entries)
-        if self.log is None:
-            return request
-        rows = read_log(self.log, request.settings().plate.date_order)
-        return replace(request, log=Log(self.log, rows))
+        return Request.of(self.config, entries).with_log(self.log, read_log)
 
     def inputs(self, settings: Settings, *plates: Path) -> list[Path]:
         named = (

@@ -17,6 +17,8 @@ _SHARES = {
 }  # fmt: skip
 _RARE = 1e-5
 _WORD = re.compile(rb"(?<![A-Za-z])\d?[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
+# Three consonants running, or a letter where Russian never has it.
+_UNSPEAKABLE = re.compile("[бвгджзкмпфхцчшщ]{3}|(?<![аеёиоуыэюя])й|(?<![б-джзк-нп-тф-щ])[ыьъ]")
 _MOST_WORDS = 3000
 _DECISIVE = 3.0  # the log of the odds
 
@@ -37,6 +39,7 @@ def _log_chance(word: str) -> float:
         score -= 5 * (a.islower() and b.isupper()) + 0.4 * (a.isupper() and b.isupper())
         score -= 4 * (set(pair) == {"c", "p"}) + 3 * (pair == ("a", "a"))
         score += 5 * (a.isdigit() and b == "°")
+    score -= 4 * kinds.count("p-p") + 3 * len(_UNSPEAKABLE.findall(word.lower()))
     return score - 4 * ("a" in kinds and "p" not in kinds)
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,13 +53,22 @@ class Request:
         cls,
         config_path: str | os.PathLike[str] | None,
         overrides: Iterable[Entry],
-        log: Log | None = None,
     ) -> "Request":
         path = None if config_path is None else Path(config_path)
-        request = cls(path, tuple(read_entries(path) if path else ()), tuple(overrides), log)
+        request = cls(path, tuple(read_entries(path) if path else ()), tuple(overrides))
         for entry in (*request.config, *request.command_line):
             _parse(entry)
         return request
+
+    def with_log(
+        self,
+        path: str | os.PathLike[str] | None,
+        read: Callable[[Path, str | None], dict[str, list[Entry]]],
+    ) -> "Request":
+        if path is None:
+            return self
+        rows = read(Path(path), self.settings().plate.date_order)
+        return dataclasses.replace(self, log=Log(Path(path), rows))
 
     def plates(self, named: Sequence[Any]) -> list[Any]:
         """Those named, or else those in the log."""

@@ -88,7 +88,7 @@ def _find_names(lines: list[str], source: str, passport: Passport) -> Layout:
             # A title may hold numbers, but the next lines do not have its shape.
             data = data or Layout([], delimiter, index)
             below = [split(k, delimiter) for k in lines[index + 1 : index + 3] if holds_data(k)]
-            if found or all(sum(map(_is_value, row)) >= 2 for row in below or [[]]):
+            if all(sum(map(_is_value, row)) >= 2 for row in below or [[]]):
                 break
         elif not is_comment and not data and (not unknown or len(cells) >= len(unknown.names)):
             unknown = unknown if unknown and _units_in(cells) else here

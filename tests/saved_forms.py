@@ -75,6 +75,8 @@ TABLE_FORMS = {
     "upper case": lambda text: written(text, name=str.upper),
     "titled": lambda text: written(text, above=["Series 12 of 1975", TITLE, ""], between=[""]),
     "signed off": lambda text: written(text, below=["", "Measured in March 1975", "END"]),
+    "totalled": lambda text: written(text, between=["-,-"], below=["Total,12.5,3.5"]),
+    "fenced": lambda text: written(text, above=["```csv"], below=["```"]),
     "fortran": lambda text: written(text, cell=numbers(lambda cell: cell + "D+00")),
     "typeset": lambda text: written(text, cell=numbers(lambda cell: cell.replace("-", "−"))),
     "null": lambda text: written(text, cell=lambda cell: cell or "null"),

@@ -67,6 +67,7 @@ def test_astrom_input_gives_its_published_place(plates):
     assert found.separation(published).arcsec < 0.01
 
 
+@pytest.mark.filterwarnings("ignore:all 13 reference stars have no proper motion")
 def test_one_of_several_astrom_plates(cli, plates):
     path = plates / "astrom-aat-jkt-plates/astrom.dat"
     cli("reduce", path).refused(2, "line 23", "plate.table", "1 to 4")

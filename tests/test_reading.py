@@ -231,3 +231,10 @@ def test_limits(read, tmp_path):
         (tmp_path / "c.yaml").write_text(text)
         with pytest.raises(InputError, match=phrase):
             read_entries(tmp_path / "c.yaml")
+
+
+def test_decimal_commas_do_not_reach_the_result(cli, tmp_path):
+    plate = SAMPLES / "simulated_zeiss/five_stars.csv"
+    (tmp_path / "p.csv").write_bytes(TABLE_FORMS["semicolons"](plate.read_text()))
+    saved, clean = (cli("reduce", path, "--model", "six").out for path in ("p.csv", plate))
+    assert saved == clean

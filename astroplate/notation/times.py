@@ -23,7 +23,7 @@ _ISO = re.compile(
         \s*(?:Z|UTC?|UT1|GMT)?\s*(?:([+-])(0?\d|1[0-4]):?([0-5]\d)?)?""",
     re.VERBOSE | re.ASCII,
 )
-_TAGGED = re.compile(r"(MJD|JD|B|J|)\s*([\d.,]+)")
+_TAGGED = re.compile(r"(MJD|JD|B|J|)\s*([\d.,]+(?:[DE][+-]?\d+)?)")
 _FORMS = "write it like 1910-04-01T21:00 (UT), JD 2418763.375 or 1910.25"
 
 

@@ -17,7 +17,7 @@ from astroplate.settings import as_text
 from astroplate.sky.sphere import to_ra_dec
 from astroplate.tables.keywords import frame_cards
 from astroplate.tables.passport import BUILT_IN
-from astroplate.tables.table import TEXT, is_text, text_array
+from astroplate.tables.table import TEXT, is_text, text_array, with_plain_numbers
 from astroplate.tables.writing import Column, ResultTable
 from astroplate.units import DAYS_PER_YEAR, DEG, J2000_JD, MAS
 from astroplate.version import __version__
@@ -170,5 +170,6 @@ def _passed_through(reduction: Reduction, taken: set[str]) -> dict[str, Column]:
                 source.table.units.get(heading, ""),
                 source.table.descriptions.get(heading, ""),
             )
+            values = with_plain_numbers(values)
             columns[name] = Column(values, unit, description, passed_through=is_text(values))
     return columns

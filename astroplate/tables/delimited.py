@@ -12,6 +12,7 @@ import numpy as np
 from astroplate.errors import InputError, count
 from astroplate.notation import limits
 from astroplate.notation.formulas import unguarded
+from astroplate.notation.numbers import is_blank
 from astroplate.tables.fixed_width import aligned_spans, cut_short, holds_data, is_rule
 from astroplate.tables.keywords import with_mid_exposure
 from astroplate.tables.names import SPELLINGS, split_unit
@@ -23,6 +24,7 @@ _QUOTED_COMMENT = re.compile(r'"(#[^"]*)"[,;\t]*')
 _CLOSING_WORDS = re.compile(
     r"\W*(end|eof)\W*|\W*[^\W\d]+:?( +[^\s,;|]+,?){2,}[,;\t]*", re.IGNORECASE
 )
+_SUMMARIES = ("total", "sum", "mean", "average", "итого", "всего", "среднее")
 _MOST_PREAMBLE_LINES = 2000
 
 Row = tuple[int, list[str]]
@@ -77,7 +79,7 @@ def _rows(lines: list[str], layout: Layout, source: str) -> Iterator[Row]:
     try:
         for cells in reader:
             line = start + reader.line_num
-            if any(cells):
+            if not all(map(is_blank, cells)):
                 yield line, cells
     except csv.Error as error:
         raise InputError(
@@ -86,13 +88,17 @@ def _rows(lines: list[str], layout: Layout, source: str) -> Iterator[Row]:
 
 
 def _without_footer(rows: list[Row], lines: list[str], layout: Layout) -> list[Row]:
-    """Closing remarks are words, with at most one number; in a sheet, all in one cell."""
+    """Closing remarks are words, with at most one number; in a sheet, all in one cell.
+
+    A last row of totals goes too.
+    """
     while len(rows) > 1:
         line, cells = rows[-1]
         filled = [cell for cell in cells if cell.strip()]
         n_numbers = sum(bool(re.match(r"[+\-−.]?\d", word)) for word in " ".join(filled).split())
         is_prose = len(filled) == 1 if layout.delimiter else n_numbers < 2
-        if not (is_prose and _CLOSING_WORDS.fullmatch(lines[line - 1].strip(' "\t,;'))):
+        is_prose = is_prose and bool(_CLOSING_WORDS.fullmatch(lines[line - 1].strip(' "\t,;')))
+        if not (is_prose or "".join(filled[:1]).strip(" :").lower() in _SUMMARIES):
             break
         rows.pop()
     return rows

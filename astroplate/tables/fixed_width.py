@@ -15,7 +15,7 @@ def holds_data(line: str) -> bool:
 
 
 def is_rule(line: str) -> bool:
-    return not line.strip("-=_ \t|+:;,") and any(mark * 3 in line for mark in "-=_")
+    return not line.strip("-=_` \t|+:;,") and any(mark * 3 in line for mark in "-=_`")
 
 
 def read_fixed_width(lines: list[str], source: str, passport: Passport) -> Table:

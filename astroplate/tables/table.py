@@ -9,7 +9,7 @@ import numpy as np
 
 from astroplate.arrays import Array, Floats, Ints
 from astroplate.errors import InputError
-from astroplate.notation.numbers import is_blank, parse_number
+from astroplate.notation.numbers import is_blank, is_number, parse_number
 from astroplate.notation.yaml_text import Entry
 
 TEXT = np.dtypes.StringDType()
@@ -21,6 +21,15 @@ def text_array(cells: Iterable[str]) -> Array:
 
 def is_text(column: Array) -> bool:
     return column.dtype.kind == "T"
+
+
+def with_plain_numbers(column: Array) -> Array:
+    """Text that is all numbers gets decimal points and plain minus signs, and keeps its digits."""
+    if not is_text(column) or not any((np.strings.find(column, c) >= 0).any() for c in ",−"):
+        return column
+    if not all(is_number(cell) or is_blank(cell) for cell in column.tolist()):
+        return column
+    return np.strings.replace(np.strings.replace(column, ",", "."), "−", "-")
 
 
 @dataclass(frozen=True)

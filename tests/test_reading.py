@@ -18,8 +18,12 @@ from astroplate.notation import limits
 from astroplate.notation.angles import format_dec, format_ra, parse_angle_deg
 from astroplate.notation.times import parse_time
 from astroplate.notation.yaml_text import read_entries
+from astroplate.plate.catalogue import catalogue_from
+from astroplate.settings import Request
+from astroplate.settings.schema import Catalog
 from astroplate.tables import Passport, read_table
 from astroplate.tables.columns import Columns
+from astroplate.tables.log import read_log
 from astroplate.tables.table import text_array
 from astroplate.tables.writing import Column, ResultTable, render
 from tests.conftest import SAMPLES
@@ -72,6 +76,8 @@ def test_too_few_letters_to_tell_the_code_page(read):
         "id      x  y  ra        dec\nHIP 1   1  2  12 30 45  -00 30 00\nb       3  4\n",
         "| id | x | y | RA (J2000) | Dec (J2000) |\n|---|---|---|---|---|\n"
         "| a | 1 | 2 | 12ʰ30ᵐ45ˢ.0 | −0°30′00″ |\n",
+        "id  x  y  ra        dec\n          h  m  s    d  m  s\na   1  2  12 30 45  -00 30 00\n",
+        "id,x,y,ra [d:m:s],dec [град]\na,1,2,187:41:15,-0.5\n",
         "12:30:45.0 -00:30:00 1 2\n",
         "1 2 12:30:45.0 -00:30:00 note\n",
     ],
@@ -116,7 +122,7 @@ def test_what_a_spreadsheet_makes_of_angles_and_dates(read):
         *("18.01.1975 22:04:48", "1975 Jan 18.92", "1975 01 18.92", "18-Jan-1975 22:04:48 UT"),
         *("January 18, 1975 10:04:48 PM", "18/01/1975 22h04m48s", "1/18/1975 22:04:48"),
         *("19750118T220448Z", "1975-01-19 01:04:48 UTC+3", "1975-01-18T17:04:48−05:00"),
-        *("JD 2442431,42", "MJD42430.92", "1975.01.18 22:04:48"),
+        *("JD 2442431,42", "MJD42430.92", "1975.01.18 22:04:48", "18.I.1975 22:04:48"),
     ],
 )
 def test_one_time_in_many_hands(text):
@@ -238,3 +244,50 @@ def test_decimal_commas_do_not_reach_the_result(cli, tmp_path):
     (tmp_path / "p.csv").write_bytes(TABLE_FORMS["semicolons"](plate.read_text()))
     saved, clean = (cli("reduce", path, "--model", "six").out for path in ("p.csv", plate))
     assert saved == clean
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "plate,date,UT,temperature [F],pressure [mmHg]\na,18.01.1975,22h10m,10.4,760\n",
+        "plate,date,time (UTC+3),temp [K],pressure\na,1975-01-19,01:10,261.15,1013.25\n",
+        "plate,date,time,temperature [°C],pressure\na,1975-01-18,22 10,-12,1013.25\n",
+    ],
+)
+def test_a_logs_clock_and_units(tmp_path, text):
+    (tmp_path / "log.csv").write_text(text)
+    found = Request().with_log(tmp_path / "log.csv", read_log).settings((), tmp_path / "a")
+    assert str(found.plate.time) == "1975-01-18T22:10:00"
+    weather = found.weather.temperature, found.weather.pressure
+    assert weather == pytest.approx((-12, 1013.25), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [
+        ("id,time [MSK]\na,1975-01-19 01:10\n", "UTC"),
+        ("id,time\na,27412.92\n", "line 2.*MJD"),
+        ("x,y\n1,10.125\n2,20.250\n3,30.375\n4,4", "line 5.*ends in the middle"),
+    ],
+)
+def test_what_could_be_misread_is_refused(read, text, phrase):
+    with pytest.raises(InputError, match=phrase):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# Equinox 1950.0\nra,dec\n10,20\n",
+        "Reference stars, equinox B1950\nra,dec\n10,20\n\nIvanov\n",
+        "ra;dec;equinox\n10;20;B1950\nИзмерял: Иванов\n",
+        "RA(1950),Dec(1950)\n10,20\n",
+    ],
+)
+def test_an_equinox_however_it_is_stated(read, text):
+    assert catalogue_from(read(text), Catalog(), 1960).frame == "fk4"
+
+
+def test_closed_standard_output(cli, monkeypatch):
+    monkeypatch.setattr("sys.stdout", None)
+    cli("forecast", "reduction").refused(2, "-o")

@@ -9,7 +9,7 @@ from tests.conftest import SAMPLES
 from tests.saved_forms import BYTE_FORMS, COMMA, TABLE_FORMS
 
 MEASURES = "epoch,theta,rho\n" + "".join(
-    f"{1950.5 + 5 * k},{10.1 + 4 * k + k % 2 / 10},{2.01 + k % 3 / 100:.2f}\n" for k in range(8)
+    f"{1950.5 + 5 * k},{10.1 + 4 * k + k % 2 / 10:.1f},{2.01 + k % 3 / 100:.2f}\n" for k in range(8)
 )
 ORBIT = "name,period,a,e,i,node,omega,t_peri\nADS 48,520.5,6.21,0.18,54.9,13.5,267.2,2115.8\n"
 MOVER = "time,ra,dec,distance\n" + "".join(

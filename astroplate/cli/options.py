@@ -225,7 +225,7 @@ class Run:
 
         write_files(files | ({self.output: render(table, self.output)} if self.output else {}))
         if self.output is None:
-            _print(as_aligned_text(table) if sys.stdout.isatty() else as_csv(table))
+            _print(as_aligned_text(table) if sys.stdout and sys.stdout.isatty() else as_csv(table))
 
     def deliver_text(self, text: bytes, files: dict[Path, bytes]) -> None:
         from astroplate.tables.files import write_files
@@ -236,6 +236,8 @@ class Run:
 
 
 def _print(content: str | bytes) -> None:
+    if not sys.stdout:
+        raise InputError("standard output is closed. Name a file with -o.")
     try:
         click.echo(content, nl=False)
     except OSError as error:

@@ -29,6 +29,9 @@ def likely_code_pages(data: bytes) -> list[str]:
     pages = {tuple(w.decode(page, "replace") for w in words): page for page in CODE_PAGES[::-1]}
     scores = {page: sum(map(_log_chance, reading)) for reading, page in pages.items()}
     ranked = sorted(scores, key=scores.__getitem__, reverse=True)
+    best = "".join(word.decode(ranked[0], "replace") for word in words).lower()
+    if 5 * sum(not c.isascii() and c not in _SHARES for c in best) > len(best):
+        return ranked  # It reads as nonsense in them all.
     return [page for page in ranked if scores[page] > scores[ranked[0]] - _DECISIVE]
 
 

@@ -5,6 +5,8 @@ import re
 SLASHED = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4})(?!\d)")
 
 _MONTH = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
+_ROMAN = "I II III IV V VI VII VIII IX X XI XII".split()  # noqa: SIM905
+_ROMAN_DATE = re.compile(rf"(\d\d?)[. /]({'|'.join(_ROMAN)})[. /]")
 _NAME = rf"(?P<m>{'|'.join(_MONTH)})[A-Z]*\.?"
 _DAY = r"(?P<d>\d\d?(?:[.,]\d+(?![\d:]))?)"
 _FORMS = tuple(
@@ -40,6 +42,8 @@ def orders_of(text: str) -> set[str]:
 def iso_like(text: str) -> str:
     """In upper case; the day may keep a fraction. Other text comes back much as it was."""
     plain = " ".join(text.upper().split())
+    if roman := _ROMAN_DATE.match(plain):
+        plain = f"{roman[1]}.{_ROMAN.index(roman[2]) + 1}.{plain[roman.end() :]}"
     if SLASHED.match(plain):
         readings = sorted({in_order(plain, order) for order in orders_of(plain)})
         if len(readings) > 1:

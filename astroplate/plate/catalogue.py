@@ -101,7 +101,9 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
     frame = _frame(columns, settings.frame)
     ra_rad, dec_rad = columns.positions_rad()
     rows = np.flatnonzero(~np.isnan(ra_rad))
-    cos_dec = np.cos(dec_rad)
+    cos_dec, own_frames = np.cos(dec_rad), _row_frames(columns, frame)[rows]
+    if len(rows) and (own_frames == own_frames[0]).all():
+        frame = str(own_frames[0])
 
     def pair(east: str, north: str, unit: str) -> Floats:
         angles = [columns.angles_rad(east, unit, cos_dec), columns.angles_rad(north, unit)]
@@ -116,7 +118,6 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
     # The frame of a place that holds at the plate's date is that of the plate's date.
     year = np.where(np.isnan(epoch_year), plate_year or frames.B1950_YEAR, epoch_year)
     direction = to_direction(ra_rad[rows], dec_rad[rows])
-    own_frames = _row_frames(columns, frame)[rows]
     for name in ("fk4", "fk5"):
         if (is_in := own_frames == name).any():
             fixed, moving = is_in & ~moves, is_in & moves
@@ -149,6 +150,16 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
 
 
 def _row_frames(columns: Columns, frame: str) -> Array:
+    if "radesys" not in columns and "equinox" in columns:
+        year = np.round(columns.years("equinox"), 1)
+        columns.refuse(
+            (year > 0) & ~np.isin(year, (1950, 2000)),
+            "equinox",
+            "is not 1950 or 2000; convert the place",
+        )
+        return np.where(
+            year == 1950, "fk4", np.where((year == 2000) & (frame == "fk4"), "fk5", frame)
+        )
     if "radesys" not in columns:
         return np.full(len(columns.table), frame)
     own = np.strings.lower(columns.text("radesys"))

@@ -37,6 +37,8 @@ _HEADER_NAMES = {
 }
 _APART = ("forecast.", "doubles.", "amp.", "ratan.", "feature.", "radar.", "budget.")
 _DATE_NAMES = ("date_obs", "date")
+_CLOCK_NAMES = ("ut", "utc", "time_obs")
+_CLOCK = re.compile(r"\d\d?[:h].*|\d\d?[ .]\d\d|\d{4}(\.\d+)?")
 
 
 @dataclass(frozen=True)
@@ -106,9 +108,12 @@ def _header_settings(header: list[Entry]) -> list[Entry]:
             raise InputError(f"{entry.origin}: '{entry.key}' is set twice. Keep one.")
     # A logbook has the date on one line and the clock on another.
     date, time = next((e for e in header if e.key in _DATE_NAMES), None), own.get("plate.time")
-    if date and time and re.fullmatch(r"\d\d?:[\d:.]+.*|\d{4}", str(time.value)):
-        clock = re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", str(time.value))
-        own["plate.time"] = dataclasses.replace(time, value=f"{date.value}T{clock}")
+    time = time or next((e for e in header if e.key in _CLOCK_NAMES and date), None)
+    if date and time:
+        text = str(time.value)
+        if _CLOCK.fullmatch(text):
+            text = f"{date.value} " + re.sub(r"^(\d\d?) ?(\d\d)$", r"\1:\2", text)
+        own["plate.time"] = dataclasses.replace(time, key="plate.time", value=text)
     elif date and not time:
         with suppress(ValueError):
             parse_time(str(date.value))

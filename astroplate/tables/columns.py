@@ -19,7 +19,7 @@ from astroplate.tables.table import Table, is_text
 
 _TIME_SECOND_DEG = 15 / 3600
 _ANGLE_DEG = {
-    **dict.fromkeys(("deg", "degree", "degrees", "°"), 1.0),
+    **dict.fromkeys(("deg", "degree", "degrees", "°", "град"), 1.0),
     **dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi),
     **dict.fromkeys(("h", "hour", "hours", "hourangle"), 15.0),
     **dict.fromkeys(("arcsec", "″"), 1 / 3600),
@@ -34,7 +34,7 @@ _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3} | dict.fromkeys(("us", "µs", "μs
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _SEXAGESIMAL_UNITS = ("h:m:s", "d:m:s", "hms", "dms")
 _UNIT = re.compile(
-    r"(?P<factor>[\d.]+(?:e[+-]?\d+)?)?\s*(?P<angle>[a-z°″]+)"
+    r"(?P<factor>[\d.]+(?:e[+-]?\d+)?)?\s*(?P<angle>[a-z°″а-я]+)"
     r"(?:\s*/\s*(?P<per>[a-z]+)|[ .](?P<inverse>[a-z]+)(?:\*\*|\^)?-1)?"
 )
 
@@ -111,7 +111,9 @@ class Columns:
         heading = self.headings[name]
         bare, bracketed = split_unit(heading)
         declared = self.passport.units.get(name) or self.table.units.get(heading) or bracketed
-        unit = (declared or IMPLIED_UNITS.get(bare, "")).strip("\"' ").lower()
+        unit = (
+            re.sub(r'^"(?=/|$)', "″", declared or IMPLIED_UNITS.get(bare, "")).strip("\"' ").lower()
+        )
         return "" if unit in ("---", "-") else unit
 
     def angles_rad(self, name: str, usual_unit: str, cos_dec: Floats | float = 1.0) -> Floats:
@@ -152,7 +154,7 @@ class Columns:
         self.require(ra_name, dec_name)
         ra_deg = self.degrees("ra") if ra_name == "ra" else 15 * self._split("ra_h", "ra")
         dec_deg = self.degrees("dec") if dec_name == "dec" else self._split("dec_d", "dec")
-        swapped = "; are RA and Dec swapped, or in another unit"
+        swapped = "; are RA and Dec swapped, in another unit, or short of their colons"
         self.refuse(np.abs(dec_deg) > 90 + 1e-9, dec_name, f"is beyond ±90°{swapped}")
         self.refuse(np.abs(ra_deg) > 360, ra_name, "is beyond 360°, or 24 h; correct it")
         half = "stands beside a value of {}; give both, or neither"
@@ -164,7 +166,7 @@ class Columns:
         unit = self.unit(name)
         plain = not unit or unit in _SEXAGESIMAL_UNITS
         size_deg = 1.0 if plain else self._unit_deg(name, unit, "deg")[0]
-        sexagesimal = partial(parse_angle_deg, hours=name == "ra")
+        sexagesimal = partial(parse_angle_deg, hours=name == "ra" and unit not in ("d:m:s", "dms"))
 
         def in_declared_unit(text: str) -> float:
             return parse_number(text) if is_number(text) else sexagesimal(text) / size_deg

@@ -1,16 +1,22 @@
-"""Dates that one cell cannot settle: the order of day and month, and a clock in its own column."""
+"""Dates that one cell cannot settle: the order of day and month, the zone, a separate clock."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
+from astroplate.arrays import Array
+from astroplate.errors import InputError
 from astroplate.notation.dates import SLASHED, in_order, orders_of
 from astroplate.tables.names import is_known_name, split_unit
 from astroplate.tables.table import Table, is_text, text_array
 
 _CLOCK = re.compile(r"\d\d?:\d\d.*")
 _SNIFFED = 50
+_TIME_NAMES = {"time", "date", "ut", "utc"}
+_OFFSET = re.compile(r"(?:utc?|gmt)? ?([+-][\d:]+)")
+_OTHER_CLOCK = re.compile(r"ms[kd]|local|tdb|(?!ut|gmt)[a-z]{1,2}[sd]?t")
+_DAY_NUMBER = re.compile(r"([1-3]\d|4[0-7])\d{3}([.,]\d*)?")  # as a spreadsheet's, up to 2031
 
 
 def with_plain_dates(table: Table, order: str | None) -> Table:
@@ -19,6 +25,9 @@ def with_plain_dates(table: Table, order: str | None) -> Table:
     order = order if order in ("dmy", "mdy") else None
     columns = dict(table.columns)
     texts = {split_unit(k)[0]: k for k, v in columns.items() if is_text(v) and is_known_name(k)}
+    for name in _TIME_NAMES & set(texts):
+        columns[texts[name]] = _on_its_clock(table, texts[name])
+    table = replace(table, columns=columns)
     for heading in (heading for name, heading in texts.items() if name != "id"):
         if any(SLASHED.match(cell.strip()) for cell in columns[heading][:_SNIFFED].tolist()):
             cells = table.text(heading).tolist()
@@ -36,3 +45,23 @@ def with_plain_dates(table: Table, order: str | None) -> Table:
         is_clock = np.array([bool(_CLOCK.fullmatch(cell)) for cell in clocks.tolist()], dtype=bool)
         columns[clock] = np.where(is_clock & (dates != ""), dates + " " + clocks, clocks)
     return table
+
+
+def _on_its_clock(table: Table, heading: str) -> Array:
+    """With the zone that the column's unit gives."""
+    unit = (table.units.get(heading) or split_unit(heading)[1]).lower()
+    cells = table.columns[heading]
+    if offset := _OFFSET.fullmatch(unit):
+        return np.where(np.strings.find(cells, ":") >= 0, cells + offset[1], cells)
+    if _OTHER_CLOCK.fullmatch(unit):
+        raise InputError(
+            f"{table.source}, column {heading}: times in '{unit.upper()}' are not read. Give them "
+            "in UT, or head the column with their offset, as in 'time [UTC+3]'."
+        )
+    for row, cell in enumerate([] if unit else cells[:_SNIFFED].tolist()):
+        if _DAY_NUMBER.fullmatch(cell.strip()):
+            raise InputError(
+                f"{table.where(row)}: '{cell}' may be an MJD or a spreadsheet's number for a date. "
+                f"Head the column '{heading} [MJD]', or format it as dates."
+            )
+    return cells

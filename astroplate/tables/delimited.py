@@ -12,7 +12,7 @@ import numpy as np
 from astroplate.errors import InputError, count
 from astroplate.notation import limits
 from astroplate.notation.formulas import unguarded
-from astroplate.notation.numbers import is_blank
+from astroplate.notation.numbers import is_blank, is_number
 from astroplate.tables.fixed_width import aligned_spans, cut_short, holds_data, is_rule
 from astroplate.tables.keywords import with_mid_exposure
 from astroplate.tables.names import SPELLINGS, split_unit
@@ -24,7 +24,9 @@ _QUOTED_COMMENT = re.compile(r'"(#[^"]*)"[,;\t]*')
 _CLOSING_WORDS = re.compile(
     r"\W*(end|eof)\W*|\W*[^\W\d]+:?( +[^\s,;|]+,?){2,}[,;\t]*", re.IGNORECASE
 )
+_SIGNATURE = re.compile(r"[^\d.]+")
 _SUMMARIES = ("total", "sum", "mean", "average", "итого", "всего", "среднее")
+_EQUINOX = re.compile(r"\bequinox[ :=]*([BJ]?\d{4}(?:\.\d+)?)", re.IGNORECASE)
 _MOST_PREAMBLE_LINES = 2000
 
 Row = tuple[int, list[str]]
@@ -55,13 +57,16 @@ def read_text_table(
         unguarded(name): text_array(map(unguarded, cells) if "'" in "".join(cells) else cells)
         for name, cells in zip(_distinct(names, source), columns, strict=True)
     }
-    header = header_entries(lines[: rows[0][0] if rows else layout.start], source, folder)
+    _check_last_number(rows, len(lines), source)
+    above = lines[: rows[0][0] - 1 if rows else layout.start]
+    header = header_entries(above, source, folder)
+    in_titles = {"EQUINOX": found[1] for found in filter(None, map(_EQUINOX.search, above))}
     return Table(
         source,
         {n: cells for n, cells in named.items() if n.strip() or (cells != "").any()},
         layout.units,
         header=with_mid_exposure(header),
-        keywords={entry.key.upper(): entry.value for entry in header},
+        keywords=in_titles | {entry.key.upper(): entry.value for entry in header},
         lines=np.array([line for line, _ in rows], dtype=int),
     )
 
@@ -98,6 +103,8 @@ def _without_footer(rows: list[Row], lines: list[str], layout: Layout) -> list[R
         n_numbers = sum(bool(re.match(r"[+\-−.]?\d", word)) for word in " ".join(filled).split())
         is_prose = len(filled) == 1 if layout.delimiter else n_numbers < 2
         is_prose = is_prose and bool(_CLOSING_WORDS.fullmatch(lines[line - 1].strip(' "\t,;')))
+        is_signed = len(filled) == 1 and bool(_SIGNATURE.fullmatch(filled[0]))
+        is_prose |= is_signed and (":" in filled[0] or rows[-2][0] < line - 1)
         if not (is_prose or "".join(filled[:1]).strip(" :").lower() in _SUMMARIES):
             break
         rows.pop()
@@ -132,6 +139,15 @@ def _fit_row(cells: list[str], width: int, where: str, is_unfinished: bool) -> N
     if is_unfinished and len(cells) < width:
         raise cut_short(where)
     cells[:] = cells[:width] + [""] * (width - len(cells))
+
+
+def _check_last_number(rows: list[Row], n_lines: int, source: str) -> None:
+    """With no line break after it, a number with fewer decimals than all above it was cut."""
+    if len(rows) > 3 and rows[-1][0] == n_lines:
+        *above, last = (cells[-1].strip().replace(",", ".") for _, cells in rows[-200:])
+        decimals = {len(cell.partition(".")[2]) for cell in above if is_number(cell)}
+        if len(decimals) == 1 and is_number(last) and len(last.partition(".")[2]) < min(decimals):
+            raise cut_short(f"{source}, line {n_lines}")
 
 
 def _distinct(names: list[str], source: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 _SPELLINGS = {
     "id": "source_id gaiadr3 gaiaedr3 gaiadr2 source name star object hip "
-    "number designation tyc ucac4 hr no num",
+    "number designation tyc ucac4 hr no num №",
     "x": "xwin_image x_image xpsf_image field_x xcentroid x_centroid xcenter x_pix xpix x_mm",
     "y": "ywin_image y_image ypsf_image field_y ycentroid y_centroid ycenter y_pix ypix y_mm",
     "x_error": "x_err xerr e_x sigma_x",
@@ -44,6 +44,7 @@ _SPELLINGS = {
     "ra_epoch": "epram epra",
     "dec_epoch": "epdem epde",
     "radesys": "",
+    "equinox": "",
     "ra_dec_corr": "radecor",
     "ra_pmra_corr": "rapmracor",
     "ra_pmdec_corr": "rapmdecor",

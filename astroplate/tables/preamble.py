@@ -20,9 +20,11 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _BRACKETED = re.compile(r"(?<=\S) +(?=[\[(][^\s\])]+[\])])")
 _UNIT = re.compile(
     r"[\d.]*(deg(rees?)?|°|rad|h|hours?|[hd]:?m:?s|arc(sec|min)|″|[mu]as|[cmkuµμ]?m|мм|pix(els?)?"
-    r"|px|mag|[mu]?s|yr|years?|d|au|[km]?hz|utc?)([/.]\w+(-1)?)?",
+    r"|px|mag|[mu]?s|yr|years?|d|au|"
+    r"[km]?hz|(?:utc?|gmt)([+-][\d:]+)?|ms[kd]|m?jd|град|hpa|mmhg)([/.]\w+(-1)?)?",
     re.IGNORECASE,
 )
+_SPLIT_UNIT = re.compile(r"\b([hd]) +m +s\b")
 _ANGLE = r"[+-]?\d+:\d\d:[\d.]+"
 _PLAIN = r"[+-]?[\d.]+"
 # Lists that never have a line of names.
@@ -128,7 +130,8 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 def _units_in(cells: list[str]) -> list[str] | None:
     """If this is a row of units."""
-    units = [cell.strip(' "()[]') for cell in cells]
+    units = [re.sub(r'^"(.+)"$', r"\1", cell.strip(" ()[]")) for cell in cells]
+    units = [unit.replace('"', "″") for unit in units]
     filled = [unit for unit in units if not is_blank(unit)]
     is_units = filled and 2 * sum(bool(_UNIT.fullmatch(u)) for u in filled) >= len(filled)
     is_dated = any(re.match(r"[+-]?\d+[^a-z]*$", unit) for unit in filled)
@@ -139,6 +142,7 @@ def _with_units(layout: Layout, lines: list[str]) -> Layout:
     """From a row under the names, which may be a comment."""
     index = layout.start + (layout.start < len(lines) and is_rule(lines[layout.start]))
     line = re.sub(r"^\s*#+", lambda marks: " " * len(marks[0]), "".join(lines[index : index + 1]))
+    line = _SPLIT_UNIT.sub(lambda found: f"{found[1]}:m:s".center(len(found[0])), line)
     if not (units := _units_in(split(line, layout.delimiter))):
         return layout
     if layout.delimiter is None and len(units) < len(layout.names):

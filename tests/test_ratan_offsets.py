@@ -35,7 +35,8 @@ def test_observed_times_with_an_instrument_that_is_off():
     table = Table(rows=rows, names=("id", "azimuth", "ra", "dec", "error", "role", "time"))
     (found,) = ratan_offsets(table)
     assert (found["ra_offset"], found["dec_offset"]) == pytest.approx((2000, -3000), abs=20)
-    (blind,) = ratan_offsets(table[:3])
+    with pytest.warns(UserWarning, match="times their errors"):
+        (blind,) = ratan_offsets(table[:3])
     assert np.hypot(blind["ra_offset"] - 2000, blind["dec_offset"] + 3000) > 3000
 
 

@@ -60,7 +60,8 @@ def read_text_table(
     _check_last_number(rows, len(lines), source)
     above = lines[: rows[0][0] - 1 if rows else layout.start]
     header = header_entries(above, source, folder)
-    in_titles = {"EQUINOX": found[1] for found in filter(None, map(_EQUINOX.search, above))}
+    equinox = _EQUINOX.search("\n".join(above))
+    in_titles = {"EQUINOX": equinox[1]} if equinox else {}
     return Table(
         source,
         {n: cells for n, cells in named.items() if n.strip() or (cells != "").any()},

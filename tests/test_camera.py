@@ -158,6 +158,7 @@ def test_the_wrong_camera(zeiss, other, message):
         (BY_HAND.replace("1\n", "2\n", 1), "upgrade"),
         (BY_HAND + "distorsion: [1e-7]", "line 6: .* Did you mean 'distortion'"),
         (BY_HAND + "distortion: [1, 2, 3, 4]", "line 6: .*up to 3 numbers"),
+        (BY_HAND + "variation:\n\xa0 focal_lenght: 1", "line 7: .* 'variation.focal_length'"),
         (BY_HAND.replace("2005.84", "-3"), "line 5: focal_length"),
     ],
 )

@@ -35,7 +35,7 @@ def reduce(
 ) -> None:
     """Turn a plate's measured x, y into positions with errors.
 
-    PLATE is a table with columns x and y: CSV, text, FITS, ECSV or VOTable. The extension of
+    PLATE is a table with columns x and y: CSV, text, .xlsx, FITS, ECSV or VOTable. The extension of
     --output picks the result's format: .csv, .fits, .ecsv or .vot, or .psv for an ADES report.
     """
     from astroplate.plate import ades

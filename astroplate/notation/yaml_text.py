@@ -32,8 +32,10 @@ def read_entries(path: Path, skip: tuple[str, ...] = ()) -> list[Entry]:
     """The leaves of a YAML mapping, under dotted keys. Top-level keys in `skip` are left out."""
     import yaml
 
+    # Text pasted from a web page is indented with no-break spaces.
+    text = read_text(path, limits.YAML_BYTES).replace("\xa0", " ")
     try:
-        root = yaml.compose(read_text(path, limits.YAML_BYTES), yaml.BaseLoader)
+        root = yaml.compose(text, yaml.BaseLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{path}, line {mark.line + 1}" if mark else str(path)

@@ -190,9 +190,11 @@ def _rounded(numbers: Floats, digits: int) -> Floats:
 class _File:
     def __init__(self, entries: dict[str, Entry], source: str) -> None:
         self.entries, self.source = entries, source
+        self.asked: set[str] = set()
 
     def parsed(self, key: str, parse: parsers.Parser[Any], default: Any = None) -> Any:
         """With no `default`, the key is required."""
+        self.asked.add(key)
         if key not in self.entries and default is None:
             raise InputError(
                 f"{self.source} has no '{key}'. Add it, or name a file that `calibrate` wrote."
@@ -242,4 +244,8 @@ class _File:
                     [self.numbers(f"magnitude_equation.{t}", np.zeros(1)) for t in MAGNITUDE_TERMS]
                 ),
             )
+        for key, entry in self.entries.items():
+            if key.partition(".")[0] in _SECTIONS and key not in self.asked:
+                hint = suggest(key, sorted(self.asked))
+                raise InputError(f"{entry.origin}: a camera has no key '{key}'. {hint}")
         return thermal, found, equation

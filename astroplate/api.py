@@ -270,9 +270,8 @@ def _request(
     arguments = {**arguments, "catalog.file": catalog if _is_path(catalog) else None}
     given = {key: value for key, value in arguments.items() if value is not None}
     entries = entries_of(settings or {}, "settings") + entries_of(given, "argument")
-    return Request.of(config, entries).with_log(log, read_log), None if _is_path(
-        catalog
-    ) else catalog
+    request = Request.of(config, entries).with_log(log, read_log)
+    return request, None if _is_path(catalog) else catalog
 
 
 def _is_path(source: Any) -> TypeGuard[PathLike]:

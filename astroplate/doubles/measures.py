@@ -16,7 +16,7 @@ from astroplate.plate.notes import Notes
 from astroplate.plate.reduction import rejection_for
 from astroplate.settings import Request
 from astroplate.sky.sphere import to_ra_dec
-from astroplate.solver import Fit, Problem, Rejection, fit_linear, fit_robust, student_factor
+from astroplate.solver import Fit, Problem, Rejection, fit_linear, fit_robust, student_widening
 from astroplate.tables import TableSource
 from astroplate.tables.table import text_array
 from astroplate.tables.writing import Column, ResultTable
@@ -160,12 +160,12 @@ def _usual_error(plate: LongFocusPlate, scatters: list[Fit]) -> float:
     scatter = np.sqrt(sum(fit.chi2 for fit in scatters) / max(dof, 1))
     if stated:
         return float(max(stated, scatter) if dof < 10 else scatter)
-    return float(max(scatter * student_factor(dof) / 1.96, _LEAST_ARCSEC))
+    return float(max(scatter * student_widening(dof), _LEAST_ARCSEC))
 
 
 def _own_error(fit: Fit, usual: float) -> float:
     """A faint companion scatters more than others, and enough exposures show it."""
-    return fit.sigma_unit_weight * student_factor(fit.dof) / 1.96 if fit.dof >= 8 else usual
+    return fit.sigma_unit_weight * student_widening(fit.dof) if fit.dof >= 8 else usual
 
 
 def _normal_places(places: Places, rejection: Rejection | None, notes: Notes) -> Places:

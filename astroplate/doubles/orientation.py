@@ -13,7 +13,7 @@ from astroplate.plate.reduction import rejection_for
 from astroplate.sky.apparent import earth_position_au
 from astroplate.sky.projection import TangentPlane
 from astroplate.sky.stars import Places, carry
-from astroplate.solver import Fit, Problem, fit_linear, fit_robust, student_factor
+from astroplate.solver import Fit, Problem, fit_linear, fit_robust, student_widening
 from astroplate.units import ARCSEC, DEG
 
 _SIDEREAL_HOUR_RAD = 15.041 * DEG
@@ -97,7 +97,7 @@ def _unit_error(fit: Fit, sigma_rad: float) -> float:
         return sigma_rad
     if fit.dof < _SCATTER_DOF:
         return max(sigma_rad, fit.sigma_unit_weight)
-    return fit.sigma_unit_weight * student_factor(fit.dof) / 1.96
+    return fit.sigma_unit_weight * student_widening(fit.dof)
 
 
 def _mean_offsets(plate: LongFocusPlate, names: list[str]) -> tuple[Complexes, Floats]:

@@ -15,7 +15,7 @@ from astroplate.solver import (
     fit_linear,
     fit_nonlinear,
     fit_robust,
-    student_factor,
+    student_widening,
 )
 
 _MOST_ROUNDS, _VARIANCE_STEPS = 8, 6
@@ -68,7 +68,7 @@ class Weighed:
 
     @property
     def widening(self) -> float:
-        return student_factor(max(self.fit.dof, 1)) / 1.96 if self.is_estimated else 1.0
+        return student_widening(max(self.fit.dof, 1)) if self.is_estimated else 1.0
 
     @property
     def residuals(self) -> Floats:

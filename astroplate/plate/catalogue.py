@@ -45,9 +45,10 @@ class Catalogue:
         return _HIPPARCOS_NAME if self.table.source == "hipparcos" else _GAIA_NAME
 
     def bare(self, name: str) -> str:
-        if not name.isdecimal() and (found := _TYCHO_NAME.fullmatch(name)):
-            return "-".join(found.groups())
-        return found[1] if not name.isdecimal() and (found := self.naming.fullmatch(name)) else name
+        if name.isdecimal():
+            return name
+        found = _TYCHO_NAME.fullmatch(name) or self.naming.fullmatch(name)
+        return "-".join(found.groups()) if found else name
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from astroplate.arrays import Array, Bools, Floats, Ints, RowWise
 from astroplate.errors import InputError, listed, suggest
-from astroplate.notation.times import parse_time
 from astroplate.radio import de440
 from astroplate.radio.bodies import BODIES
 from astroplate.radio.light_time import Radar, planet_path, tabulated_path
@@ -17,7 +16,7 @@ from astroplate.sky.apparent import AU_KM
 from astroplate.sky.clock import skyfield_time
 from astroplate.tables.columns import Columns
 from astroplate.tables.table import TEXT
-from astroplate.units import DEG, J2000_JD
+from astroplate.units import DEG
 
 # The Minor Planet Center's longitude, ρ cos φ′ and ρ sin φ′.
 _STATIONS = {"251": (293.24692, 0.949577, 0.312734), "253": (243.11047, 0.815913, 0.576510)}
@@ -41,9 +40,7 @@ class Echoes(RowWise):
 def read_echoes(columns: Columns, settings: Settings) -> tuple[Echoes, float]:
     """With the unit that their computed values assume."""
     columns.require("time")
-    day = (
-        columns.table.parsed(columns.headings["time"], lambda text: parse_time(text).jd) - J2000_JD
-    )
+    day = columns.days("time")
     columns.refuse(np.isnan(day), "time", "dates no echo; fill it in")
     n = np.nan_to_num(columns.numbers("n"), nan=1)
     columns.refuse(n < 1, "n", "is no count; correct it")

@@ -6,7 +6,6 @@ import numpy as np
 
 from astroplate.arrays import Array, Bools, Floats, RowWise
 from astroplate.errors import InputError, UntrustedError, count
-from astroplate.notation.times import parse_time
 from astroplate.plate.catalogue import catalogue_from
 from astroplate.plate.notes import Notes
 from astroplate.radio import de440
@@ -27,14 +26,14 @@ from astroplate.solver import (
     SingularError,
     fit_linear,
     fit_robust,
-    student_factor,
+    student_widening,
 )
 from astroplate.tables import TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.names import TIMING_SPELLINGS
 from astroplate.tables.table import TEXT, text_array
 from astroplate.tables.writing import Column, ResultTable, provenance
-from astroplate.units import ARCSEC, DEG, J2000_JD
+from astroplate.units import ARCSEC, DEG
 
 _TERMS = ("azimuth", "tilt", "collimation")
 _FARTHEST_ARCSEC = 1800
@@ -145,14 +144,13 @@ def _from_ephemeris(
 ) -> tuple[Floats, Crossing]:
     """How far past the beam the ephemeris puts each source at its observed time."""
     table, names, site = columns.table, columns.text("id"), Site.of(settings)
-    clock = table.parsed(columns.headings["time"], lambda text: parse_time(text).jd) - J2000_JD
+    clock = columns.days("time")
     columns.refuse(np.isnan(clock), "time", "is no time; fill it in")
     de440.check_covered(clock)
     ut = Timekeeper(settings.ratan.clock == "utc").ut(clock)
     earth, airless = Earth.near(ut), np.zeros((len(ut), 3))
-    stars = None
-    if Columns.of(table).has_positions:
-        stars = catalogue_from(Columns.of(table), settings.catalog, None)
+    listed = Columns.of(table)
+    stars = catalogue_from(listed, settings.catalog, None) if listed.has_positions else None
     for name in set(names.tolist()):
         rows = names == name
         if stars is not None and (own := np.flatnonzero(rows[stars.rows])[:1]).size:
@@ -236,7 +234,7 @@ def _unit_error(fit: Fit, timings: _Timings, settings: Settings, notes: Notes) -
             f"{settings.forecast.transit_error:g}″ on the meridian is assumed. Add an error column."
         )
         return max(scatter, 1)
-    return scatter * student_factor(fit.dof) / 1.96
+    return scatter * student_widening(fit.dof)
 
 
 def _report(

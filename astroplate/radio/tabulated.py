@@ -8,7 +8,6 @@ import numpy as np
 
 from astroplate.arrays import Floats, apply, length, normalised
 from astroplate.errors import InputError, UntrustedError
-from astroplate.notation.times import parse_time
 from astroplate.plate.notes import Notes
 from astroplate.radio import de440
 from astroplate.radio.sampling import Sampled
@@ -21,7 +20,7 @@ from astroplate.sky.sphere import to_direction
 from astroplate.tables import Passport, TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.names import APPARENT_SPELLINGS, EPHEMERIS_SPELLINGS
-from astroplate.units import ARCSEC, DEG, J2000_JD
+from astroplate.units import ARCSEC, DEG
 
 _LEAST_ROWS = 3
 _MOST_AU = 1000  # A distance with no unit is in au below this, and in km above.
@@ -40,7 +39,7 @@ def tabulated_source(source: TableSource, settings: Settings, notes: Notes) -> S
     is_apparent = apparent.has_positions and "ra" not in passport.columns
     direction = to_direction(*(apparent if is_apparent else columns).positions_rad())
     columns.refuse(np.isnan(direction[:, 0]), "time", "has no position; fill it in, or delete it")
-    clock = table.parsed(columns.headings["time"], lambda text: parse_time(text).jd) - J2000_JD
+    clock = columns.days("time")
     columns.refuse(
         ~(np.diff(clock, prepend=-np.inf) > 0), "time", "is not after the row above; sort them"
     )

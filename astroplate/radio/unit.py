@@ -14,7 +14,7 @@ from astroplate.settings import Request, Settings, as_text
 from astroplate.settings.schema import Budget
 from astroplate.settings.sources import qualified
 from astroplate.sky.apparent import AU_KM
-from astroplate.solver import Fit, Problem, Rejection, fit_linear, fit_robust, student_factor
+from astroplate.solver import Fit, Problem, Rejection, fit_linear, fit_robust, student_widening
 from astroplate.tables import TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.tables.names import ECHO_SPELLINGS
@@ -119,7 +119,7 @@ def _mean(echoes: Echoes, rejection: Rejection | None = None, n_terms: int = 1) 
 
 def _unit_weight(echoes: Echoes, fit: Fit) -> float:
     if np.isnan(echoes.sigma_km).all():
-        return fit.sigma_unit_weight * student_factor(fit.dof) / 1.96
+        return fit.sigma_unit_weight * student_widening(fit.dof)
     return float(np.fmax(fit.sigma_unit_weight, 1))
 
 

@@ -7,7 +7,7 @@ from astroplate.solver.linear import Fit, SingularError, fit_linear
 from astroplate.solver.nonlinear import differenced, fit_nonlinear
 from astroplate.solver.problem import Design, LazyDesign, Problem
 from astroplate.solver.robust import Rejection, fit_robust
-from astroplate.solver.statistics import student_factor
+from astroplate.solver.statistics import student_factor, student_widening
 from astroplate.solver.variance import VarianceFit, fit_variance
 
 __all__ = [
@@ -31,4 +31,5 @@ __all__ = [
     "fit_variance",
     "select_groups",
     "student_factor",
+    "student_widening",
 ]

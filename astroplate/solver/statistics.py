@@ -37,6 +37,11 @@ def beta_below(x: float, a: float, b: int) -> float:
     return float(x**a * (1 + np.cumprod(factors).sum()))
 
 
+def student_widening(dof: float) -> float:
+    """What to multiply an estimated error by, so that ±1.96 times it is the 95% interval."""
+    return student_factor(dof) / 1.96
+
+
 def student_factor(dof: float) -> float:
     """The multiple of an estimated error that makes a 95% interval (Kiselev 1989, 5.21).
 

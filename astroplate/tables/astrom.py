@@ -1,6 +1,7 @@
 """An input file of Starlink's ASTROM (Wallace and Gray, Starlink User Note 5)."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -80,9 +81,9 @@ def read_astrom(lines: list[str], source: str, passport: Passport) -> Table:
             raise InputError(f"{source}, line {record.line}: {error}. Correct it.") from None
     if star:
         raise InputError(f"{source} ends before its last star's x and y. Copy it again.")
-    labels = [row[0] for row in rows.values()]
+    labels = Counter(row[0] for row in rows.values())
     for number, row in enumerate(rows.values(), 1):
-        row[0] = row[0] if row[0] and labels.count(row[0]) == 1 else f"{row[0]} ({number})".strip()
+        row[0] = row[0] if row[0] and labels[row[0]] == 1 else f"{row[0]} ({number})".strip()
     if ":" not in settings.get("time", ("", 0))[0]:
         settings = {k: v for k, v in settings.items() if k not in ("longitude", "latitude")}
     header = tuple(Entry(k, value, f"{source}, line {n}") for k, (value, n) in settings.items())

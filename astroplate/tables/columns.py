@@ -16,6 +16,7 @@ from astroplate.notation.times import parse_time
 from astroplate.tables.names import IMPLIED_UNITS, SPELLINGS, split_unit
 from astroplate.tables.passport import Passport
 from astroplate.tables.table import Table, is_text
+from astroplate.units import J2000_JD
 
 _TIME_SECOND_DEG = 15 / 3600
 _ANGLE_DEG = {
@@ -107,13 +108,15 @@ class Columns:
             return self.table.parsed(self.headings[name], lambda text: parse_time(text).julian_year)
         return years
 
+    def days(self, name: str) -> Floats:
+        """From J2000, on the file's own clock."""
+        return self.table.parsed(self.headings[name], lambda text: parse_time(text).jd) - J2000_JD
+
     def unit(self, name: str) -> str:
         heading = self.headings[name]
-        bare, bracketed = split_unit(heading)
-        declared = self.passport.units.get(name) or self.table.units.get(heading) or bracketed
-        unit = (
-            re.sub(r'^"(?=/|$)', "″", declared or IMPLIED_UNITS.get(bare, "")).strip("\"' ").lower()
-        )
+        declared = self.passport.units.get(name) or self.table.unit(heading)
+        unit = declared or IMPLIED_UNITS.get(split_unit(heading)[0], "")
+        unit = re.sub(r'^"(?=/|$)', "″", unit).strip("\"' ").lower()
         return "" if unit in ("---", "-") else unit
 
     def angles_rad(self, name: str, usual_unit: str, cos_dec: Floats | float = 1.0) -> Floats:

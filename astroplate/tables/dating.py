@@ -25,31 +25,34 @@ def with_plain_dates(table: Table, order: str | None) -> Table:
     order = order if order in ("dmy", "mdy") else None
     columns = dict(table.columns)
     texts = {split_unit(k)[0]: k for k, v in columns.items() if is_text(v) and is_known_name(k)}
-    for name in _TIME_NAMES & set(texts):
-        columns[texts[name]] = _on_its_clock(table, texts[name])
-    table = replace(table, columns=columns)
-    for heading in (heading for name, heading in texts.items() if name != "id"):
-        if any(SLASHED.match(cell.strip()) for cell in columns[heading][:_SNIFFED].tolist()):
-            cells = table.text(heading).tolist()
-            orders = {order} if order else set.intersection(*map(orders_of, cells))
-            if len(orders) == 1:
-                columns[heading] = text_array(in_order(cell, *orders) for cell in cells)
+    for name, heading in texts.items():
+        if name in _TIME_NAMES:
+            columns[heading] = _on_its_clock(table, heading)
+        if name != "id":
+            columns[heading] = _in_one_order(columns[heading], order)
+    clock = texts.get("time") or texts.get("ut") or texts.get("utc")
+    if clock and "date" in texts:
+        dates, clocks = (np.strings.strip(columns[k]) for k in (texts["date"], clock))
+        is_clock = np.array([bool(_CLOCK.fullmatch(cell)) for cell in clocks.tolist()], dtype=bool)
+        columns[clock] = np.where(is_clock & (dates != ""), dates + " " + clocks, clocks)
     header = tuple(
         replace(e, value=in_order(e.value, order)) if order and isinstance(e.value, str) else e
         for e in table.header
     )
-    table = replace(table, columns=columns, header=header)
-    clock = texts.get("time") or texts.get("ut") or texts.get("utc")
-    if clock and "date" in texts:
-        dates, clocks = table.text(texts["date"]), table.text(clock)
-        is_clock = np.array([bool(_CLOCK.fullmatch(cell)) for cell in clocks.tolist()], dtype=bool)
-        columns[clock] = np.where(is_clock & (dates != ""), dates + " " + clocks, clocks)
-    return table
+    return replace(table, columns=columns, header=header)
+
+
+def _in_one_order(column: Array, order: str | None) -> Array:
+    if not any(SLASHED.match(cell.strip()) for cell in column[:_SNIFFED].tolist()):
+        return column
+    cells = np.strings.strip(column).tolist()
+    orders = {order} if order else set.intersection(*map(orders_of, cells))
+    return text_array(in_order(cell, *orders) for cell in cells) if len(orders) == 1 else column
 
 
 def _on_its_clock(table: Table, heading: str) -> Array:
     """With the zone that the column's unit gives."""
-    unit = (table.units.get(heading) or split_unit(heading)[1]).lower()
+    unit = table.unit(heading).lower()
     cells = table.columns[heading]
     if offset := _OFFSET.fullmatch(unit):
         return np.where(np.strings.find(cells, ":") >= 0, cells + offset[1], cells)

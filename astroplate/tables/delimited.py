@@ -17,7 +17,13 @@ from astroplate.tables.fixed_width import aligned_spans, cut_short, holds_data, 
 from astroplate.tables.keywords import with_mid_exposure
 from astroplate.tables.names import SPELLINGS, split_unit
 from astroplate.tables.passport import Passport
-from astroplate.tables.preamble import Layout, find_layout, header_entries, split
+from astroplate.tables.preamble import (
+    MOST_PREAMBLE_LINES,
+    Layout,
+    find_layout,
+    header_entries,
+    split,
+)
 from astroplate.tables.table import Table, text_array
 
 _QUOTED_COMMENT = re.compile(r'"(#[^"]*)"[,;\t]*')
@@ -27,7 +33,6 @@ _CLOSING_WORDS = re.compile(
 _SIGNATURE = re.compile(r"[^\d.]+")
 _SUMMARIES = ("total", "sum", "mean", "average", "итого", "всего", "среднее")
 _EQUINOX = re.compile(r"\bequinox[ :=]*([BJ]?\d{4}(?:\.\d+)?)", re.IGNORECASE)
-_MOST_PREAMBLE_LINES = 2000
 
 Row = tuple[int, list[str]]
 
@@ -37,19 +42,19 @@ def read_text_table(
 ) -> Table:
     # A spreadsheet quotes a comment that holds its separator.
     head = [
-        _QUOTED_COMMENT.sub(r"\1", k) if k[:2] == '"#' else k for k in lines[:_MOST_PREAMBLE_LINES]
+        _QUOTED_COMMENT.sub(r"\1", k) if k[:2] == '"#' else k for k in lines[:MOST_PREAMBLE_LINES]
     ]
-    lines = head + lines[_MOST_PREAMBLE_LINES:]
+    lines = head + lines[MOST_PREAMBLE_LINES:]
     layout = find_layout(lines, source, passport)
     rows = _without_footer(list(_rows(lines, layout, source)), lines, layout)
     width = len(layout.names)
     if layout.titles is None:
         width = max([width, *(len(cells) for _, cells in rows)])
-    if width > limits.COLUMNS:
-        raise InputError(f"{source} has over the limit of {limits.COLUMNS} columns. Keep fewer.")
-    if any(len(cells) != width for _, cells in rows):
-        rows = rows if layout.delimiter else _regrouped(rows, lines, layout)
-        for line, cells in rows:
+    limits.check_columns(width, source)
+    if layout.delimiter is None and any(len(cells) != width for _, cells in rows):
+        rows = _regrouped(rows, lines, layout)
+    for line, cells in rows:
+        if len(cells) != width:
             _fit_row(cells, width, f"{source}, line {line}", is_unfinished=line == len(lines))
     names = [*layout.names, *(f"col{i + 1}" for i in range(len(layout.names), width))]
     columns = zip(*(cells for _, cells in rows), strict=True) if rows else [()] * width

@@ -27,11 +27,11 @@ def read_fixed_width(lines: list[str], source: str, passport: Passport) -> Table
             raise cut_short(f"{source}, line {len(lines)}")
     if omit := passport.omit:
         rows = [(n, line) for n, line in rows if not line[omit[0] - 1 : omit[1]].strip()]
-    starts_after = {last + 1 for _, last in passport.byte_ranges.values()}
+    covered = {at for first, last in passport.byte_ranges.values() for at in range(first, last + 1)}
     for name, (first, _) in passport.byte_ranges.items():
-        if first > 1 and first not in starts_after and name != "id":
+        if first > 1 and first - 1 not in covered and name != "id":
             cut = next((n for n, line in rows if line[first - 2 : first - 1] in ("-", "−")), None)
-            if cut and not any(a < first <= b for a, b in passport.byte_ranges.values()):
+            if cut:
                 raise InputError(
                     f"{source}, line {cut}: a minus sign stands just before the bytes of {name}. "
                     f"Start them at {first - 1} in {passport.source}."

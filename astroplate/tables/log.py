@@ -58,10 +58,7 @@ def read_log(path: Path, date_order: str | None = None) -> dict[str, list[Entry]
 
 
 def _in_our_unit(table: Table, heading: str, known: Mapping[str, tuple[float, float]]) -> list[str]:
-    declared, cells = (
-        table.units.get(heading) or split_unit(heading)[1],
-        table.text(heading).tolist(),
-    )
+    declared, cells = table.unit(heading), table.text(heading).tolist()
     unit = re.sub(r"^(°|deg(?=.))|[ _]", "", declared.lower())
     if not unit or not any(map(is_number, cells)):
         return list(cells)

@@ -12,8 +12,9 @@ from astroplate.tables.fixed_width import holds_data, is_rule
 from astroplate.tables.names import is_known_name
 from astroplate.tables.passport import Passport
 
+MOST_PREAMBLE_LINES = 2000
+
 _DELIMITERS = ("\t", ";", "|", ",")
-_MOST_LINES = 2000
 _HEADER_LINE = re.compile(r"#+\s*([A-Za-z][\w.\- ]*?)\s*[:=]\s*(.*)")
 _SEXTRACTOR_LINE = re.compile(r"#\s+(\d+)\s+([A-Za-z]\w*)\s*(.*?)(?:\[(.*)\])?\s*")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -71,9 +72,9 @@ def _find_names(lines: list[str], source: str, passport: Passport) -> Layout:
     """The names are the last line above the data that holds two known ones, so titles and comments
     may stand above it, and it may itself be a comment."""
     found = unknown = data = None
-    for index, line in enumerate(lines[passport.skip : _MOST_LINES], passport.skip):
+    for index, line in enumerate(lines[passport.skip : MOST_PREAMBLE_LINES], passport.skip):
         is_comment = line.lstrip().startswith("#")
-        bare = re.sub(r"^\s*#+", lambda marks: " " * len(marks[0]), line)
+        bare = _uncommented(line)
         if not bare.strip(' \t,;"') or is_rule(bare) or _HEADER_LINE.fullmatch(line.strip()):
             continue
         delimiter = _delimiter(bare)
@@ -101,6 +102,11 @@ def _find_names(lines: list[str], source: str, passport: Passport) -> Layout:
     if layout.delimiter and below_names and not any(layout.delimiter in k for k in below_names):
         return Layout(layout.names, None, layout.start, titles="" if layout.names else None)
     return layout
+
+
+def _uncommented(line: str) -> str:
+    """Spaces take the marks' place, so that columns stay aligned."""
+    return re.sub(r"^\s*#+", lambda marks: " " * len(marks[0]), line)
 
 
 def _is_all_numbered(passport: Passport) -> bool:
@@ -141,7 +147,7 @@ def _units_in(cells: list[str]) -> list[str] | None:
 def _with_units(layout: Layout, lines: list[str]) -> Layout:
     """From a row under the names, which may be a comment."""
     index = layout.start + (layout.start < len(lines) and is_rule(lines[layout.start]))
-    line = re.sub(r"^\s*#+", lambda marks: " " * len(marks[0]), "".join(lines[index : index + 1]))
+    line = _uncommented("".join(lines[index : index + 1]))
     line = _SPLIT_UNIT.sub(lambda found: f"{found[1]}:m:s".center(len(found[0])), line)
     if not (units := _units_in(split(line, layout.delimiter))):
         return layout

@@ -37,8 +37,7 @@ def read_table(source: TableSource, passport: Passport | None = None) -> Table:
         from astroplate.tables.astropy_in import from_astropy
 
         table = from_astropy(source, "the table")
-    if len(table.columns) > limits.COLUMNS:
-        raise InputError(f"{table.source} has over {limits.COLUMNS} columns. Keep fewer.")
+    limits.check_columns(len(table.columns), table.source)
     if not len(table):
         raise InputError(f"{table.source} has no rows. Check that it is the right file, and whole.")
     return with_plain_dates(table, passport.date_order)

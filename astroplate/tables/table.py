@@ -11,6 +11,7 @@ from astroplate.arrays import Array, Floats, Ints
 from astroplate.errors import InputError
 from astroplate.notation.numbers import is_blank, is_number, parse_number
 from astroplate.notation.yaml_text import Entry
+from astroplate.tables.names import split_unit
 
 TEXT = np.dtypes.StringDType()
 
@@ -73,6 +74,10 @@ class Table:
             number = row + 1 if self.row_numbers is None else self.row_numbers[row]
             return f"{self.source}, row {number}"
         return f"{self.source}, line {self.lines[row]}"
+
+    def unit(self, name: str) -> str:
+        """As the file declares it, apart or in the heading."""
+        return self.units.get(name) or split_unit(name)[1]
 
     def text(self, name: str) -> Array:
         """A missing cell is the empty string."""

@@ -167,7 +167,9 @@ def doubles_ephem(
     listed = epochs if isinstance(epochs, str) else list(epochs)
     named = {"doubles.epochs": listed, "doubles.besselian": besselian}
     request, _ = _request(None, settings, named, None, None)
-    return to_astropy(ephemeris(orbits, request.settings(), Notes()))
+    table = ephemeris(orbits, request.settings(), notes := Notes())
+    _warn(notes.warnings)
+    return to_astropy(table)
 
 
 def ratan_eph(

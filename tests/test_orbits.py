@@ -125,6 +125,8 @@ def test_a_fast_straight_pair_is_called_optical():
             orbit(table, method=method, parallax="20+-0.1", mass="2+-0.2")
 
 
+# The catalogue marks a few MJDs as years, and its own predictions take them so.
+@pytest.mark.filterwarnings("ignore:.*t_peri is taken as a year")
 def test_the_sixth_catalogs_predictions(doubles):
     units, names = sixth_catalog_misses(doubles / "orb6-catalog")
     assert units.size == 18_735
@@ -315,3 +317,10 @@ def test_slips_of_unit_and_of_file_are_caught(cli, doubles):
     cli("doubles", "orbit", *other_star).refused(1, "of one pair")
     Path("jd.csv").write_text("period,a,e,i,node,omega,t_peri\n480,12,0.5,35,98,89,2449562.2\n")
     cli("doubles", "ephem", "jd.csv", "--epochs", 2025).refused(2, "line 2", "not a year")
+
+
+def test_python_warns_too_of_a_periastron_that_may_be_an_mjd():
+    names = ("period", "a", "e", "i", "node", "omega", "t_peri")
+    orbit = Table(rows=[(480, 12, 0.5, 35, 98, 89, 49562.2)], names=names)
+    with pytest.warns(UserWarning, match="If it is an MJD"):
+        astroplate.doubles_ephem(orbit, epochs="2025")

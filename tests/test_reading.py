@@ -291,3 +291,14 @@ def test_an_equinox_however_it_is_stated(read, text):
 def test_closed_standard_output(cli, monkeypatch):
     monkeypatch.setattr("sys.stdout", None)
     cli("forecast", "reduction").refused(2, "-o")
+
+
+def test_a_whole_row_of_words_is_no_closing_remark(tmp_path):
+    rows = "plate time observer\nalpha 1975-01-18 Pulkovo\nbeta 1975-01-19 Pulkovo\n"
+    (tmp_path / "log.txt").write_text(rows + "Copied from the book\n")
+    assert list(read_log(tmp_path / "log.txt")) == ["alpha", "beta"]
+
+
+def test_a_votable_saved_as_utf16(read, tmp_path):
+    data = render(ResultTable({"x": Column(np.array([1.5, 2.5]))}, {}), tmp_path / "t.vot")
+    assert read(data.decode().encode("utf-16")).numbers("x").tolist() == [1.5, 2.5]

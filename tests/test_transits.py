@@ -244,7 +244,7 @@ def horizons_text(has_commas):
 
 @pytest.mark.parametrize("has_commas", [False, True])
 def test_a_horizons_table_for_another_site(cli, tmp_path, has_commas):
-    (tmp_path / "moon.txt").write_text(horizons_text(has_commas))
+    (tmp_path / "moon.txt").write_text(horizons_text(has_commas).replace("Center ", "Center\xa0"))
     rows = cli("ratan-eph", "moon.txt", "--date", "2021-02-03").rows
     expected = ratan_eph("Moon", "2021-02-03")["time"]
     assert rows[0]["object"] == "Moon"

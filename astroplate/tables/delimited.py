@@ -107,7 +107,8 @@ def _without_footer(rows: list[Row], lines: list[str], layout: Layout) -> list[R
         line, cells = rows[-1]
         filled = [cell for cell in cells if cell.strip()]
         n_numbers = sum(bool(re.match(r"[+\-−.]?\d", word)) for word in " ".join(filled).split())
-        is_prose = len(filled) == 1 if layout.delimiter else n_numbers < 2
+        is_no_row = n_numbers < 2 and len(cells) != len(layout.names)
+        is_prose = len(filled) == 1 if layout.delimiter else is_no_row
         is_prose = is_prose and bool(_CLOSING_WORDS.fullmatch(lines[line - 1].strip(' "\t,;')))
         is_signed = len(filled) == 1 and bool(_SIGNATURE.fullmatch(filled[0]))
         is_prose |= is_signed and (":" in filled[0] or rows[-2][0] < line - 1)

@@ -23,6 +23,7 @@ from astroplate.tables.table import Table
 TableSource = str | os.PathLike[str] | Any
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_XML = b'<?xml version="1.0" encoding="utf-8"?>\n'
 _FIRST_LINES = {
     "hip2": re.compile(r"[ \d]{6} [ \d]{3} \d \d [ \d]{2}\.\d{10} [ \-\d]{2}\.\d{10} .{200,}"),
     "tycho2": re.compile(r"\d{4} \d{5} \d\|[ PX]\|.{12}\|.{12}\|.{150,}"),
@@ -77,10 +78,14 @@ def _read_text(text: str, path: Path, passport: Passport) -> Table:
         from astroplate.tables.astropy_in import read_ecsv
 
         return read_ecsv(text, source)
+    if "<VOTABLE" in text[:4096]:  # It was saved as UTF-16, whatever it declares.
+        from astroplate.tables.astropy_in import read_votable
+
+        return read_votable(_XML + text[text.index("<VOTABLE") :].encode(), source, passport)
     if passport.byte_ranges:
         return read_fixed_width(lines, source, passport)
     if is_horizons(text):
-        return read_horizons(lines, source)
+        return read_horizons(text.replace("\xa0", " ").split("\n"), source)
     if reader := double_stars.reader_for(text):
         return reader(lines, source)
     if cds.is_vizier(text):

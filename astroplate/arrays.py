@@ -1,8 +1,12 @@
-"""Array types, and the algebra of stacks of small matrices."""
+"""Array types, and the algebra of stacks of small matrices.
+
+Arrays with a row for each star are best kept column by column (Fortran's order). numpy then loops
+over the stars, and not over two or three numbers at a time, which is some ten times faster.
+"""
 
 import dataclasses
 from collections.abc import Iterable, Iterator
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +17,8 @@ Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Rows = slice | Bools | Ints
+
+_COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,7 +34,40 @@ class RowWise:
         return len(getattr(self, dataclasses.fields(self)[0].name))
 
     def __getitem__(self, rows: Rows) -> Self:
-        return type(self)(**{f.name: getattr(self, f.name)[rows] for f in dataclasses.fields(self)})
+        names = self.__dataclass_fields__
+        return type(self)(**{name: rows_of(getattr(self, name), rows) for name in names})
+
+
+def rows_of(values: Array, rows: Rows) -> Array:
+    """values[rows], which plain indexing would no longer keep column by column."""
+    if values.ndim == 1 or not (isinstance(rows, np.ndarray) and values.flags.f_contiguous):
+        return values[rows]
+    if rows.ndim != 1:
+        return values[rows]
+    taken: Array = values.T.take(np.flatnonzero(rows) if rows.dtype == bool else rows, axis=-1)
+    return taken.T
+
+
+def side_by_side(*parts: Floats) -> Floats:
+    """Along a new last axis."""
+    stack = np.array(parts)
+    return stack.transpose(*range(1, stack.ndim), 0)
+
+
+def median(values: Floats) -> Floats:
+    """Down the rows, which hold no NaN. For a hundred rows, numpy's takes several times as long."""
+    low, high = (len(values) - 1) // 2, len(values) // 2
+    parted = np.partition(values, (low, high), axis=0)
+    middle: Floats = (parted[low] + parted[high]) / 2
+    return middle
+
+
+def quantiles(values: Floats, shares: tuple[float, ...]) -> Floats:
+    """Likewise, and interpolated as numpy's are."""
+    places = np.multiply(shares, len(values) - 1)
+    low, high = places.astype(int), np.ceil(places).astype(int)
+    parted = np.partition(values, [*low, *high], axis=0)
+    return np.asarray(parted[low] + ((places - low) * (parted[high] - parted[low]).T).T)
 
 
 def chunks(n_rows: int, row_size: int, least_rows: int = 1024) -> Iterator[slice]:
@@ -38,26 +77,46 @@ def chunks(n_rows: int, row_size: int, least_rows: int = 1024) -> Iterator[slice
 
 
 def transposed(matrices: Floats) -> Floats:
-    return np.swapaxes(matrices, -1, -2)
+    return matrices.swapaxes(-1, -2)
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
     """Each matrix times its own vector."""
-    product: Floats = np.einsum("...ij,...j->...i", matrices, vectors)
-    return product
+    order = _order(matrices) if vectors.ndim < 3 else "K"
+    applied: Floats = np.einsum("...ij,...j->...i", matrices, vectors, order=order)
+    return applied
+
+
+def product(a: Floats, b: Floats) -> Floats:
+    """a @ b, for each row."""
+    if _order(a) == _order(b) == "F":
+        multiplied: Floats = np.einsum("nij,njk->nik", a, b, order="F")
+        return multiplied
+    return a @ b
+
+
+def _order(matrices: Floats) -> Literal["F", "K"]:
+    return "F" if matrices.ndim == 3 and matrices.shape[1] * matrices.shape[2] <= 9 else "K"
 
 
 def propagate(jacobian: Floats, covariance: Floats) -> Floats:
     """J C Jᵀ for each row."""
-    return jacobian @ covariance @ transposed(jacobian)
+    if jacobian.ndim == 2 and covariance.ndim == 3:
+        jacobian = jacobian[None]
+    return product(product(jacobian, covariance), transposed(jacobian))
+
+
+def outer(vectors: Floats) -> Floats:
+    """v vᵀ for each row."""
+    return np.multiply(vectors[:, :, None], vectors[:, None, :], order="F")
 
 
 def diagonal(matrices: Floats) -> Floats:
-    return np.diagonal(matrices, axis1=-2, axis2=-1)
+    return matrices.diagonal(axis1=-2, axis2=-1)
 
 
 def diagonal_matrices(diagonals: Floats) -> Floats:
-    return diagonals[..., None] * np.eye(diagonals.shape[-1])
+    return np.multiply(diagonals[..., None], np.eye(diagonals.shape[-1]), order="F")
 
 
 def determinant(m: Floats) -> Floats:
@@ -71,8 +130,9 @@ def inverse(m: Floats) -> Floats:
         return 1 / m
     if m.shape[-1] > 2:
         return np.linalg.inv(m)
-    adjugate = np.stack([m[..., 1, 1], -m[..., 0, 1], -m[..., 1, 0], m[..., 0, 0]], axis=-1)
-    return adjugate.reshape(m.shape) / determinant(m)[..., None, None]
+    adjugate = np.multiply(transposed(m)[..., ::-1, ::-1], _COFACTOR_SIGNS, order="F")
+    adjugate /= determinant(m)[..., None, None]
+    return np.asarray(adjugate)
 
 
 def has_nan(vectors: Floats) -> Bools:
@@ -99,3 +159,8 @@ def as_complex(xy: Floats) -> Complexes:
 
 def as_xy(z: Complexes) -> Floats:
     return np.stack([z.real, z.imag], axis=-1)
+
+
+def or_zero(values: Floats) -> Floats:
+    """With 0 for NaN."""
+    return np.where(np.isnan(values), 0.0, values)

@@ -1,5 +1,6 @@
 """The `astroplate` command, and the one place where errors become messages and exit codes."""
 
+import gc
 import io
 import os
 import sys
@@ -15,6 +16,7 @@ from astroplate.cli.radar import radar_au
 from astroplate.cli.ratan import ratan_eph, ratan_offsets
 from astroplate.cli.reduce import reduce
 from astroplate.errors import AstroplateError
+from astroplate.process import reuse_memory, use_one_thread
 from astroplate.version import __version__
 
 _INTERRUPTED = 130
@@ -37,13 +39,13 @@ astroplate.add_command(forecast)
 
 
 def main() -> None:
-    # These matrices are too small for threads to repay their start, and one thread gives the
-    # same last digit on every run.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    use_one_thread(insist=False)
+    reuse_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # Nothing is gained by collecting on the way out.
+    sys.exit(status)
 
 
 def run(arguments: Sequence[str]) -> int:

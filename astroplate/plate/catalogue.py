@@ -7,7 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Array, Floats, Ints, diagonal_matrices, has_nan
+from astroplate.arrays import (
+    Array,
+    Floats,
+    Ints,
+    diagonal_matrices,
+    has_nan,
+    or_zero,
+    rows_of,
+    side_by_side,
+)
 from astroplate.errors import InputError
 from astroplate.notation.times import parse_time
 from astroplate.settings.schema import Catalog
@@ -108,7 +117,7 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
 
     def pair(east: str, north: str, unit: str) -> Floats:
         angles = [columns.angles_rad(east, unit, cos_dec), columns.angles_rad(north, unit)]
-        return np.column_stack(angles)[rows]
+        return rows_of(side_by_side(*angles), rows)
 
     if "pmra" in columns or "pmdec" in columns:
         columns.require("pmra", "pmdec")
@@ -127,20 +136,20 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
                 direction[moving], motion[moving], name, year[moving]
             )
 
-    place = ("ra", "dec"), np.nan_to_num(np.abs(pair("ra_error", "dec_error", "mas")))
-    rate = ("pmra", "pmdec"), np.nan_to_num(np.abs(pair("pmra_error", "pmdec_error", "mas/yr")))
+    place = ("ra", "dec"), or_zero(np.abs(pair("ra_error", "dec_error", "mas")))
+    rate = ("pmra", "pmdec"), or_zero(np.abs(pair("pmra_error", "pmdec_error", "mas/yr")))
     # Errors that are stated for the mean epoch of observation have grown by that of the place.
-    mean_year = np.column_stack([columns.numbers("ra_epoch"), columns.numbers("dec_epoch")])[rows]
+    mean_year = rows_of(side_by_side(*map(columns.numbers, ("ra_epoch", "dec_epoch"))), rows)
     mean_year += 1900 * (mean_year < 200)  # PPM leaves out the century.
-    since = diagonal_matrices(np.nan_to_num(epoch_year[:, None] - mean_year))
+    since = diagonal_matrices(or_zero(epoch_year[:, None] - mean_year))
     grown = since * rate[1][:, None] ** 2
     stars = Stars(
         id=_ids(columns)[rows],
         direction=direction,
         epoch_year=epoch_year,
         motion=motion,
-        parallax_rad=np.nan_to_num(columns.angles_rad("parallax", "mas")[rows]),
-        radial_velocity_km_s=np.nan_to_num(columns.speeds_km_s("radial_velocity")[rows]),
+        parallax_rad=or_zero(columns.angles_rad("parallax", "mas")[rows]),
+        radial_velocity_km_s=or_zero(columns.speeds_km_s("radial_velocity")[rows]),
         position_covariance=_covariance(columns, rows, place, place) + since * grown,
         cross_covariance=_covariance(columns, rows, place, rate) + grown,
         motion_covariance=_covariance(columns, rows, rate, rate),
@@ -235,12 +244,15 @@ def _covariance(
     second: tuple[tuple[str, str], Floats],
 ) -> Floats:
     """Between two pairs of quantities, from their errors and Gaia's correlation columns."""
-    covariance = first[1][:, :, None] * second[1][:, None, :]
+    covariance = np.multiply(first[1][:, :, None], second[1][:, None, :], order="F")
     for i, a in enumerate(first[0]):
         for j, b in enumerate(second[0]):
             if a != b:
                 name = f"{a}_{b}_corr" if f"{a}_{b}_corr" in columns else f"{b}_{a}_corr"
-                correlation = np.nan_to_num(columns.numbers(name))
+                if name not in columns:
+                    covariance[:, i, j] = 0
+                    continue
+                correlation = or_zero(columns.numbers(name))
                 columns.refuse(np.abs(correlation) > 1, name, "is not within ±1; correct it")
                 covariance[:, i, j] *= _MOST_CORRELATION * correlation[rows]
     return covariance

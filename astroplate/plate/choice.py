@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import Floats, apply, rms
+from astroplate.arrays import Floats, apply, outer, rms
 from astroplate.errors import InputError, UntrustedError
 from astroplate.plate import field
 from astroplate.plate.camera.calibrated import Camera
@@ -72,14 +72,15 @@ class Choice:
     def doubt(self, points: Points, standard: Floats) -> Floats:
         """The covariance from what the stars could not decide. `standard` is the chosen map's."""
         covariance = (
-            self.unseen.covariance(points) if self.unseen else np.zeros((len(points), 2, 2))
+            self.unseen.covariance(points)
+            if self.unseen
+            else np.zeros((len(points), 2, 2), order="F")
         )
         if self.rival is not None:
             apart = np.nan_to_num(self.rival.map.standard(self.rival.constants, points) - standard)
-            covariance += apart[:, :, None] * apart[:, None, :]
+            covariance += outer(apart)
         if self.patches is not None:
-            shift = self.patches.shift_at(points.xy)
-            covariance += shift[:, :, None] * shift[:, None, :]
+            covariance += outer(self.patches.shift_at(points.xy))
         return covariance
 
 

@@ -7,8 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, determinant, diagonal, inverse, propagate, transposed
+from astroplate.arrays import (
+    Bools,
+    Floats,
+    determinant,
+    diagonal,
+    inverse,
+    median,
+    propagate,
+    rows_of,
+)
 from astroplate.errors import UntrustedError, count, listed
+from astroplate.plate.hull import Hull
 from astroplate.plate.layout import Layout
 from astroplate.plate.mapping import PlateMap
 from astroplate.plate.measures import Points
@@ -54,6 +64,11 @@ class PlateFit:
         return self.fit.dof > 0.5
 
     @cached_property
+    def hull(self) -> Hull:
+        """Of the kept stars."""
+        return Hull.of(rows_of(self.layout.points.xy, self.fit.kept))
+
+    @cached_property
     def tail_factor(self) -> float:
         """What an object's measuring variance is multiplied by; the weights are not."""
         return tail_factor(self.fit)
@@ -82,8 +97,8 @@ class PlateFit:
         design = self.map.design(self.constants, points)
 
         def carried(root: Floats) -> Floats:
-            spread = (design.reshape(2 * len(points), -1) @ root).reshape(len(points), 2, -1)
-            return spread @ transposed(spread)
+            spread = (root.T @ design.T.reshape(len(root), -1)).reshape(-1, 2, len(points))
+            return np.asarray(np.einsum("pin,pjn->ijn", spread, spread).T)
 
         own = (
             self.method.covariance(points.xy) if self.method else carried(self.fit.covariance_root)
@@ -215,8 +230,11 @@ def _iterate(
             fit = fit_linear(problem)
         else:
             # The scatter may not be taken for less than the errors known beforehand.
-            known = _size(_covariance(layout, Noise(), slope)) / _size(covariance)
-            strict = replace(rejection, least_sigma=float(np.sqrt(np.median(known))))
+            stated = (
+                _covariance(layout, Noise(), slope) if is_stated else layout.catalogue_covariance
+            )
+            known = _size(stated) / _size(covariance)
+            strict = replace(rejection, least_sigma=float(np.sqrt(median(known))))
             search = round_number == 0 and plate_map.correction("field") is None
             fit = fit_robust(problem, strict, fit.kept, search=search)
         change = np.abs(np.log(_size(covariance) / _size(before.problem.covariance))).max()
@@ -237,13 +255,14 @@ def _safe_slope(layout: Layout, plate_map: PlateMap, fit: Fit) -> Floats:
     """A wild polynomial may fold over at a star, which would give that star infinite weight."""
     slope = plate_map.slope(fit.parameters, layout.points.xy)
     stretch = determinant(slope) / determinant(layout.slope)
-    return np.where((stretch > 0.05)[:, None, None], slope, layout.slope)
+    slope[~(stretch > 0.05)] = layout.slope
+    return slope
 
 
 def _check_amplification(fitted: PlateFit) -> None:
     """Measuring errors lift a ring of stars off exact singularity, but leave it as useless."""
     stars = fitted.layout.points[np.flatnonzero(fitted.fit.kept)[:: len(fitted.layout) // 200 + 1]]
     halfway = replace(stars, xy=(stars.xy + stars.xy.mean(axis=0)) / 2)
-    inside = np.median(_size(fitted.reduction_covariance(halfway)))
-    if not inside < _MOST_AMPLIFICATION**2 * np.median(_size(fitted.fit.problem.covariance)):
+    inside = median(_size(fitted.reduction_covariance(halfway)))
+    if not inside < _MOST_AMPLIFICATION**2 * median(_size(fitted.fit.problem.covariance)):
         raise SingularError(fitted.fit.least_determined())

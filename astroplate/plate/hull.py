@@ -1,10 +1,14 @@
 """The convex hull of points in a plane, in numpy alone: importing scipy takes too long."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from astroplate.arrays import Bools, Complexes, Floats
+
+_MANY = 2000
+_COMPASS = np.exp(2j * np.pi * np.arange(8) / 8)
 
 
 @dataclass(frozen=True)
@@ -16,19 +20,21 @@ class Hull:
 
     @classmethod
     def of(cls, xy: Floats) -> "Hull":
-        points = np.unique(xy[:, 0] + 1j * xy[:, 1])
+        points = np.sort(_outer(xy[:, 0] + 1j * xy[:, 1]))
+        points = points[np.append(True, points[1:] != points[:-1])]
         centre = complex(points.mean())
         corners = points[points != centre] - centre
         corners = corners[np.lexsort((np.abs(corners), np.angle(corners)))]
         # In a polygon sorted by angle, a corner that turns inwards is never on the hull.
         while len(corners) >= 3:
-            convex = _cross(corners - np.roll(corners, 1), np.roll(corners, -1) - corners) > 0
+            ring = np.concatenate([corners[-1:], corners, corners[:1]])
+            convex = _cross(corners - ring[:-2], ring[2:] - corners) > 0
             if convex.all():
                 return cls(centre, corners)
             corners = corners[convex]
         return cls(centre, corners[:0])
 
-    @property
+    @cached_property
     def area(self) -> float:
         return float(np.sum(_cross(self.corners, np.roll(self.corners, -1))) / 2)
 
@@ -39,6 +45,19 @@ class Hull:
         after = np.searchsorted(np.angle(self.corners), np.angle(points)) % len(self.corners)
         start, end = self.corners[after - 1], self.corners[after]
         return _cross(end - start, points - start) >= -1e-9 * self.area
+
+
+def _outer(points: Complexes) -> Complexes:
+    """Without most of those that are no corners: they lie inside the hull of a sample."""
+    if len(points) <= _MANY:
+        return points
+    sample = points[:: len(points) // _MANY + 1]
+    extremes = sample[np.argmax((sample * _COMPASS[:, None]).real, axis=1)]
+    is_inside = np.ones(len(points), dtype=bool)
+    for start, end in zip(np.roll(extremes, -1), extremes, strict=True):
+        if start != end:
+            is_inside &= _cross(end - start, points - start) > 0
+    return points[~is_inside | np.all(extremes == extremes[0])]
 
 
 def _cross(a: Complexes, b: Complexes) -> Floats:

@@ -1,6 +1,8 @@
 """A first linear solution: it finds the tangent point, the axes and the wildest blunders."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,8 +14,12 @@ from astroplate.arrays import (
     determinant,
     inverse,
     length,
+    median,
+    product,
     propagate,
+    quantiles,
     rms,
+    rows_of,
 )
 from astroplate.errors import UntrustedError, count
 from astroplate.plate.measures import Points
@@ -30,6 +36,7 @@ _WILD = 0.5
 _STRAY_FIELDS = 2.0
 _CENTRED_RAD = 1e-8
 _MOST_ROUNDS = 12
+_MOST_STARS, _SEED = 3000, 1989  # A first solution needs no more than such a sample.
 # Stars on a line fit either hand; one must fit this many times better to be believed.
 _DECISIVE = 10.0
 
@@ -89,7 +96,7 @@ class Layout:
     def middle(self) -> Floats:
         return np.asarray(self.bounds.mean(axis=0))
 
-    @property
+    @cached_property
     def scale_rad(self) -> float:
         return float(np.sqrt(np.abs(determinant(self.slope))))
 
@@ -127,7 +134,7 @@ class Affine:
     kept: Bools
 
     def __call__(self, xy: Floats) -> Floats:
-        return self.offset + (xy - self.origin) @ self.slope.T
+        return (self.slope @ (xy - self.origin).T).T + self.offset
 
     def invert(self, standard: Floats) -> Floats:
         return self.origin + (standard - self.offset) @ inverse(self.slope).T
@@ -148,43 +155,46 @@ def lay_out(
 
     Stars on a line fix only a similarity, and are refused unless `line_will_do`.
     """
-    xy = points.xy[pairs.row]
+    xy = rows_of(points.xy, pairs.row)
 
-    def solve(plane: TangentPlane, kept: Bools | None) -> Affine:
-        standard = plane.project(pairs.direction)
-        if not is_collinear(xy if kept is None else xy[kept]):
-            return fit_affine(xy, standard, rejection if kept is None else None, kept)
+    def solver_for(xy: Floats, kept: Bools | None) -> Callable[[Floats], Affine]:
+        if not is_collinear(xy if kept is None else rows_of(xy, kept)):
+            return partial(fit_affine, xy, rejection=rejection if kept is None else None, kept=kept)
         if not line_will_do:
             raise UntrustedError(COLLINEAR_STARS.format(count(len(xy), "reference star")))
-        return _fit_similarity(xy, standard, mirrored)
+        return partial(_fit_similarity, xy, mirrored=mirrored)
 
     # This plane holds the whole sphere, so a star from the wrong side of the sky is only a blunder.
     plane = TangentPlane(median_direction(pairs.direction), EQUIDISTANT)
-    affine = solve(plane, None)
-    miss = length(plane.project(pairs.direction) - affine(xy))
-    radius_rad = rms(affine(xy[affine.kept]) - affine(xy[affine.kept]).mean(axis=0))
-    if np.median(miss) > _WILD * radius_rad:
+    standard = plane.project(pairs.direction)
+    affine = solver_for(xy, None)(standard)
+    miss, placed = length(standard - affine(xy)), affine(rows_of(xy, affine.kept))
+    radius_rad = rms(placed - placed.mean(axis=0))
+    if median(miss) > _WILD * radius_rad:
         raise UntrustedError(
             "the reference stars do not lie on the sky as they do on the plate. Check that the "
             "positions belong to these images."
         )
     tame = affine.kept | (miss < _WILD * radius_rad)
-    bounds = field_bounds(np.delete(points.xy, pairs.row[~tame], axis=0), xy[tame])
+    everything, likely_good = points.xy, affine.kept[tame]
+    if not tame.all():
+        everything, pairs, xy = np.delete(everything, pairs.row[~tame], 0), pairs[tame], xy[tame]
+    bounds, solve = field_bounds(everything, xy), solver_for(xy, likely_good)
     middle = bounds.mean(axis=0) if tangent_xy is None else tangent_xy
-    likely_good = affine.kept[tame]
-    pairs, xy = pairs[tame], xy[tame]
 
     for _ in range(_MOST_ROUNDS):
         centre = plane.deproject(affine(middle)) if tangent_point is None else tangent_point
         plane = TangentPlane(centre, projection)
-        _check_horizon(plane, pairs.direction, tangent_point is not None)
-        affine = solve(plane, likely_good)
+        standard = plane.project(pairs.direction)
+        _check_horizon(plane, standard, tangent_point is not None)
+        affine = solve(standard)
         if tangent_point is not None or length(affine(middle)) < _CENTRED_RAD:
             break
 
-    standard = plane.project(pairs.direction)
-    to_plane = inverse(east_north(pairs.direction) @ plane.tangents(standard))
-    covariance = propagate(to_plane, pairs.covariance)
+    covariance = pairs.covariance
+    if covariance.any():
+        to_plane = inverse(product(east_north(pairs.direction), plane.tangents(standard)))
+        covariance = propagate(to_plane, covariance)
     return Layout(
         *(plane, pairs.row, points[pairs.row], standard, covariance, likely_good),
         *(bounds, affine.slope, affine.invert(np.zeros(2))),
@@ -193,9 +203,10 @@ def lay_out(
 
 def is_collinear(xy: Floats) -> bool:
     """Judged without far strays, since one mistyped point makes any set look like a line."""
-    distance = length(xy - np.median(xy, axis=0))
-    near = xy[distance <= 10 * np.percentile(distance, 70, method="lower")]
-    least, most = np.linalg.eigvalsh(np.cov(near.T)) if len(near) > 2 else (0, 0)
+    distance, usual = length(xy - median(xy)), (len(xy) - 1) * 7 // 10
+    near = rows_of(xy, distance <= 10 * np.partition(distance, usual)[usual])
+    near = near - near.mean(axis=0)
+    least, most = np.linalg.eigvalsh(near.T @ near) if len(near) > 2 else (0, 0)
     return bool(least <= _COLLINEAR**2 * most)
 
 
@@ -203,12 +214,14 @@ def fit_affine(
     xy: Floats, standard: Floats, rejection: Rejection | None, kept: Bools | None = None
 ) -> Affine:
     """With equal weights."""
-    origin = np.median(xy, axis=0)
+    if rejection and len(xy) > _MOST_STARS:
+        return _fit_by_sample(xy, standard, rejection)
+    origin = median(xy)
     problem = _unweighted(LINEAR, xy - origin, standard)
     try:
         fit = fit_robust(problem, rejection) if rejection else fit_linear(problem, kept)
         constants = fit.parameters.reshape(2, 3)
-        least, most = np.sort(np.linalg.svd(constants[:, 1:]).S)
+        least, most = np.linalg.svd(constants[:, 1:], compute_uv=False)[::-1]
     except SingularError:
         least, most = 0, 0
     if least <= _COLLINEAR * most:
@@ -217,6 +230,14 @@ def fit_affine(
             "has its own RA and Dec, and that they belong to these images."
         )
     return Affine(origin, constants[:, 0], constants[:, 1:], fit.kept)
+
+
+def _fit_by_sample(xy: Floats, standard: Floats, rejection: Rejection) -> Affine:
+    """A star is kept if it fits as well as the worst that the sample kept."""
+    some = np.random.default_rng(_SEED).choice(len(xy), _MOST_STARS, replace=False)
+    affine = fit_affine(xy[some], standard[some], rejection)
+    miss = length(standard - affine(xy))
+    return replace(affine, kept=miss <= miss[some[affine.kept]].max())
 
 
 def _fit_similarity(xy: Floats, standard: Floats, mirrored: bool | None) -> Affine:
@@ -248,16 +269,16 @@ def field_bounds(xy: Floats, reference_xy: Floats | None = None) -> Floats:
     """The box round every row but strays, which would drag the tangent point off the plate."""
     # Strays are a handful. More than that are the field round a dense cluster.
     share = min(0.1, 3 / len(xy) + 0.0005)
-    low, high = np.quantile(xy, [share, 1 - share], axis=0)
+    low, high = quantiles(xy, (share, 1 - share))
     if reference_xy is not None:
         low, high = np.minimum(low, reference_xy.min(0)), np.maximum(high, reference_xy.max(0))
     margin = _STRAY_FIELDS * (high - low).max()
-    inside = xy[np.all((xy >= low - margin) & (xy <= high + margin), axis=1)]
+    inside = rows_of(xy, np.all((xy >= low - margin) & (xy <= high + margin), axis=1))
     return np.array([inside.min(axis=0), inside.max(axis=0)])
 
 
-def _check_horizon(plane: TangentPlane, direction: Floats, is_given: bool) -> None:
-    if n_beyond := int(np.isnan(plane.project(direction)[:, 0]).sum()):
+def _check_horizon(plane: TangentPlane, standard: Floats, is_given: bool) -> None:
+    if n_beyond := int(np.isnan(standard[:, 0]).sum()):
         remedy = "Check plate.tangent_point" if is_given else "Check their positions"
         raise UntrustedError(
             f"the {plane.projection.name} projection cannot reach "

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, Protocol
 
 import numpy as np
 
-from astroplate.arrays import Floats, chunks
+from astroplate.arrays import Floats, chunks, outer
 from astroplate.plate.layout import Axes
 from astroplate.plate.measures import Points
 from astroplate.plate.models import Model
@@ -17,6 +18,7 @@ EXTRAS = ("magnitude", "colour", "field")
 KINDS = (*EXTRAS, "camera")
 
 _STEP = 1e-6  # in u and v, for derivatives
+_OFFSETS = np.array([[0, 1, 0], [0, 0, 1]])  # none, along x, and along y
 
 
 class Correction(Protocol):
@@ -104,16 +106,16 @@ class PlateMap:
     def slope(self, constants: Floats, xy: Floats) -> Floats:
         """d(ξ, η)/d(x, y) of the model, (n, 2, 2)."""
         step = _STEP / np.abs(self.axes.matrix).max()
-        here = self.geometric(constants, xy)
-        moved = [self.geometric(constants, xy + offset) - here for offset in step * np.eye(2)]
-        return np.stack(moved, axis=-1) / float(step)
+        three = xy.T[:, None, :] + step * _OFFSETS[:, :, None]
+        moved = self.geometric(constants, three.reshape(2, -1).T).T.reshape(2, 3, -1)
+        slope: Floats = np.subtract(moved[:, 1:].swapaxes(0, 1), moved[:, 0], order="C").T
+        return slope / float(step)
 
     def unknown_covariance(self, constants: Floats, points: Points) -> Floats:
         """From corrections that cannot be applied to a point, as when it has no magnitude."""
-        covariance = np.zeros((len(points), 2, 2))
+        covariance = np.zeros((len(points), 2, 2), order="F")
         for correction, own in zip(self.corrections, self._parts(constants)[1:], strict=True):
-            shift = correction.unknown_shift(own, points)
-            covariance += shift[:, :, None] * shift[:, None, :]
+            covariance += outer(correction.unknown_shift(own, points))
         return covariance
 
     def _variables(self, points: Points) -> Variables:
@@ -121,4 +123,4 @@ class PlateMap:
 
     def _parts(self, constants: Floats) -> list[Floats]:
         sizes = [len(self.model.names), *(len(c.names) for c in self.corrections)]
-        return np.split(constants, np.cumsum(sizes)[:-1])
+        return [constants[start:end] for start, end in pairwise([0, *accumulate(sizes)])]

@@ -4,7 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroplate.arrays import Array, Bools, Floats, RowWise, diagonal_matrices, propagate
+from astroplate.arrays import (
+    Array,
+    Bools,
+    Floats,
+    RowWise,
+    diagonal_matrices,
+    propagate,
+    side_by_side,
+)
 from astroplate.errors import InputError
 from astroplate.tables.columns import Columns
 from astroplate.tables.table import TEXT
@@ -28,7 +36,7 @@ class Points(RowWise):
     @classmethod
     def at(cls, xy: Floats) -> "Points":
         unknown = np.full(len(xy), np.nan)
-        return cls(xy, unknown, unknown, np.zeros((len(xy), 2, 2)))
+        return cls(xy, unknown, unknown, np.zeros((2, 2, len(xy))).T)
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,7 @@ class Measures:
 
 def read_xy(columns: Columns) -> Floats:
     columns.require("x", "y")
-    xy = np.column_stack([columns.numbers("x"), _lengths(columns, "y")])
+    xy = side_by_side(columns.numbers("x"), _lengths(columns, "y"))
     for axis, name in enumerate("xy"):
         usable = np.abs(xy[:, axis]) < _LARGEST_COORDINATE
         columns.refuse(~usable, name, "is no measure; fill it in, or delete the row")
@@ -127,7 +135,7 @@ def _stated(columns: Columns, measuring_error: float | None) -> Floats:
     """A row with no stated error gets `measuring_error`, or else the median of the others."""
     is_ellipse = "major_error" in columns and "x_error" not in columns
     names = ("major_error", "minor_error") if is_ellipse else ("x_error", "y_error")
-    sigma = np.column_stack([_lengths(columns, name) for name in names])
+    sigma = side_by_side(*(_lengths(columns, name) for name in names))
     for axis, name in enumerate(names):
         absurd = (sigma[:, axis] < 0) | (sigma[:, axis] > _LARGEST_COORDINATE)
         columns.refuse(absurd, name, "cannot be an error; correct it, or leave it blank")

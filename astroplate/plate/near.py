@@ -63,7 +63,7 @@ class NearObjects:
 
         frame, year = scene.output_frame, scene.frame_year
         direction, geocentric = positions.direction.copy(), np.full((len(jd), 3), np.nan)
-        for when in np.unique(jd[self.is_satellite | has_distance]).tolist():
+        for when in set(jd[self.is_satellite | has_distance].tolist()):
             rows = (jd == when) & (self.is_satellite | has_distance)
             icrs, distance = frames.to_icrs(direction[rows], frame, year), self.distance_km[rows]
             observer = observer_at(settings, Moment(when)) if has_distance.any() else None

@@ -7,7 +7,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from astroplate.arrays import Floats, diagonal, diagonal_matrices, inverse, propagate
+from astroplate.arrays import (
+    Floats,
+    apply,
+    diagonal,
+    diagonal_matrices,
+    inverse,
+    propagate,
+    side_by_side,
+)
 from astroplate.plate.measures import Points
 from astroplate.solver import Fit, fit_variance
 from astroplate.solver.variance import variance_deviance
@@ -50,7 +58,8 @@ class Noise:
         stated = self.stated_factor * points.stated_covariance
         if not len(self.log_variance):
             return stated
-        log_variance = self._curve(points.magnitude)[:, None] + [self.contrast, -self.contrast]
+        curve = self._curve(points.magnitude)
+        log_variance = side_by_side(curve + self.contrast, curve - self.contrast)
         return stated + diagonal_matrices(np.exp(log_variance))
 
     def _curve(self, magnitude: Floats) -> Floats:
@@ -97,7 +106,7 @@ def estimate_noise(
         return diagonal(propagate(to_plate, covariance[rows]))
 
     least = (_LEAST_SIGMA_RAD * np.abs(to_plate).max()) ** 2
-    residuals = (to_plate @ fit.residuals[rows, :, None])[..., 0]
+    residuals = apply(to_plate, fit.residuals[rows])
     redundancy = 1 - along_axes(fit.fitted_covariance) / along_axes(fit.problem.covariance)
     evidence = Evidence(
         residuals**2 / variance_kept + least * np.abs(redundancy),

@@ -39,6 +39,11 @@ class Pairing:
     def stars(self) -> Stars:
         return self.catalogue.stars[self.found]
 
+    def unpaired(self, n_rows: int) -> Bools:
+        is_unpaired = np.ones(n_rows, dtype=bool)
+        is_unpaired[self.rows] = False
+        return is_unpaired
+
     @property
     def catalogue_rows(self) -> Ints:
         return self.catalogue.rows[self.found]
@@ -60,7 +65,7 @@ def find_pairs(
         usable = ~measures.is_target[own.rows]
         if usable.any():
             _note_own_rows(own, is_named, notes)
-            stars = own.stars[usable]
+            stars = own.stars if usable.all() else own.stars[usable]
             scene = set_scene(settings, stars, own.frame, notes)
             return Pairing("rows", own, scene, own.rows[usable], np.flatnonzero(usable))
 

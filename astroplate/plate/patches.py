@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, Ints, length
+from astroplate.arrays import Bools, Floats, Ints, as_complex, length
 from astroplate.plate.fitting import PlateFit
 
 _NEIGHBOURS, _LEAST_ALIKE = 6, 3
@@ -18,6 +18,7 @@ _FALSE_ALARM = 0.02  # for a whole plate
 _REACH = 4  # An object is affected if one of so many nearest stars is.
 _MOST_TESTED = 2000
 _FEW_DISTANCES = 4_000_000
+_SAMPLED = 100  # stars for each rejected one, to show that it stands alone
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ def find_patches(fitted: PlateFit) -> Patches | None:
     xy, residuals = fitted.layout.points.xy, fitted.fit.residuals
     rejected = np.flatnonzero(fitted.fit.rejected)
     if len(rejected) <= _LEAST_ALIKE or len(xy) <= 2 * _NEIGHBOURS:
+        return None
+    if not _may_cluster(xy, rejected):
         return None
     near = _nearest(xy, xy[rejected], _NEIGHBOURS + 1)[:, 1:]
     agrees = fitted.fit.rejected[near] & _alike(residuals[rejected, None], residuals[near])
@@ -61,6 +64,16 @@ def find_patches(fitted: PlateFit) -> Patches | None:
         if in_patch.sum() == before:
             break
     return Patches(xy, residuals * in_patch[:, None])
+
+
+def _may_cluster(xy: Floats, rejected: Ints) -> bool:
+    """Whether any rejected star may have enough others among its nearest, short of finding them."""
+    if _SAMPLED * len(rejected) ** 2 > _FEW_DISTANCES:
+        return True
+    z = as_complex(xy)
+    lone, sample = z[rejected, None], z[:: len(z) // (_SAMPLED * len(rejected)) + 1]
+    reach = np.partition(np.abs(lone - z[rejected]), _LEAST_ALIKE)[:, _LEAST_ALIKE, None]
+    return bool(np.any(np.count_nonzero(np.abs(lone - sample) < reach, axis=1) <= _NEIGHBOURS))
 
 
 def _alike(a: Floats, b: Floats) -> Bools:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroplate.arrays import Floats, Ints, RowWise, chunks, has_nan, propagate
+from astroplate.arrays import Floats, Ints, RowWise, chunks, has_nan, product, propagate
 from astroplate.plate.choice import Choice
 from astroplate.plate.measures import Points
 from astroplate.plate.scene import Scene
@@ -35,7 +35,9 @@ def sky_slope(plane: TangentPlane, standard: Floats, scene: Scene) -> tuple[Floa
     """Published directions, and the derivatives of their east and north by ξ and η."""
     direction = scene.published(plane.deproject(standard))
     rotation = rotation_from_icrs(scene.output_frame)
-    return direction, east_north(direction) @ rotation @ plane.tangents(standard)
+    return direction, product(
+        east_north(direction), product(rotation[None], plane.tangents(standard))
+    )
 
 
 def locate(choice: Choice, points: Points, scene: Scene) -> Positions:
@@ -46,7 +48,7 @@ def locate(choice: Choice, points: Points, scene: Scene) -> Positions:
     """
     fitted = choice.fitted
     n, plane = len(points), fitted.layout.plane
-    positions = Positions(np.empty((n, 3)), np.empty((n, 2, 2)), np.empty((n, 2, 2)))
+    positions = Positions(np.empty((3, n)).T, np.empty((2, 2, n)).T, np.empty((2, 2, n)).T)
     known = 1.0 if fitted.noise.is_known else np.nan
     for rows in chunks(n, 2 * len(fitted.constants)):
         some = points[rows]
@@ -62,7 +64,6 @@ def locate(choice: Choice, points: Points, scene: Scene) -> Positions:
         reduction += choice.doubt(some, standard)
         positions.direction[rows] = np.where(lost, np.nan, direction)
         positions.measuring[rows] = propagate(to_sky, measuring)
-        positions.reduction[rows] = propagate(
-            to_sky, reduction
-        ) + choice.shared_error_rad**2 * np.eye(2)
+        positions.reduction[rows] = propagate(to_sky, reduction)
+        positions.reduction[rows] += choice.shared_error_rad**2 * np.eye(2)
     return positions

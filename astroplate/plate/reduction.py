@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, Rows, apply, diagonal
+from astroplate.arrays import Bools, Floats, Rows, apply, diagonal, rows_of
 from astroplate.errors import UntrustedError, count
 from astroplate.plate import verdict
 from astroplate.plate.camera.calibrated import Camera
@@ -62,9 +62,9 @@ class Reduction:
     def local_fits(self) -> dict[int, PlateFit]:
         return {row: c.fitted for row, c in self.local.choices.items()} if self.local else {}
 
-    @property
+    @cached_property
     def is_target(self) -> Bools:
-        return ~np.isin(np.arange(len(self.positions)), self.pairing.rows)
+        return self.pairing.unpaired(len(self.positions))
 
     @property
     def fitted(self) -> PlateFit:
@@ -80,9 +80,9 @@ class Reduction:
     @cached_property
     def residuals_rad(self) -> Floats:
         """Measured less catalogue, east and north, for every row; NaN for a target."""
-        residuals = np.full((len(self.positions), 2), np.nan)
+        residuals = np.full((len(self.positions), 2), np.nan, order="F")
         catalogue = self.pairing.scene.published(self.places.direction)
-        measured = self.positions.direction[self.pairing.rows]
+        measured = rows_of(self.positions.direction, self.pairing.rows)
         residuals[self.pairing.rows] = apply(east_north(catalogue), measured - catalogue)
         return residuals
 
@@ -178,7 +178,7 @@ def _reduce(plate: Plate, library: Library, wide: Reduction | None) -> Reduction
     cover, faulty = verdict.judge(choice, pairing, points, settings, camera, notes)
     choice, positions = place(choice, slice(None), notes)
 
-    is_target = ~np.isin(np.arange(len(points)), pairing.rows)
+    is_target = pairing.unpaired(len(points))
     local = None
     if settings.fit.nearest:
         targets, rejection = np.flatnonzero(is_target), rejection_for(settings)

@@ -1,16 +1,16 @@
 """A reduction as a table: one row for each row of the plate."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import Array, Bools, Floats, diagonal
+from astroplate.arrays import Array, Bools, Floats, Ints, diagonal
 from astroplate.notation.angles import format_dec, format_ra
 from astroplate.notation.text import read_bytes
 from astroplate.plate.exposures import Plate
-from astroplate.plate.hull import Hull
 from astroplate.plate.pairing import Pairing
 from astroplate.plate.reduction import Reduction
 from astroplate.settings import as_text
@@ -34,12 +34,12 @@ _SUPERSEDED = (
 
 
 def result_table(reduction: Reduction) -> ResultTable:
-    measures, pairing = reduction.plate.measures, reduction.pairing
+    measures = reduction.plate.measures
     n_rows, covariance = len(measures), reduction.positions.covariance
     sigma = np.sqrt(diagonal(covariance))
-    role = np.full(n_rows, "target", TEXT)
-    role[pairing.rows] = "rejected"
-    role[reduction.is_reference] = "reference"
+    role = _spelled(
+        ("target", "rejected", "reference"), 1 * ~reduction.is_target + reduction.is_reference
+    )
     ra, dec = _coordinates(reduction)
     source = reduction.plate.columns
     unit = source.table.units.get(source.headings["x"], "")
@@ -71,8 +71,12 @@ def row_years(reduction: Reduction) -> Floats:
 
 def catalogue_ids(reduction: Reduction) -> Array:
     ids, pairing = reduction.plate.measures.id, reduction.pairing
-    found = np.full(len(ids), "", TEXT)
-    found[pairing.rows] = ids[pairing.rows] if pairing.method == "rows" else pairing.stars.id
+    if pairing.method == "rows":
+        found = ids.copy()
+        found[reduction.is_target] = ""
+    else:
+        found = np.zeros(len(ids), TEXT)
+        found[pairing.rows] = pairing.stars.id
     return found
 
 
@@ -86,7 +90,7 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
     magnitude_matters = "magnitude" in kinds or len(fitted.noise.knots_mag) > 0
     doubted = ~np.isnan(points.magnitude) & (reduction.choice.unseen is not None)
     marks = {
-        "outside": ~used & ~Hull.of(points.xy[used]).contains(points.xy),
+        "outside": ~used & ~fitted.hull.contains(points.xy),
         "local_fault": reduction.faulty,
         "no_dof": everywhere & (not fitted.has_dof),
         "undated": everywhere & (not pairing.scene.is_dated and pairing.scene.year is not None),
@@ -151,7 +155,12 @@ def joined_flags(marks: dict[str, Bools], n_rows: int) -> Array:
         ";".join(name for place, name in enumerate(marks) if pattern >> place & 1)
         for pattern in range(2 ** len(marks))
     ]
-    return np.take(text_array(spelled), np.broadcast_to(bits, n_rows))
+    return _spelled(spelled, np.broadcast_to(bits, n_rows))
+
+
+def _spelled(words: Sequence[str], which: Ints) -> Array:
+    """By way of bytes, which numpy picks from far faster than from text."""
+    return np.array(words, "S").take(which).astype(TEXT)
 
 
 def _passed_through(reduction: Reduction, taken: set[str]) -> dict[str, Column]:

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from astroplate.arrays import Floats
+from astroplate.arrays import Floats, chunks
 
 Variables = Mapping[str, Floats]
 
@@ -57,19 +57,24 @@ def design_of(terms: Sequence[Term], variables: Variables) -> Floats:
     design = np.zeros((len(terms), 2, len(variables["u"])))
     for index, term in enumerate(terms):
         for axis, text in enumerate((term.xi, term.eta)):
-            for sign, monomial in _monomials(text):
-                design[index, axis] += sign * products[monomial]
-    return np.ascontiguousarray(design.T)
+            if text.isalnum():
+                design[index, axis] = products[text]
+            elif text:
+                design[index, axis] = sum(sign * products[m] for sign, m in _monomials(text))
+    return design.T
 
 
 def value_of(terms: Sequence[Term], constants: Floats, variables: Variables) -> Floats:
     """(n, 2): ξ and η, without the memory that a design matrix takes."""
-    products = _Products(variables)
-    value = np.zeros((2, len(variables["u"])))
-    for constant, term in zip(constants, terms, strict=True):
+    factors: dict[str, list[float]] = {}
+    for constant, term in zip(constants.tolist(), terms, strict=True):
         for axis, text in enumerate((term.xi, term.eta)):
             for sign, monomial in _monomials(text):
-                value[axis] += sign * constant * products[monomial]
+                factors.setdefault(monomial, [0.0, 0.0])[axis] += sign * constant
+    matrix, value = np.array([*factors.values()]).T, np.empty((2, len(variables["u"])))
+    for rows in chunks(value.shape[1], len(factors)):
+        products = _Products({name: values[rows] for name, values in variables.items()})
+        value[:, rows] = matrix @ np.array([products[monomial] for monomial in factors])
     return value.T
 
 

@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, apply, diagonal, inverse, length, propagate, rms
+from astroplate.arrays import (
+    Bools,
+    Floats,
+    apply,
+    diagonal,
+    inverse,
+    length,
+    median,
+    propagate,
+    rms,
+    rows_of,
+)
 from astroplate.errors import UntrustedError
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.camera.optics import FOCAL_LENGTH
@@ -97,9 +108,9 @@ def check_residuals(fitted: PlateFit, notes: Notes) -> None:
         )
         return
     # Misses are taken on the plate: a fit that collapses the sky to a point has small ones there.
-    miss = length(fit.loo_residuals[predictable(fit)] @ inverse(layout.slope).T)
-    xy = layout.points.xy[fit.kept]
-    share = float(np.median(miss)) / rms(xy - xy.mean(axis=0)) if len(miss) else 0.0
+    miss = length((inverse(layout.slope) @ fit.loo_residuals.T).T)[predictable(fit)]
+    xy = rows_of(layout.points.xy, fit.kept)
+    share = float(median(miss)) / rms(xy - xy.mean(axis=0)) if len(miss) else 0.0
     if not share < _MOST_MISS:
         raise UntrustedError(
             f"under model {fitted.map.label} a star left out of the fit is missed by {share:.0%} "
@@ -120,9 +131,10 @@ def check_projection(fitted: PlateFit) -> None:
     """A fisheye taken for a pinhole camera fits in the middle, and loses its outer stars."""
     layout, rejected = fitted.layout, fitted.fit.rejected
     radius = length(layout.standard)
+    if layout.plane.projection.name != "gnomonic" or radius.max() <= _WIDE_TANGENT:
+        return
     outer = radius > np.percentile(radius, 80)
-    is_suspect = layout.plane.projection.name == "gnomonic" and radius.max() > _WIDE_TANGENT
-    if is_suspect and rejected[outer].sum() >= max(outer.sum() / 2, 4):
+    if rejected[outer].sum() >= max(outer.sum() / 2, 4):
         raise UntrustedError(
             f"most of the outer stars of this {2 * np.degrees(np.arctan(radius.max())):.0f}° field "
             "were rejected. If the lens is a fisheye, set projection to equidistant or equisolid."
@@ -197,8 +209,9 @@ def check_rejections(n_rejected: int, n_paired: int, notes: Notes) -> None:
 def neighbour_correlation(xy: Floats, residuals: Floats) -> float:
     """Between successive stars on a path that winds over the plate in strips."""
     n_strips = max(int(np.sqrt(len(xy) / 2)), 1)
-    strip = np.argsort(np.argsort(xy[:, 1])) * n_strips // len(xy)
-    along = residuals[np.lexsort((np.where(strip % 2, xy[:, 0], -xy[:, 0]), strip))]
+    strip, x = np.empty(len(xy), dtype=int), xy[:, 0]
+    strip[np.argsort(xy[:, 1])] = np.arange(len(xy)) * n_strips // len(xy)
+    along = rows_of(residuals, np.argsort(np.where(strip % 2, x, -x) + 4 * np.abs(x).max() * strip))
     return float(np.sum(along[1:] * along[:-1]) / max(float(np.sum(along**2)), 1e-300))
 
 
@@ -222,8 +235,7 @@ def check_cover(
 
     So this is `strict` when the model or the pairs are our choice and not the user's.
     """
-    cover = _cover(fitted, xy)
-    stars = Hull.of(fitted.layout.points.xy[fitted.fit.kept])
+    cover, stars = _cover(fitted, xy), fitted.hull
     if cover < min_cover and stars.area > 0 and stars.contains(xy).mean() < 0.5:
         finding = f"the reference stars cover only {cover:.0%} of the field."
         if strict:
@@ -237,10 +249,10 @@ def check_cover(
 def _cover(fitted: PlateFit, xy: Floats) -> float:
     """The area that the reference stars enclose, over what as many would if spread evenly."""
     low, high = fitted.layout.bounds
-    field = Hull.of(xy[np.all((xy >= low) & (xy <= high), axis=1)])
-    stars = fitted.layout.points.xy[fitted.fit.kept]
+    field = Hull.of(rows_of(xy, np.all((xy >= low) & (xy <= high), axis=1)))
+    n_stars = int(fitted.fit.kept.sum())
     # Within a few per cent of the mean share of a square that n random points enclose.
-    expected = (len(stars) - 2) / (len(stars) + 7)
+    expected = (n_stars - 2) / (n_stars + 7)
     if field.area == 0 or expected <= 0:
         return 1.0
-    return min(Hull.of(stars).area / field.area / expected, 1.0)
+    return min(fitted.hull.area / field.area / expected, 1.0)

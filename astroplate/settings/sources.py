@@ -94,7 +94,8 @@ class Request:
                 section, _, name = key.rpartition(".")
                 (sections[section] if section else top)[name] = _parse(entry)
         for section, given in sections.items():
-            top[section] = dataclasses.replace(getattr(_DEFAULTS, section), **given)
+            default = getattr(_DEFAULTS, section)
+            top[section] = type(default)(**given) if given else default
         return Settings(**top)
 
 

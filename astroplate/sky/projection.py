@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Floats, length, transposed
+from astroplate.arrays import Floats, length
 from astroplate.sky.sphere import east_north
 
 _ON_AXIS = 1e-12
@@ -57,7 +57,7 @@ class TangentPlane:
 
     def project(self, direction: Floats) -> Floats:
         """(..., 3) directions to (..., 2) ξ, η. Beyond the horizon the result is NaN."""
-        across = direction @ self.axes.T
+        across = _times(direction, self.axes.T)
         sine = np.maximum(length(across), _ON_AXIS)
         angle = np.arctan2(sine, direction @ self.centre)
         visible = angle <= self.projection.horizon_rad
@@ -67,17 +67,22 @@ class TangentPlane:
     def deproject(self, standard: Floats) -> Floats:
         radius = np.maximum(length(standard), _ON_AXIS)[..., None]
         angle = self.projection.angle(radius)
-        direction: Floats = np.cos(angle) * self.centre
-        return direction + (np.sin(angle) / radius * standard) @ self.axes
+        direction = _times(np.sin(angle) / radius * standard, self.axes)
+        direction += np.multiply(np.cos(angle), self.centre, order="F")
+        return direction
 
     def tangents(self, standard: Floats) -> Floats:
         """The derivative of the direction by ξ and η, (n, 3, 2)."""
-        radius = np.maximum(length(standard), _ON_AXIS)[:, None, None]
+        radius = np.maximum(length(standard), _ON_AXIS)
         angle = self.projection.angle(radius)
-        outward = standard[:, None, :] / radius
-        along = np.cos(angle) / self.projection.stretch(angle)
-        across = np.sin(angle) / radius
-        in_plane = across * np.eye(2) + (along - across) * transposed(outward) * outward
-        dip = np.sin(angle) / self.projection.stretch(angle) * self.centre[:, None] * outward
-        tangents: Floats = self.axes.T @ in_plane - dip
-        return tangents
+        outward = np.ascontiguousarray(standard.T) / radius
+        sine, stretch = np.sin(angle), self.projection.stretch(angle)
+        along, across = np.cos(angle) / stretch, sine / radius
+        bent = (along - across) * (self.axes.T @ outward) - sine / stretch * self.centre[:, None]
+        tangents: Floats = self.axes[:, :, None] * across + outward[:, None] * bent
+        return tangents.T
+
+
+def _times(vectors: Floats, matrix: Floats) -> Floats:
+    """vectors @ matrix, column by column."""
+    return (matrix.T @ vectors.T).T if vectors.ndim == 2 else vectors @ matrix

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from astroplate.arrays import Floats, length, normalised
+from astroplate.arrays import Floats, length, median, normalised, side_by_side
+
+_OFF_THE_POLE = 1e-100
 
 
 def to_direction(ra_rad: Floats | float, dec_rad: Floats | float) -> Floats:
     cos_dec = np.cos(dec_rad)
-    return np.stack([cos_dec * np.cos(ra_rad), cos_dec * np.sin(ra_rad), np.sin(dec_rad)], axis=-1)
+    return side_by_side(cos_dec * np.cos(ra_rad), cos_dec * np.sin(ra_rad), np.sin(dec_rad))
 
 
 def to_ra_dec(direction: Floats) -> tuple[Floats, Floats]:
     """In radians, with RA in [0, 2π)."""
-    x, y, z = np.moveaxis(direction, -1, 0)
+    x, y, z = direction[..., 0], direction[..., 1], direction[..., 2]
     ra_rad = np.arctan2(y, x) % (2 * np.pi)
     return np.where(ra_rad < 2 * np.pi, ra_rad, 0.0), np.arctan2(z, np.hypot(x, y))
 
@@ -22,11 +24,14 @@ def east_north(direction: Floats) -> Floats:
 
     At a pole they are the limit along the meridian that `to_ra_dec` reports.
     """
-    ra_rad, dec_rad = to_ra_dec(direction)
-    sin_ra, cos_ra, sin_dec = np.sin(ra_rad), np.cos(ra_rad), np.sin(dec_rad)
-    east = np.stack([-sin_ra, cos_ra, np.zeros_like(sin_ra)], axis=-1)
-    north = np.stack([-sin_dec * cos_ra, -sin_dec * sin_ra, np.cos(dec_rad)], axis=-1)
-    return np.stack([east, north], axis=-2)
+    x, y, z = direction[..., 0], direction[..., 1], direction[..., 2]
+    x = x + np.copysign(_OFF_THE_POLE, x)
+    across = np.sqrt(x * x + y * y)
+    size = np.sqrt(across * across + z * z)
+    sin_ra, cos_ra, sin_dec = y / across, x / across, z / size
+    east, north = (-sin_ra, cos_ra, 0 * x), (-sin_dec * cos_ra, -sin_dec * sin_ra, across / size)
+    axes = np.array([*zip(east, north, strict=True)])
+    return axes.transpose(*range(2, axes.ndim), 1, 0)
 
 
 def separation_rad(a: Floats, b: Floats) -> Floats:
@@ -37,5 +42,5 @@ def separation_rad(a: Floats, b: Floats) -> Floats:
 
 def median_direction(directions: Floats) -> Floats:
     """A centre that strays cannot pull far. Directions that cancel give the first of them."""
-    median = np.median(directions, axis=0)
-    return normalised(median if length(median) > 1e-6 else directions[0])
+    middle = median(directions)
+    return normalised(middle if length(middle) > 1e-6 else directions[0])

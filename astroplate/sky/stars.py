@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import erfa
 import numpy as np
 
-from astroplate.arrays import Array, Bools, Floats, RowWise, has_nan, normalised, transposed
+from astroplate.arrays import (
+    Array,
+    Bools,
+    Floats,
+    RowWise,
+    has_nan,
+    normalised,
+    or_zero,
+    transposed,
+)
 from astroplate.sky.sphere import to_direction, to_ra_dec
 from astroplate.units import ARCSEC, DAYS_PER_YEAR, J2000_JD, MAS
 
@@ -49,7 +58,7 @@ def carry(stars: Stars, year: float, observer_au: Floats | None = None) -> Place
     means a distant star, which still moves. A star with no motion gets the median motion of the
     others, and an error as large as their motions are.
     """
-    years = np.nan_to_num(year - stars.epoch_year)
+    years = or_zero(year - stars.epoch_year)
     unknown = has_nan(stars.motion)
     typical, scatter, drift = _typical_motion(stars.motion[~unknown])
     motion = np.where(unknown[:, None], typical, stars.motion)
@@ -68,11 +77,9 @@ def carry(stars: Stars, year: float, observer_au: Floats | None = None) -> Place
     if observer_au is not None:
         direction = normalised(direction - parallax_rad[:, None] * observer_au)
 
-    t = years[:, None, None]
-    motion_covariance = np.where(
-        unknown[:, None, None], scatter**2 * np.eye(2), stars.motion_covariance
-    )
-    cross = stars.cross_covariance + transposed(stars.cross_covariance)
+    t, motion_covariance = years[:, None, None], stars.motion_covariance.copy("F")
+    motion_covariance[unknown] = scatter**2 * np.eye(2)
+    cross = np.add(stars.cross_covariance, transposed(stars.cross_covariance), order="F")
     covariance = stars.position_covariance + t * cross + t**2 * motion_covariance
     lacks_motion = unknown & (np.abs(years) > 0.01)
     return Places(direction, covariance, lacks_motion, drift * np.abs(years) * lacks_motion)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, apply, inverse, propagate, transposed
+from astroplate.arrays import Bools, Floats, apply, diagonal, inverse, propagate
 from astroplate.errors import UntrustedError, listed
 from astroplate.solver.problem import Problem
 
@@ -16,6 +16,8 @@ SINGULAR = 1e-10
 # A row whose leverage is this close to 1 cannot be predicted from the others.
 _LEAST_REDUNDANCY = 1e-9
 _SHARE_WORTH_NAMING = 0.1
+
+TOO_LARGE = "the fit met values too large to compute with; check the input"
 
 
 class SingularError(UntrustedError):
@@ -58,13 +60,13 @@ class Fit:
     def _rows(self) -> tuple[Floats, Floats]:
         """Whitened residuals, and the diagonal blocks of the hat matrix."""
         n, k = self.problem.observed.shape
-        residuals, hat = np.empty((n, k)), np.empty((n, k, k))
-        for rows, design, observed in self.problem.whitened():
-            flat = design.reshape(-1, len(self.parameters))
-            residuals[rows] = observed - (flat @ self.parameters).reshape(-1, k)
-            spread = (flat @ self.covariance_root).reshape(design.shape)
-            hat[rows] = spread @ transposed(spread)
-        return residuals, hat
+        residuals, hat = np.empty((k, n)), np.empty((k, k, n))
+        for rows, block in self.problem.blocks():
+            flat = block[:-1].reshape(len(self.parameters), -1)
+            residuals[:, rows] = block[-1] - (self.parameters @ flat).reshape(k, -1)
+            spread = (self.covariance_root.T @ flat).reshape(len(flat), k, -1)
+            np.einsum("pin,pjn->ijn", spread, spread, out=hat[..., rows])
+        return residuals.T, hat.T
 
     @cached_property
     def residuals(self) -> Floats:
@@ -73,17 +75,19 @@ class Fit:
 
     @cached_property
     def chi2(self) -> float:
-        return float(np.sum(self._rows[0][self.kept] ** 2))
+        return float((self._rows[0] ** 2).sum(axis=1)[self.kept].sum())
 
     @cached_property
     def n_effective(self) -> float:
         """The number of parameters, each counted for as much as its prior leaves free."""
+        if self.problem.prior_sigma is None:
+            return len(self.parameters)
         bound = np.diag(self.covariance) @ self.problem.prior_weight**2
         return len(self.parameters) - float(bound)
 
-    @property
+    @cached_property
     def dof(self) -> float:
-        return int(self.kept.sum()) * self.problem.row_size - self.n_effective
+        return int(np.count_nonzero(self.kept)) * self.problem.row_size - self.n_effective
 
     @property
     def sigma_unit_weight(self) -> float:
@@ -93,7 +97,7 @@ class Fit:
     @property
     def leverage(self) -> Floats:
         """The share of each row's fitted value that comes from itself; 0 for a rejected row."""
-        trace = np.trace(self._rows[1], axis1=1, axis2=2)
+        trace = diagonal(self._rows[1]).sum(axis=1)
         return np.where(self.kept, trace / self.problem.row_size, 0.0)
 
     @property
@@ -105,9 +109,10 @@ class Fit:
     def _deflated(self) -> Floats:
         """(I − H)⁻¹e for a kept row, and (I + H)⁻¹e for a rejected one."""
         residuals, hat = self._rows
-        sign = np.where(self.kept, -1.0, 1.0)[:, None, None]
-        identity = np.eye(self.problem.row_size) * (1 + _LEAST_REDUNDANCY)
-        return apply(inverse(identity + sign * hat), residuals)
+        matrices = hat * np.where(self.kept, -1.0, 1.0)[:, None, None]
+        for axis in range(self.problem.row_size):
+            matrices[:, axis, axis] += 1 + _LEAST_REDUNDANCY
+        return apply(inverse(matrices), residuals)
 
     @cached_property
     def loo_residuals(self) -> Floats:
@@ -121,7 +126,7 @@ class Fit:
     @cached_property
     def loo_chi2(self) -> Floats:
         """The square of each leave-one-out residual over its own covariance: χ² with k degrees."""
-        squares: Floats = np.sum(self._rows[0] * self._deflated, axis=1)
+        squares: Floats = (self._rows[0] * self._deflated).sum(axis=1)
         return squares
 
     def least_determined(self) -> list[str]:
@@ -139,21 +144,32 @@ def fit_linear(problem: Problem, kept: Bools | None = None) -> Fit:
     are several times faster, and the rest by QR. Raises `SingularError` when rank is lacking.
     """
     kept = np.ones(len(problem), dtype=bool) if kept is None else kept
-    normal, right = np.diag(problem.prior_weight**2), np.zeros(len(problem.names))
-    for rows, design, observed in problem.whitened():
-        flat = design[kept[rows]].reshape(-1, len(right))
-        normal += flat.T @ flat
-        right += observed[kept[rows]].ravel() @ flat
-    if not (np.isfinite(normal).all() and np.isfinite(right).all()):
-        raise UntrustedError("the fit met values too large to compute with; check the input")
+    products = problem.products(kept)[:-1]
+    if not np.isfinite(products).all():
+        raise UntrustedError(TOO_LARGE)
 
-    scale = np.sqrt(np.diag(normal))
-    scale = np.where(scale > 0, scale, 1.0)
-    eigenvalues, vectors = np.linalg.eigh(normal / np.outer(scale, scale))
-    if eigenvalues[0] <= SAFE_FOR_NORMAL_EQUATIONS**2 * eigenvalues[-1]:
+    normal, right = products[:, :-1], products[:, -1]
+    if problem.prior_sigma is not None:
+        normal = normal + np.diag(problem.prior_weight**2)
+    scale = np.sqrt(normal.diagonal())
+    scale[scale == 0] = 1.0
+    if (root := _root_of_inverse(normal / (scale[:, None] * scale))) is None:
         return _fit_by_qr(problem, kept, scale)
-    root = vectors / np.sqrt(eigenvalues) / scale[:, None]
+    root /= scale[:, None]
     return Fit(problem, kept, root @ (right @ root), root)
+
+
+def _root_of_inverse(normal: Floats) -> Floats | None:
+    """Of a matrix with a unit diagonal; None if it is too ill conditioned."""
+    try:
+        root = np.linalg.inv(np.linalg.cholesky(normal)).T
+    except np.linalg.LinAlgError:
+        return None
+    # The product of the two traces bounds the condition number, and spares most eigenvalues.
+    if len(root) * np.vdot(root, root) * SAFE_FOR_NORMAL_EQUATIONS**2 < 1:
+        return root
+    least, most = np.linalg.eigvalsh(normal)[[0, -1]]
+    return root if least > SAFE_FOR_NORMAL_EQUATIONS**2 * most else None
 
 
 def _fit_by_qr(problem: Problem, kept: Bools, scale: Floats) -> Fit:

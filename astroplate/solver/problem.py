@@ -1,12 +1,16 @@
 """The statement of a weighted least-squares problem."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Floats, Rows, apply, chunks, inverse
+from astroplate.arrays import Bools, Floats, Rows, apply, chunks, inverse
+
+_MOST_HELD = 5_000_000  # numbers of a whitened design
+# Past these, it is quicker to take the rejected rows from the sum of all.
+_MANY_ROWS, _MOST_KEPT = 4000, 0.9
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ class Problem:
             return np.sqrt(c)
         if self.row_size > 2:
             return np.linalg.cholesky(c)
-        lower = np.zeros(c.shape)
+        lower = np.zeros(c.shape, order="F")
         lower[:, 0, 0] = np.sqrt(c[:, 0, 0])
         lower[:, 1, 0] = c[:, 1, 0] / lower[:, 0, 0]
         lower[:, 1, 1] = np.sqrt(np.maximum(c[:, 1, 1] - lower[:, 1, 0] ** 2, 1e-14 * c[:, 1, 1]))
@@ -89,6 +93,42 @@ class Problem:
 
     def whitened(self) -> Iterator[tuple[slice, Floats, Floats]]:
         """The rows, design and observations with unit weights, a chunk at a time."""
+        return ((rows, block[:-1].T, block[-1].T) for rows, block in self.blocks())
+
+    def blocks(self) -> Iterable[tuple[slice, Floats]]:
+        """The same as one array (p + 1, k, rows), with the observations last."""
+        is_small = self.observed.size * len(self.names) <= _MOST_HELD
+        return self._held_blocks if is_small else self._made_blocks()
+
+    @cached_property
+    def _held_blocks(self) -> list[tuple[slice, Floats]]:
+        return list(self._made_blocks())
+
+    def _made_blocks(self) -> Iterator[tuple[slice, Floats]]:
         for rows in chunks(len(self), self.row_size * len(self.names)):
             whitener = self.whitener[rows]
-            yield rows, whitener @ self.design[rows], apply(whitener, self.observed[rows])
+            block = np.empty((len(self.names) + 1, self.row_size, len(whitener)))
+            np.einsum("nij,njp->nip", whitener, self.design[rows], out=block[:-1].T, order="F")
+            block[-1] = apply(whitener, self.observed[rows]).T
+            yield rows, block
+
+    def products(self, kept: Bools) -> Floats:
+        """[A b]ᵀ [A b] over the kept rows, with unit weights: the normal equations."""
+        if len(self) > _MANY_ROWS and kept.mean() > _MOST_KEPT:
+            left_out = self[np.flatnonzero(~kept)]._all_products
+            # Subtraction would lose digits if those rows outweighed the rest.
+            if np.all(2 * left_out.diagonal() <= self._all_products.diagonal()):
+                return self._all_products - left_out
+        return self._sum_products(kept)
+
+    @cached_property
+    def _all_products(self) -> Floats:
+        return self._sum_products(None)
+
+    def _sum_products(self, kept: Bools | None) -> Floats:
+        total = np.zeros((len(self.names) + 1,) * 2)
+        for rows, block in self.blocks():
+            own = block if kept is None else block.compress(kept[rows], axis=2)
+            flat = own.reshape(len(total), -1)
+            total += flat @ flat.T
+        return total

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, length
+from astroplate.arrays import Bools, Floats, length, median
 from astroplate.solver.linear import Fit, SingularError, fit_linear
 from astroplate.solver.problem import Problem
 from astroplate.solver.statistics import beta_below, gaussian_tail, outlier_threshold
@@ -23,6 +23,8 @@ _MOST_ROUNDS = 50
 _LARGEST_LUCKY_GROUP = 8
 # Above this many degrees of freedom one row barely moves the fit, so many can change at once.
 _AMPLE_DOF = 100
+# For n values of χ² with two degrees, median/mean is ln 2 ± 0.72/√n.
+_RATIO_SCATTER, _CLEAN_SIGMAS, _CLEAN_CHANCE = 0.72, 1.5, 0.05
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,13 @@ class Rejection:
     def outliers(self, fit: Fit) -> Bools:
         """Each row is judged against the scatter of the others, so it cannot hide itself."""
         k = fit.problem.row_size
-        dof = np.array([fit.dof, fit.dof - k])
-        which = fit.kept.astype(int)
+        dof, which = np.array([fit.dof, fit.dof - k]), fit.kept.view(np.uint8)
         variance = np.maximum(fit.chi2 - fit.loo_chi2 * fit.kept, 0) / np.maximum(dof, 0.5)[which]
         variance = np.maximum(variance, max(self.least_sigma**2, 1e-20))
         beyond = fit.loo_chi2 / variance > outlier_threshold(self.chance, k, dof)[which]
-        outliers: Bools = beyond & (length(fit.loo_residuals) > self.harmless)
-        return outliers
+        if self.harmless and beyond.any():
+            beyond &= length(fit.loo_residuals) > self.harmless
+        return np.asarray(beyond)
 
 
 def fit_robust(
@@ -60,17 +62,41 @@ def fit_robust(
     """Fit the rows that are not blunders.
 
     `start` is a guess at the good rows. With `search` it only competes with seeded random starts;
-    without, it is trusted and refined. Rows too few to expose a blunder are all kept.
+    without, it is trusted and refined. Rows too few to expose a blunder are all kept, and so are
+    many that look clean beside the guess.
     """
     everything = np.ones(len(problem), dtype=bool)
+    may_be_clean = start is not None and len(problem) <= _SAMPLE_ROWS
     start = everything if start is None else start
     try:
+        if search and may_be_clean and _is_clean(fit := fit_linear(problem), rejection, start):
+            return fit
         if search:
             start = _search(problem, rejection, start)
         return _readmit_if_lucky(_settle(problem, rejection, start), rejection)
     except SingularError:
         # The good-looking rows may be degenerate where the whole set is not.
         return _settle(problem, rejection, everything)
+
+
+def _is_clean(whole: Fit, rejection: Rejection, guess: Bools) -> bool:
+    """Whether the fit to all rows shows no sign of blunders, even of some that hide each other.
+
+    No row may stand out; the median χ² must be a Gaussian's share of the mean; and the rows that
+    the guess left out must pass an F test together.
+    """
+    if whole.problem.row_size != 2 or whole.dof < _AMPLE_DOF or rejection.outliers(whole).any():
+        return False
+    least = math.log(2) - _CLEAN_SIGMAS * _RATIO_SCATTER / math.sqrt(len(guess))
+    if median(whole.loo_chi2) <= least * whole.loo_chi2.mean():
+        return False
+    if guess.all():
+        return True
+    part = fit_linear(whole.problem, guess)
+    return (
+        part.dof > 0
+        and beta_below(part.chi2 / whole.chi2, part.dof / 2, int(np.sum(~guess))) > _CLEAN_CHANCE
+    )
 
 
 def _settle(problem: Problem, rejection: Rejection, kept: Bools) -> Fit:
@@ -117,18 +143,23 @@ def _search(problem: Problem, rejection: Rejection, guess: Bools) -> Bools:
     rng = np.random.default_rng(_SEED)
     n_sample = max(_SAMPLE_ROWS, 5 * len(problem.names))
     if len(problem) <= n_sample:
-        return _trimmed_core(problem, guess, rng)
+        return _trimmed_core(problem, rejection, guess, rng)
     rows = np.sort(rng.choice(len(problem), n_sample, replace=False))
     sample = problem[rows]
-    pilot = _settle(sample, rejection, _trimmed_core(sample, guess[rows], rng))
+    pilot = _settle(sample, rejection, _trimmed_core(sample, rejection, guess[rows], rng))
     whole = replace(pilot, problem=problem, kept=np.zeros(len(problem), dtype=bool))
     variance = max(pilot.sigma_unit_weight, rejection.least_sigma, 1e-10) ** 2
     limit = outlier_threshold(rejection.chance, problem.row_size, np.array(pilot.dof))
     return whole.loo_chi2 / variance <= limit
 
 
-def _trimmed_core(problem: Problem, guess: Bools, rng: np.random.Generator) -> Bools:
-    """The rows of the least trimmed squares fit, from many starts concentrated side by side."""
+def _trimmed_core(
+    problem: Problem, rejection: Rejection, guess: Bools, rng: np.random.Generator
+) -> Bools:
+    """The rows of the least trimmed squares fit, and those that plainly belong with them.
+
+    Many starts are concentrated side by side.
+    """
     n, k = problem.observed.shape
     n_exact = math.ceil(np.sum(problem.prior_weight == 0) / k)
     n_core = max(min((n + n_exact + 1) // 2, int(0.8 * n)), n_exact + math.ceil(2 / k))
@@ -146,13 +177,22 @@ def _trimmed_core(problem: Problem, guess: Bools, rng: np.random.Generator) -> B
             subsets = _smallest(squares, n_core)
         subsets = subsets[np.argsort(np.sum(squares * subsets, axis=1))[:n_survivors]]
     core: Bools = subsets[0]
+    if 2 * k * (n_core - n_exact) < _AMPLE_DOF:
+        return core
+
+    # Rows that pass this cheap test would pass the full one, which allows for their leverage.
+    limit = outlier_threshold(rejection.chance, k, np.array(k * n))
+    for _ in range(_MOST_ROUNDS):
+        squares, size = stack.squared_residuals(core[None])[0], np.count_nonzero(core)
+        core = core | (squares < limit * squares[core].sum() / (k * size))
+        if np.count_nonzero(core) == size:
+            break
     return core
 
 
 def _smallest(values: Floats, how_many: int) -> Bools:
-    chosen = np.zeros(values.shape, dtype=bool)
-    np.put_along_axis(chosen, np.argpartition(values, how_many - 1)[:, :how_many], True, axis=1)
-    return chosen
+    """In each row; more of them if some tie."""
+    return values <= np.partition(values, how_many - 1)[:, how_many - 1, None]
 
 
 class _SubsetFits:
@@ -163,18 +203,18 @@ class _SubsetFits:
     def __init__(self, problem: Problem, whole: Fit) -> None:
         # In this basis the whole problem's normal matrix is the identity.
         root = whole.covariance_root
-        self.design = problem.whitener @ problem.design[:] @ root
-        self.observed = (problem.whitener @ problem.observed[..., None])[..., 0]
+        block = np.concatenate([block for _, block in problem.blocks()], axis=2)
+        self.flat, self.observed = root.T @ block[:-1].reshape(len(root), -1), block[-1]
+        design = np.ascontiguousarray(self.flat.reshape(block[:-1].shape).T)
         prior = problem.prior_weight[:, None] * root
         self.base = prior.T @ prior + self._RIDGE * np.eye(len(root))
-        self.normals = (self.design.transpose(0, 2, 1) @ self.design).reshape(len(problem), -1)
-        self.rights = np.einsum("nkp,nk->np", self.design, self.observed)
+        self.normals = (design.transpose(0, 2, 1).copy() @ design).reshape(len(problem), -1)
+        self.rights = np.einsum("nkp,kn->np", design, self.observed)
 
     def squared_residuals(self, subsets: Bools) -> Floats:
         weights = subsets.astype(float)
         normal = (weights @ self.normals).reshape(-1, *self.base.shape) + self.base
         parameters = np.linalg.solve(normal, (weights @ self.rights)[..., None])[..., 0]
-        fitted = parameters @ self.design.reshape(-1, len(self.base)).T
-        residuals = fitted.reshape(-1, *self.observed.shape) - self.observed
-        squares: Floats = np.einsum("snk,snk->sn", residuals, residuals)
+        residuals = (parameters @ self.flat).reshape(-1, *self.observed.shape) - self.observed
+        squares: Floats = np.einsum("skn,skn->sn", residuals, residuals)
         return squares

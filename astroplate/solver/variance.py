@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroplate.arrays import Floats
-from astroplate.solver.linear import fit_linear
-from astroplate.solver.problem import Problem
+from astroplate.errors import UntrustedError
+from astroplate.solver.linear import TOO_LARGE
 
 _MOST_STEPS = 60
 _LONGEST_STEP = 2.0  # in the logarithm of the variance
@@ -21,7 +21,7 @@ class VarianceFit:
 
 
 def variance_deviance(squares: Floats, redundancy: Floats, variance: Floats) -> float:
-    return float(np.sum(redundancy * np.log(variance) + squares / variance))
+    return float((redundancy * np.log(variance) + squares / variance).sum())
 
 
 def fit_variance(
@@ -34,7 +34,7 @@ def fit_variance(
     constant it gives Σ squares / dof. The basis is columns that sum to 1 in every row, and any
     contrasts that average to 0. Where the known variance explains everything, the rest tends to 0.
     """
-    names = [f"variance {i}" for i in range(basis.shape[1])]
+    damping = np.eye(basis.shape[1]) / _STEP_DAMPING_SIGMA**2
     redundancy = np.maximum(redundancy, 1e-9)
     level = np.log(max(np.sum(squares / factor) / np.sum(redundancy), 1e-300))
     coefficients = level * (basis.min(axis=0) >= 0)
@@ -47,14 +47,13 @@ def fit_variance(
     for _ in range(_MOST_STEPS):
         part = unknown(coefficients)
         variance = known + part
-        scoring = Problem(
-            (basis * (part / variance)[:, None])[:, None, :],
-            (squares / redundancy / variance - 1)[:, None],
-            (2 / redundancy)[:, None, None],
-            names,
-            np.full(len(names), _STEP_DAMPING_SIGMA),
-        )
-        step = fit_linear(scoring).parameters
+        slopes = basis.T * (part / variance)
+        score = slopes @ (squares / variance - redundancy) / 2
+        step = np.linalg.solve(slopes * redundancy @ slopes.T / 2 + damping, score)
+        if not np.isfinite(step).all():
+            raise UntrustedError(TOO_LARGE)
+        if step @ score < _CONVERGED**2:
+            break
         step = step / max(1.0, np.abs(step).max() / _LONGEST_STEP)
         for shrink in (1.0, 0.5, 0.1):
             trial = coefficients + shrink * step

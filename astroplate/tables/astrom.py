@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from astroplate.errors import InputError
 from astroplate.notation.angles import FRAME_NAMES
@@ -41,8 +42,8 @@ def _records(lines: list[str]) -> Iterator[_Record]:
 
 
 def is_astrom(text: str) -> bool:
-    records = list(_records(text[:_SNIFFED].split("\n", 60)[:60]))
-    return any(r.is_plate for r in records[:3]) and any(r.is_point for r in records[:12])
+    records = list(islice(_records(text[:_SNIFFED].split("\n", 60)[:60]), 12))
+    return any(r.is_plate for r in records[:3]) and any(r.is_point for r in records)
 
 
 def read_astrom(lines: list[str], source: str, passport: Passport) -> Table:

@@ -28,7 +28,7 @@ def with_plain_dates(table: Table, order: str | None) -> Table:
     for name, heading in texts.items():
         if name in _TIME_NAMES:
             columns[heading] = _on_its_clock(table, heading)
-        if name != "id":
+        if name not in ("id", "x", "y"):
             columns[heading] = _in_one_order(columns[heading], order)
     clock = texts.get("time") or texts.get("ut") or texts.get("utc")
     if clock and "date" in texts:

@@ -13,6 +13,7 @@ from astroplate.errors import InputError, count
 from astroplate.notation import limits
 from astroplate.notation.formulas import unguarded
 from astroplate.notation.numbers import is_blank, is_number
+from astroplate.tables.bulk import read_bulk
 from astroplate.tables.fixed_width import aligned_spans, cut_short, holds_data, is_rule
 from astroplate.tables.keywords import with_mid_exposure
 from astroplate.tables.names import SPELLINGS, split_unit
@@ -46,8 +47,17 @@ def read_text_table(
     ]
     lines = head + lines[MOST_PREAMBLE_LINES:]
     layout = find_layout(lines, source, passport)
-    rows = _without_footer(list(_rows(lines, layout, source)), lines, layout)
+    read, blocks = read_bulk(lines, layout)
+    rows = _without_footer(list(_rows(lines, read.stop, layout, source)), lines, layout)
     width = len(layout.names)
+    if (
+        blocks
+        and not (layout.delimiter and layout.titles)
+        and any(len(c) != width for _, c in rows)
+    ):
+        # Such rows bear on how all the others are to be read.
+        rows = _without_footer(list(_rows(lines, read.start, layout, source)), lines, layout)
+        read, blocks = range(0), []
     if layout.titles is None:
         width = max([width, *(len(cells) for _, cells in rows)])
     limits.check_columns(width, source)
@@ -58,12 +68,14 @@ def read_text_table(
             _fit_row(cells, width, f"{source}, line {line}", is_unfinished=line == len(lines))
     names = [*layout.names, *(f"col{i + 1}" for i in range(len(layout.names), width))]
     columns = zip(*(cells for _, cells in rows), strict=True) if rows else [()] * width
+    blocks.append([text_array(map(unguarded, c) if "'" in "".join(c) else c) for c in columns])
     named = {
-        unguarded(name): text_array(map(unguarded, cells) if "'" in "".join(cells) else cells)
-        for name, cells in zip(_distinct(names, source), columns, strict=True)
+        unguarded(name): np.concatenate(parts)
+        for name, *parts in zip(_distinct(names, source), *blocks, strict=True)
     }
+    numbers = np.append(np.arange(read.start, read.stop) + 1, np.array([n for n, _ in rows], int))
     _check_last_number(rows, len(lines), source)
-    above = lines[: rows[0][0] - 1 if rows else layout.start]
+    above = lines[: numbers[0] - 1 if len(numbers) else layout.start]
     header = header_entries(above, source, folder)
     equinox = _EQUINOX.search("\n".join(above))
     in_titles = {"EQUINOX": equinox[1]} if equinox else {}
@@ -73,13 +85,13 @@ def read_text_table(
         layout.units,
         header=with_mid_exposure(header),
         keywords=in_titles | {entry.key.upper(): entry.value for entry in header},
-        lines=np.array([line for line, _ in rows], dtype=int),
+        lines=numbers,
     )
 
 
-def _rows(lines: list[str], layout: Layout, source: str) -> Iterator[Row]:
+def _rows(lines: list[str], start: int, layout: Layout, source: str) -> Iterator[Row]:
     """Each row's line number and cells, less comments, rules, blank rows and repeated titles."""
-    start, titles = layout.start, layout.titles
+    titles = layout.titles
     body = [k if holds_data(k) and k != titles and not is_rule(k) else "" for k in lines[start:]]
     if layout.delimiter is None:
         yield from ((n, split(line, None)) for n, line in enumerate(body, start + 1) if line)

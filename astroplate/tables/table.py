@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,11 +10,13 @@ import numpy as np
 
 from astroplate.arrays import Array, Floats, Ints
 from astroplate.errors import InputError
+from astroplate.notation.decimals import as_matrix, read_decimals
 from astroplate.notation.numbers import is_blank, is_number, parse_number
 from astroplate.notation.yaml_text import Entry
 from astroplate.tables.names import split_unit
 
 TEXT = np.dtypes.StringDType()
+_SHORT_CELL, _MANY_CELLS = 100, 1000
 
 
 def text_array(cells: Iterable[str]) -> Array:
@@ -24,10 +27,32 @@ def is_text(column: Array) -> bool:
     return column.dtype.kind == "T"
 
 
+def as_ascii(column: Array) -> Array:
+    """Short cells as bytes, on which numpy works faster. Raises `ValueError` for any others."""
+    width = int(np.strings.str_len(column).max(initial=1))
+    if width > _SHORT_CELL:
+        raise ValueError("a cell is long")
+    return column.astype(f"S{width}")
+
+
+def _plain_numbers(column: Array) -> Floats:
+    cells, values = as_ascii(column), np.full(len(column), np.nan)
+    if len(cells) > _MANY_CELLS and (exact := read_decimals(as_matrix(cells))) is not None:
+        return exact
+    if b"_" in cells.tobytes():
+        raise ValueError("Python would read 1_000 as a number")
+    is_filled = cells != b""
+    values[is_filled] = cells[is_filled].astype(float)
+    return values
+
+
 def with_plain_numbers(column: Array) -> Array:
     """Text that is all numbers gets decimal points and plain minus signs, and keeps its digits."""
-    if not is_text(column) or not any((np.strings.find(column, c) >= 0).any() for c in ",−"):
+    if not is_text(column):
         return column
+    with suppress(ValueError):
+        if b"," not in as_ascii(column).tobytes():
+            return column
     if not all(is_number(cell) or is_blank(cell) for cell in column.tolist()):
         return column
     return np.strings.replace(np.strings.replace(column, ",", "."), "−", "-")
@@ -95,16 +120,10 @@ class Table:
         column = self.columns[name]
         if column.ndim > 1:
             raise InputError(f"{self.source}: column {name} holds arrays. Give one number a row.")
-        try:
-            cells = np.where(column == "", "nan", column) if is_text(column) else column
-            with np.errstate(all="ignore"):
-                values = cells.astype(float)
-            # Python would read 1_000 as a number.
-            underscored = is_text(column) and (np.strings.find(column, "_") >= 0).any()
-            if not (underscored or np.isinf(values).any()):
+        with suppress(ValueError, TypeError), np.errstate(all="ignore"):
+            values = _plain_numbers(column) if is_text(column) else column.astype(float)
+            if not np.isinf(values).any():
                 return values
-        except (ValueError, TypeError):
-            pass
         self._check_one_decimal_mark(name)
         return self.parsed(name, parse)
 

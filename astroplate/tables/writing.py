@@ -1,25 +1,26 @@
 """Result tables as CSV, FITS, ECSV, VOTable, or aligned text for a terminal."""
 
+import io
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from astroplate.arrays import Array, Ints, chunks
-from astroplate.notation.decimals import comma_rows, is_printable
+from astroplate.notation.decimals import as_matrix, fixed, is_printable, shortest
 from astroplate.notation.formulas import guarded
-from astroplate.tables.table import Table, is_text
+from astroplate.tables.table import TEXT, Table, as_ascii, is_text
 from astroplate.version import __version__
 
 TABLE_FORMAT = 1
 TABLE_SUFFIXES = (".csv", ".fits", ".ecsv", ".vot")
 
 _NEEDS_QUOTES = re.compile(r'[,"\n\r]|\0[\s#]')  # \0 marks a cell's start
+_QUOTED, _RISKY_START = b',"\n\r', re.compile(rb"[\s#'=+\-@]")
+_MOST_PADDED = 2**22  # characters in a column, so that one long cell cannot fill the memory
 
 
 @dataclass(frozen=True)
@@ -75,22 +76,49 @@ def render(table: ResultTable, path: Path) -> bytes:
 
 
 def as_csv(table: ResultTable) -> bytes:
-    blocks = [",".join(_quoted(list(table.columns))).encode()]
-    for rows in chunks(len(table), 2 * len(table.columns)):
-        cells = []
-        for is_fixed, run in groupby(table.columns.values(), partial(_is_fixed, rows=rows)):
-            if is_fixed:
-                cells.append(comma_rows([(c.values[rows], c.decimals or 0) for c in run]))
-            else:
-                cells += [_quoted(_cells(column, rows)) for column in run]
-        blocks.append("\n".join(map(",".join, zip(*cells, strict=True))).encode())
-    return b"\n".join([*blocks, b""])
+    text = io.BytesIO()
+    text.write(",".join(_quoted(list(table.columns))).encode() + b"\n")
+    for rows in chunks(len(table), 4 * len(table.columns)):
+        text.write(_csv_lines(list(table.columns.values()), rows))
+    return text.getvalue()
 
 
-def _is_fixed(column: Column, rows: slice) -> bool:
+def _csv_lines(columns: list[Column], rows: slice) -> bytes:
+    parts = []
+    for column in columns:
+        if (characters := _characters(column, rows)) is None:
+            cells = _quoted(_cells(column, rows))
+            if len(cells) > 1 and len(cells) * max(map(len, cells)) > _MOST_PADDED:
+                middle = rows.start + len(cells) // 2
+                halves = slice(rows.start, middle), slice(middle, rows.stop)
+                return b"".join(_csv_lines(columns, half) for half in halves)
+            characters = as_matrix(np.array([cell.encode() for cell in cells]))
+        parts += [characters, np.full((len(characters), 1), ord(","), np.uint8)]
+    parts[-1][:] = ord("\n")
+    return np.concatenate(parts, axis=1).tobytes().translate(None, b"\0")
+
+
+def _characters(column: Column, rows: slice) -> Array | None:
+    """The cells as rows of bytes, padded with 0; None if they must be written one by one."""
     values = column.values[rows]
-    is_number = values.dtype.kind == "f" and values.ndim == 1
-    return is_number and column.decimals is not None and is_printable(values, column.decimals)
+    if values.ndim > 1 or column.digits is not None:
+        return None
+    if values.dtype.kind == "f":
+        if column.decimals is None:
+            return shortest(values)
+        return fixed(values, column.decimals) if is_printable(values, column.decimals) else None
+    try:
+        characters = as_matrix(as_ascii(values if is_text(values) else values.astype(TEXT)))
+    except ValueError:
+        return None
+    data = characters.tobytes()
+    is_numbers = (
+        not data.translate(None, b"\x000123456789.-") and b"-" not in characters[:, 1:].tobytes()
+    )
+    is_risky = any(map(data.__contains__, _QUOTED)) or _RISKY_START.search(
+        characters[:, 0].tobytes()
+    )
+    return characters if is_numbers or not is_risky else None
 
 
 def as_aligned_text(table: ResultTable) -> str:

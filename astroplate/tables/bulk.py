@@ -1,0 +1,51 @@
+"""The long, regular middle of a text table, read in blocks with no work for each row."""
+
+import csv
+import re
+from itertools import chain
+from operator import methodcaller
+
+from astroplate.arrays import Array
+from astroplate.tables.fixed_width import holds_data
+from astroplate.tables.preamble import Layout
+from astroplate.tables.table import text_array
+
+_BLOCK_LINES = 5000
+_TAIL_LINES = 250  # are left to the careful reader, who looks for a footer or a cut there
+# Rules, blank rows and most remarks have no digit.
+_ODD_LINE = re.compile(r"\n[^0-9\n]*\n")
+_COMMENT = re.compile(r"\n\s*#| #|(?<![^\W_])\'")  # or a guarded formula
+
+
+def read_bulk(lines: list[str], layout: Layout) -> tuple[range, list[list[Array]]]:
+    """Which lines were read, and for each block its columns. It stops at the first odd block."""
+    first = next((i for i in range(layout.start, len(lines)) if holds_data(lines[i])), len(lines))
+    end, blocks = first, []
+    while end < len(lines) - _TAIL_LINES:
+        block = lines[end : min(end + _BLOCK_LINES, len(lines) - _TAIL_LINES)]
+        if (cells := _cells(block, layout)) is None:
+            break
+        width = len(layout.names)
+        blocks.append([text_array(cells[k::width]) for k in range(width)])
+        end += len(block)
+    return range(first, end), blocks
+
+
+def _cells(block: list[str], layout: Layout) -> list[str] | None:
+    """Row after row; None unless every line is a plain row of the full width."""
+    text, delimiter, width = "\n".join(["", *block, ""]), layout.delimiter, len(layout.names)
+    is_marked = ("#" in text or "'" in text) and _COMMENT.search(text)
+    if is_marked or _ODD_LINE.search(text) or layout.titles in block:
+        return None
+    if delimiter and '"' not in text and " " not in text:
+        is_regular = set(map(methodcaller("count", delimiter), block)) == {width - 1}
+        return delimiter.join(block).split(delimiter) if is_regular else None
+    if delimiter:
+        try:
+            rows = list(csv.reader(block, delimiter=delimiter, skipinitialspace=True, strict=True))
+        except csv.Error:
+            return None
+    else:
+        rows = [] if '"' in text else list(map(str.split, block))
+    is_regular = len(rows) == len(block) and set(map(len, rows)) == {width}
+    return list(chain.from_iterable(rows)) if is_regular else None

@@ -10,8 +10,8 @@ from astroplate.errors import AstroplateWarning
 from astroplate.forecast.motions import motion_forecast
 from astroplate.forecast.reduction import Forecast
 from astroplate.plate.camera.file import as_yaml
-from astroplate.plate.catalogue import Library
 from astroplate.plate.exposures import read_exposures
+from astroplate.plate.library import Library
 from astroplate.plate.notes import Notes
 from astroplate.plate.whole import reduce_whole
 from astroplate.settings import Request

@@ -23,6 +23,18 @@ class AstroplateWarning(UserWarning):
     """A result stands, with a caveat that its user should know."""
 
 
+def explained(error: Exception) -> str:
+    """Any error at all, as one message."""
+    if isinstance(error, AstroplateError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Try a smaller input."
+    return (
+        f"a fault in astroplate itself ({type(error).__name__}: {error}). "
+        "Run again with ASTROPLATE_DEBUG=1, and report what it prints."
+    )
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or all of them when none is near."""
     import difflib

@@ -3,6 +3,10 @@
 import gc
 import os
 import sys
+import warnings
+from typing import Any
+
+from astroplate.errors import AstroplateWarning
 
 _THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
@@ -36,3 +40,18 @@ def reuse_memory() -> None:
         if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
             mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
             mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
+
+
+def show_warnings() -> None:
+    """Ours as plain messages, and each only once."""
+    show, seen = warnings.showwarning, set()
+
+    def plainly(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if category is not AstroplateWarning:
+            show(message, category, *rest, **more)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            print(f"astroplate: warning: {message}", file=sys.stderr)
+
+    warnings.simplefilter("always", AstroplateWarning)
+    warnings.showwarning = plainly

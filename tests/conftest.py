@@ -17,12 +17,19 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def offline_and_debugging(monkeypatch):
-    def refuse(*_, **__):
-        raise AssertionError("the network was touched")
+def offline_and_debugging(monkeypatch, request, tmp_path_factory):
+    """Only a test marked `loopback` may connect, and only to this machine."""
+    allowed = ["127.0.0.1"] if request.node.get_closest_marker("loopback") else []
+    connect, look_up = socket.socket.connect, socket.getaddrinfo
 
-    monkeypatch.setattr(socket.socket, "connect", refuse)
-    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    def checked(host):
+        assert host in allowed, "the network was touched"
+        return host
+
+    monkeypatch.setattr(socket.socket, "connect", lambda s, to: connect(s, (checked(to[0]), to[1])))
+    monkeypatch.setattr(socket, "getaddrinfo", lambda h, *a, **k: look_up(checked(h), *a, **k))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("ASTROPLATE_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
     monkeypatch.setenv("ASTROPLATE_DEBUG", "1")
 
 

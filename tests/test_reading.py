@@ -296,7 +296,7 @@ def test_closed_standard_output(cli, monkeypatch):
 def test_a_whole_row_of_words_is_no_closing_remark(tmp_path):
     rows = "plate time observer\nalpha 1975-01-18 Pulkovo\nbeta 1975-01-19 Pulkovo\n"
     (tmp_path / "log.txt").write_text(rows + "Copied from the book\n")
-    assert list(read_log(tmp_path / "log.txt")) == ["alpha", "beta"]
+    assert [plate.name for plate in read_log(tmp_path / "log.txt").plates] == ["alpha", "beta"]
 
 
 def test_a_votable_saved_as_utf16(read, tmp_path):

@@ -17,8 +17,8 @@ from astroplate.errors import AstroplateError, InputError, UntrustedError, count
 from astroplate.plate.camera.calibrated import Camera, CorrectionMap, MagnitudeEquation, Thermal
 from astroplate.plate.camera.geometric import term_modes
 from astroplate.plate.camera.optics import FOCAL_LENGTH, TERMS, Optics
-from astroplate.plate.catalogue import Library
 from astroplate.plate.exposures import read_plate
+from astroplate.plate.library import Library
 from astroplate.plate.models import GEOMETRIC
 from astroplate.plate.notes import Notes
 from astroplate.plate.reduction import identify, rejection_for

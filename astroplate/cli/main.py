@@ -4,6 +4,7 @@ import gc
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 import click
@@ -15,8 +16,8 @@ from astroplate.cli.propmotion import propmotion
 from astroplate.cli.radar import radar_au
 from astroplate.cli.ratan import ratan_eph, ratan_offsets
 from astroplate.cli.reduce import reduce
-from astroplate.errors import AstroplateError
-from astroplate.process import reuse_memory, use_one_thread
+from astroplate.errors import AstroplateError, explained
+from astroplate.process import reuse_memory, show_warnings, use_one_thread
 from astroplate.version import __version__
 
 _INTERRUPTED = 130
@@ -50,24 +51,17 @@ def main() -> None:
 
 def run(arguments: Sequence[str]) -> int:
     try:
-        return int(astroplate.main(arguments, "astroplate", standalone_mode=False) or 0)
+        with warnings.catch_warnings():
+            show_warnings()
+            return int(astroplate.main(arguments, "astroplate", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
         return error.exit_code
-    except AstroplateError as error:
-        click.echo(f"astroplate: error: {error}", err=True)
-        return error.exit_code
     except click.Abort:
         return _INTERRUPTED
-    except MemoryError:
-        click.echo("astroplate: error: out of memory. Try a smaller input.", err=True)
-        return 1
     except Exception as error:
-        if os.environ.get("ASTROPLATE_DEBUG"):
+        is_foreseen = isinstance(error, AstroplateError | MemoryError)
+        if os.environ.get("ASTROPLATE_DEBUG") and not is_foreseen:
             raise
-        click.echo(
-            f"astroplate: error: a fault in astroplate itself ({type(error).__name__}: {error}). "
-            "Run again with ASTROPLATE_DEBUG=1, and report what it prints.",
-            err=True,
-        )
-        return 1
+        click.echo(f"astroplate: error: {explained(error)}", err=True)
+        return error.exit_code if isinstance(error, AstroplateError) else 1

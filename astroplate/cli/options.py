@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 FILE = click.Path(path_type=Path, readable=False)
+FOLDER = click.Path(path_type=Path, readable=False, file_okay=False)
 _CLOSED_PIPE = 141
 
 _SHARED = (
@@ -36,7 +37,7 @@ _SHARED = (
 
 # Options that stand for settings: the setting, the value's name, and the help.
 _SHORTCUTS = {
-    "catalog": ("catalog.file", "FILE|hipparcos", "Where the reference stars come from."),
+    "catalog": ("catalog.file", "FILE|hipparcos|gaia", "Where the reference stars come from."),
     "time": ("plate.time", "T", "Mid-exposure, UT: ISO, JD or a decimal year."),
     "centre": ("plate.centre", '"RA DEC"', "Rough centre, for matching."),
     "scale": ("plate.scale", "ARCSEC", "Rough arcseconds per unit of x, for matching."),

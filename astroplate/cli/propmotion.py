@@ -28,7 +28,7 @@ def propmotion(plates: tuple[Path, ...], plot: Path | None, **shared: Any) -> No
     """
     from astroplate.motions.measure import measure_motions
     from astroplate.motions.results import motion_table, summary
-    from astroplate.plate.catalogue import Library
+    from astroplate.plate.library import Library
 
     run = Run.of(shared)
     request = run.request()

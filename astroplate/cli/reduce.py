@@ -1,21 +1,26 @@
 """`astroplate reduce`."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 import click
 
-from astroplate.cli.options import FILE, Run, plate_options, shared_options, shortcuts
+from astroplate.cli.batch import reduce_batch
+from astroplate.cli.options import FILE, FOLDER, Run, plate_options, shared_options, shortcuts
+from astroplate.errors import InputError
 from astroplate.plots import PLOT_SUFFIXES
 
 _EXAMPLE = """\b
-Example:
+Examples:
   astroplate reduce plate.csv --catalog gaia.csv --time 1951-11-29T12:07 -o positions.csv
+  astroplate reduce plates/ --log log.csv --out-dir results --jobs 4
 """
+_ALSO = click.Choice(("fits", "ecsv", "vot", "json", "wcs"), case_sensitive=False)
 
 
 @click.command(epilog=_EXAMPLE)
-@click.argument("plate", type=FILE)
+@click.argument("plates", type=FILE, nargs=-1, metavar="PLATE...")
 @plate_options
 @shortcuts("model", "camera", "via")
 @click.option("--solution", type=FILE, metavar="FILE.json", help="Write the fit and its figures.")
@@ -24,31 +29,82 @@ Example:
 @click.option(
     "--dependences", type=FILE, metavar="FILE", help="Write each star's weight for each target."
 )
+@click.option("--out-dir", type=FOLDER, metavar="DIR", help="For a batch: results and summary.csv.")
+@click.option("--also", type=_ALSO, multiple=True, help="Another file for each plate; repeatable.")
+@click.option(
+    "-j", "--jobs", type=click.IntRange(1), metavar="N", help="Plates at once. Default: 1."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run the batch on a Dask cluster.")
+@click.option("--force", is_flag=True, help="Redo even the plates that have not changed.")
 @shared_options
 def reduce(
+    plates: tuple[Path, ...],
+    solution: Path | None,
+    wcs: Path | None,
+    plot: Path | None,
+    dependences: Path | None,
+    out_dir: Path | None,
+    also: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
+    force: bool,
+    **shared: Any,
+) -> int:
+    """Turn a plate's measured x, y into positions with errors.
+
+    PLATE is a table with columns x and y: CSV, text, .xlsx, FITS, ECSV or VOTable. The extension of
+    --output picks the result's format: .csv, .fits, .ecsv or .vot, or .psv for an ADES report.
+
+    With --out-dir it takes many plates, folders of them, or with none named those in --log. A
+    second run redoes only what has changed.
+    """
+    run = Run.of(shared)
+    if out_dir is None:
+        if not plates and not run.log:
+            raise InputError("No plate is named. Name some, or give a --log that lists them.")
+        if len(plates) != 1 or also or scheduler or os.path.isdir(plates[0]):  # noqa: PTH112
+            what = (
+                "--also"
+                if also
+                else "--scheduler"
+                if scheduler
+                else "A folder, a log or a list of plates"
+            )
+            raise InputError(f"{what} makes a batch. Give --out-dir for its results.")
+        _reduce_one(run, plates[0], solution, wcs, plot, dependences)
+        return 0
+
+    singles = {"--output": run.output, "--solution": solution, "--wcs": wcs, "--plot": plot}
+    for option, path in (singles | {"--dependences": dependences}).items():
+        if path:
+            raise InputError(
+                f"{option} names one file. With --out-dir leave it out, or use --also."
+            )
+    if jobs and scheduler:
+        raise InputError("A cluster has its own workers. Give --jobs or --scheduler, not both.")
+    return reduce_batch(
+        run, plates, out_dir, also, jobs=jobs or 1, scheduler=scheduler, force=force
+    )
+
+
+def _reduce_one(
+    run: Run,
     plate: Path,
     solution: Path | None,
     wcs: Path | None,
     plot: Path | None,
     dependences: Path | None,
-    **shared: Any,
 ) -> None:
-    """Turn a plate's measured x, y into positions with errors.
-
-    PLATE is a table with columns x and y: CSV, text, .xlsx, FITS, ECSV or VOTable. The extension of
-    --output picks the result's format: .csv, .fits, .ecsv or .vot, or .psv for an ADES report.
-    """
     from astroplate.plate import ades
-    from astroplate.plate.catalogue import Library
     from astroplate.plate.dependences import dependence_table
     from astroplate.plate.exposures import read_exposures
+    from astroplate.plate.library import Library
     from astroplate.plate.solution import as_json
     from astroplate.plate.summary import details, summary
     from astroplate.plate.whole import reduce_whole
     from astroplate.tables.files import check_destinations
     from astroplate.tables.writing import TABLE_SUFFIXES, render, stacked
 
-    run = Run.of(shared)
     request = run.request()
     exposures = read_exposures(plate, request)
     check_destinations(

@@ -15,10 +15,10 @@ import numpy as np
 from astroplate.arrays import Floats, Ints, as_xy, diagonal, length, normalised
 from astroplate.errors import AstroplateError, InputError
 from astroplate.plate.candidates import candidate_maps
-from astroplate.plate.catalogue import Library
 from astroplate.plate.exposures import read_exposures
 from astroplate.plate.fitting import PlateFit, check_enough_stars, fit_fixed
 from astroplate.plate.layout import Pairs, lay_out
+from astroplate.plate.library import Library
 from astroplate.plate.measures import Points
 from astroplate.plate.models import model_name
 from astroplate.plate.notes import Notes

@@ -9,10 +9,10 @@ from astroplate.arrays import Array, Bools, Floats, diagonal_matrices, inverse, 
 from astroplate.errors import AstroplateError, InputError, UntrustedError
 from astroplate.notation.times import Moment
 from astroplate.plate import verdict
-from astroplate.plate.catalogue import Library
 from astroplate.plate.choice import Choice, choose
 from astroplate.plate.exposures import Plate
 from astroplate.plate.layout import Layout, field_bounds
+from astroplate.plate.library import Library
 from astroplate.plate.measures import Measures
 from astroplate.plate.noise import Noise
 from astroplate.plate.notes import Notes

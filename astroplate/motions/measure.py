@@ -18,8 +18,8 @@ from astroplate.motions.tracks import (
     Tracks,
     fit_tracks,
 )
-from astroplate.plate.catalogue import Library
 from astroplate.plate.exposures import Plate, read_exposures
+from astroplate.plate.library import Library
 from astroplate.plate.measures import Points
 from astroplate.plate.notes import Notes
 from astroplate.plate.reduction import reduce_plate, rejection_for

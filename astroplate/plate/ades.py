@@ -8,6 +8,7 @@ import numpy as np
 from astroplate.arrays import diagonal
 from astroplate.errors import InputError, UntrustedError, count, listed
 from astroplate.notation.times import Moment
+from astroplate.plate.catalogue import GAIA
 from astroplate.plate.reduction import Reduction
 from astroplate.settings.schema import Ades
 from astroplate.sky import frames
@@ -153,8 +154,8 @@ def _mode(detector: str) -> str:
 
 def _catalogue(reduction: Reduction) -> str:
     table = reduction.pairing.catalogue.table
-    if table.source == "hipparcos":
-        return "Hip2"
+    if code := {"hipparcos": "Hip2", GAIA: _GAIA_RELEASES["DR3"]}.get(table.source):
+        return code
     words = table.text("designation")[0].split() if "designation" in table.columns else []
     return _GAIA_RELEASES.get(words[1], "UNK") if words[:1] == ["Gaia"] and words[1:] else "UNK"
 

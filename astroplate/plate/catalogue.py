@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,8 @@ from astroplate.tables.hipparcos import read_hipparcos
 from astroplate.tables.keywords import declared_frame
 from astroplate.tables.names import CATALOGUE_SPELLINGS
 
+GAIA = "Gaia DR3"  # as the source of stars from the archive
+
 _CUSTOMARY_EPOCH_YEAR = {"fk4": frames.B1950_YEAR, "fk5": 2000.0}
 _EQUINOXES = {"icrs": None, "fk5": 2000, "fk4": 1950}
 _FRAME_MARKS = {"1950": "fk4", "j2000": "icrs", "icrs": "icrs"}
@@ -46,7 +48,17 @@ class Catalogue:
     rows: Ints  # of the table, for each star
     frame: str  # that the table was in
     has_ids: bool
-    has_undated_motions: bool
+    has_undated_motions: bool = False
+    undated_fk4: Ints = field(default_factory=lambda: np.empty(0, dtype=int))  # stars still in FK4
+
+    def at(self, plate_year: float | None) -> "Catalogue":
+        """FK4 turns, so a place that holds at the plate's date is converted for that date."""
+        if not len(waiting := self.undated_fk4):
+            return self
+        direction, year = self.stars.direction.copy("F"), plate_year or frames.B1950_YEAR
+        direction[waiting] = frames.to_icrs(direction[waiting], "fk4", year)
+        stars = replace(self.stars, direction=direction)
+        return replace(self, stars=stars, undated_fk4=waiting[:0])
 
     @property
     def naming(self) -> re.Pattern[str]:
@@ -54,10 +66,7 @@ class Catalogue:
         return _HIPPARCOS_NAME if self.table.source == "hipparcos" else _GAIA_NAME
 
     def bare(self, name: str) -> str:
-        if name.isdecimal():
-            return name
-        found = _TYCHO_NAME.fullmatch(name) or self.naming.fullmatch(name)
-        return "-".join(found.groups()) if found else name
+        return name if name.isdecimal() else _bare(name, self.naming)
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -65,37 +74,31 @@ class Catalogue:
         return {self.bare(name): i for i, name in enumerate(self.stars.id.tolist()) if name}
 
 
-class Library:
-    """Catalogues, each read once however many plates use it. `given` overrules the settings."""
+def bare_names(names: Array) -> Array:
+    """As `Catalogue.bare` gives them, for any catalogue but the built-in one."""
+    bare, odd = names.copy(), ~np.strings.isdecimal(names)
+    bare[odd] = [_bare(name, _GAIA_NAME) for name in names[odd].tolist()]
+    return bare
 
-    def __init__(self, given: TableSource | None = None) -> None:
-        self.given = given
-        self._shelf: dict[Catalog, Catalogue] = {}
 
-    def is_named(self, settings: Catalog) -> bool:
-        return self.given is not None or settings.file is not None
-
-    def get(self, settings: Catalog, plate_year: float | None) -> Catalogue:
-        if isinstance(self.given, Catalogue):
-            return self.given
-        if settings in self._shelf:
-            return self._shelf[settings]
-        source = (settings.file or "hipparcos") if self.given is None else self.given
-        catalogue = read_catalogue(source, settings, plate_year)
-        # An FK4 place with no epoch is converted for the plate's date, so it cannot be reused.
-        if catalogue.frame != "fk4":
-            self._shelf[settings] = catalogue
-        return catalogue
+def _bare(name: str, naming: re.Pattern[str]) -> str:
+    found = _TYCHO_NAME.fullmatch(name) or naming.fullmatch(name)
+    return "-".join(found.groups()) if found else name
 
 
 def read_catalogue(source: TableSource, settings: Catalog, plate_year: float | None) -> Catalogue:
+    return read_undated(source, settings).at(plate_year)
+
+
+def read_undated(source: TableSource, settings: Catalog) -> Catalogue:
+    """The whole of it, still to be put `at` a date."""
     if isinstance(source, str) and source == "hipparcos":
-        return catalogue_from(Columns.of(read_hipparcos()), Catalog(), plate_year)
+        return _undated(Columns.of(read_hipparcos()), Catalog())
     if isinstance(source, str) and source == "gaia":
-        raise InputError("There is no file 'gaia'. Download the field, and name that file.")
+        raise InputError("Only plates can be reduced with the Gaia archive. Name a catalogue file.")
     passport = passport_for(settings)
     columns = Columns(read_table(source, passport), passport, CATALOGUE_SPELLINGS)
-    catalogue = catalogue_from(columns, settings, plate_year)
+    catalogue = _undated(columns, settings)
     if not len(catalogue.stars):
         raise InputError(f"{columns.table.source}: no row has a position. Check the file.")
     if catalogue.has_undated_motions:
@@ -108,6 +111,10 @@ def read_catalogue(source: TableSource, settings: Catalog, plate_year: float | N
 
 def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None) -> Catalogue:
     """The rows that have a position."""
+    return _undated(columns, settings).at(plate_year)
+
+
+def _undated(columns: Columns, settings: Catalog) -> Catalogue:
     frame = _frame(columns, settings.frame)
     ra_rad, dec_rad = columns.positions_rad()
     rows = np.flatnonzero(~np.isnan(ra_rad))
@@ -125,12 +132,12 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
     moves = ~has_nan(motion)
     epoch_year = _epochs(columns, settings.epoch, frame, rows, moves)
 
-    # The frame of a place that holds at the plate's date is that of the plate's date.
-    year = np.where(np.isnan(epoch_year), plate_year or frames.B1950_YEAR, epoch_year)
+    year = np.where(np.isnan(epoch_year), frames.B1950_YEAR, epoch_year)
+    waits = (own_frames == "fk4") & np.isnan(epoch_year) & ~moves
     direction = to_direction(ra_rad[rows], dec_rad[rows])
     for name in ("fk4", "fk5"):
         if (is_in := own_frames == name).any():
-            fixed, moving = is_in & ~moves, is_in & moves
+            fixed, moving = is_in & ~moves & ~waits, is_in & moves
             direction[fixed] = frames.to_icrs(direction[fixed], name, year[fixed])
             direction[moving], motion[moving] = frames.moving_to_icrs(
                 direction[moving], motion[moving], name, year[moving]
@@ -156,7 +163,9 @@ def catalogue_from(columns: Columns, settings: Catalog, plate_year: float | None
         magnitude=columns.numbers("mag")[rows],
     )
     undated = bool(np.any(np.isnan(epoch_year) & moves & np.any(motion != 0, axis=1)))
-    return Catalogue(columns.table, stars, rows, frame, "id" in columns, undated)
+    return Catalogue(
+        columns.table, stars, rows, frame, "id" in columns, undated, np.flatnonzero(waits)
+    )
 
 
 def _row_frames(columns: Columns, frame: str) -> Array:

@@ -15,7 +15,7 @@ from astroplate.plate.measures import Measures, marked_targets, read_measures
 from astroplate.plate.notes import Notes
 from astroplate.plate.pointings import average_pointings
 from astroplate.settings import Request, Settings
-from astroplate.tables import TableSource, passport_for, read_table
+from astroplate.tables import Table, TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:[\d.,]+)?")
@@ -57,11 +57,19 @@ class Plate:
 def read_exposures(
     source: TableSource, request: Request, *, ids_may_repeat: bool = False
 ) -> list[Plate]:
+    return exposures_of(*read_with_settings(source, request), ids_may_repeat=ids_may_repeat)
+
+
+def read_with_settings(source: TableSource, request: Request) -> tuple[Table, Settings]:
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    settings = request.settings((), path)
+    table = read_table(source, passport_for(settings.plate))
+    return table, request.settings(table.header, path) if table.header else settings
+
+
+def exposures_of(table: Table, settings: Settings, *, ids_may_repeat: bool = False) -> list[Plate]:
     """Stars at several times make several exposures. Otherwise there is one, and a target's own
     time says only when it was there."""
-    path = Path(source) if isinstance(source, str | os.PathLike) else None
-    table = read_table(source, passport_for(request.settings((), path).plate))
-    settings = request.settings(table.header, path)
     columns = Columns.of(table, passport_for(settings.plate))
     notes = Notes()
     if settings.plate.pointings:

@@ -13,6 +13,7 @@ from astroplate.plate.scene import Scene
 from astroplate.settings.schema import Plate
 from astroplate.sky.projection import TangentPlane
 from astroplate.sky.sphere import median_direction, separation_rad
+from astroplate.sky.stars import Stars
 from astroplate.tables.keywords import declared_frame
 from astroplate.units import ARCSEC, DEG
 
@@ -21,7 +22,7 @@ _LOCAL_CATALOGUE_RAD = 30 * DEG
 
 
 def gather_hints(
-    settings: Plate, keywords: Mapping[str, Any], xy: Floats, scene: Scene, stars: Floats
+    settings: Plate, keywords: Mapping[str, Any], xy: Floats, scene: Scene, stars: Stars
 ) -> list[Hint]:
     """The likeliest first. A scale may be wrong, so a search without it comes last."""
     given = settings.centre or settings.tangent_point
@@ -30,9 +31,9 @@ def gather_hints(
     hints = [Hint(scene.direction_of(given), scale_rad)] if given else []
     hints += [header] if header else []
     if not hints:
-        middle = median_direction(stars)
-        if np.percentile(separation_rad(stars, middle), 90) < _LOCAL_CATALOGUE_RAD:
-            hints = [Hint(middle, scale_rad, anywhere=True)]
+        middle = median_direction(stars.direction)
+        if np.percentile(separation_rad(stars.direction, middle), 90) < _LOCAL_CATALOGUE_RAD:
+            hints = [Hint(scene.apparent(middle), scale_rad, anywhere=True)]
     return hints + [Hint(h.centre, None, h.anywhere) for h in hints[:1] if h.scale_rad]
 
 

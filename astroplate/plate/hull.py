@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Bools, Complexes, Floats
+from astroplate.arrays import Bools, Complexes, Floats, chunks
 
 _MANY = 2000
 _COMPASS = np.exp(2j * np.pi * np.arange(8) / 8)
@@ -41,6 +41,9 @@ class Hull:
     def contains(self, xy: Floats) -> Bools:
         if not len(self.corners):
             return np.zeros(len(xy), dtype=bool)
+        return np.concatenate([self._contains(xy[rows]) for rows in chunks(len(xy) or 1, 8)])
+
+    def _contains(self, xy: Floats) -> Bools:
         points = xy[:, 0] + 1j * xy[:, 1] - self.centre
         after = np.searchsorted(np.angle(self.corners), np.angle(points)) % len(self.corners)
         start, end = self.corners[after - 1], self.corners[after]

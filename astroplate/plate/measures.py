@@ -103,8 +103,8 @@ def _lengths(columns: Columns, name: str) -> Floats:
 
 
 def _check_distinct(ids: Array, jd: Floats | None, columns: Columns) -> None:
-    named = ids[ids != ""].tolist()
-    if len(set(named)) == len(named):
+    hashes = np.sort(np.fromiter(map(hash, filter(None, ids)), np.int64))
+    if np.diff(hashes).all():
         return
     seen: set[tuple[str, float]] = set()
     times = np.zeros(len(ids)) if jd is None else np.nan_to_num(jd)

@@ -60,6 +60,8 @@ class NearObjects:
             notes.warn("the distances were not used. They need a site and a time of day.")
             has_distance[:] = False
         self._tell(has_distance, notes)
+        if not (self.is_satellite.any() or has_distance.any()):
+            return positions, {}
 
         frame, year = scene.output_frame, scene.frame_year
         direction, geocentric = positions.direction.copy(), np.full((len(jd), 3), np.nan)

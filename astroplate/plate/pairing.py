@@ -1,20 +1,22 @@
 """Which rows of a plate are which stars: by the plate's own positions, by id, or by pattern."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from astroplate.arrays import Bools, Ints
-from astroplate.errors import InputError, UntrustedError, listed
+from astroplate.errors import UntrustedError, listed
+from astroplate.plate.atlas import Atlas
 from astroplate.plate.camera.calibrated import Camera
-from astroplate.plate.catalogue import Catalogue, Library, catalogue_from
+from astroplate.plate.catalogue import Catalogue, catalogue_from
 from astroplate.plate.identities import (
     catalogue_names_among,
     look_like_running_numbers,
     pair_by_id,
     pairs_agree,
 )
+from astroplate.plate.library import Library
 from astroplate.plate.measures import Measures
 from astroplate.plate.notes import Notes
 from astroplate.plate.scene import Scene, set_scene
@@ -22,7 +24,7 @@ from astroplate.settings import Settings
 from astroplate.sky.stars import Stars
 from astroplate.tables.columns import Columns
 
-_ENOUGH_TO_CHECK = 8
+_ENOUGH_TO_CHECK, _IDS_TO_TRY = 8, 40
 
 
 @dataclass(frozen=True)
@@ -69,19 +71,44 @@ def find_pairs(
             scene = set_scene(settings, stars, own.frame, notes)
             return Pairing("rows", own, scene, own.rows[usable], np.flatnonzero(usable))
 
-    catalogue = library.get(settings.catalog, year)
-    scene = set_scene(settings, catalogue.stars, catalogue.frame, notes)
-    if np.isnan(catalogue.stars.epoch_year).all() and not is_via:
+    source = library.open(settings)
+    known = source if isinstance(source, Catalogue) else source.sample
+    scene = set_scene(settings, known.stars, known.frame, notes)
+    if np.isnan(known.stars.epoch_year).all() and not is_via:
         notes.inform(
-            f"{catalogue.table.source} has no epoch and no proper motions, so its places are taken "
+            f"{known.table.source} has no epoch and no proper motions, so its places are taken "
             "as at the plate's date. If they are not, set catalog.epoch."
         )
     if settings.match.by != "pattern":
-        rows, found = _by_id(measures, catalogue, insist=settings.match.by == "id")
+        insist = settings.match.by == "id"
+        catalogue = (
+            source if isinstance(source, Catalogue) else _named(measures, source, year, insist)
+        )
+        rows, found = _by_id(measures, catalogue, insist)
         if len(rows):
             _note_absent(measures, rows, catalogue, notes)
             return Pairing("id", catalogue, scene, rows, found)
-    return _by_pattern(columns, measures, catalogue, scene, settings, camera, notes)
+
+    # Matching needs scipy, which a plate with known stars should not wait for.
+    from astroplate.plate.by_pattern import match_by_pattern
+
+    catalogue, match = match_by_pattern(columns, measures, source, scene, settings, camera)
+    free = ~measures.is_target[match.rows]
+    rows, found = match.rows[free], match.stars[free]
+    return Pairing("pattern", catalogue, scene, rows, found, match.log10_chance, match.unmatched)
+
+
+def _named(measures: Measures, atlas: Atlas, year: float | None, insist: bool) -> Catalogue:
+    """Running numbers would name stars all over the atlas, so a few ids are tried first."""
+    ids = measures.id if measures.has_ids else measures.id[:0]
+    if len(ids) > _IDS_TO_TRY and not insist:
+        some = slice(None, None, len(ids) // _IDS_TO_TRY + 1)
+        trial = atlas.named(ids[some], year)
+        rows, found = pair_by_id(ids[some], trial)
+        xy, direction = measures.points.xy[some][rows], trial.stars.direction[found]
+        if len(rows) >= _ENOUGH_TO_CHECK and not pairs_agree(xy, direction):
+            ids = ids[:0]
+    return atlas.named(ids, year)
 
 
 def _note_own_rows(own: Catalogue, catalogue_is_named: bool, notes: Notes) -> None:
@@ -106,12 +133,13 @@ def _note_absent(measures: Measures, rows: Ints, catalogue: Catalogue, notes: No
 def _by_id(measures: Measures, catalogue: Catalogue, insist: bool) -> tuple[Ints, Ints]:
     """Unless the user insists, no pairs are returned when they may be a coincidence."""
     rows = found = np.empty(0, dtype=int)
-    if measures.has_ids and catalogue.has_ids:
+    if measures.has_ids and catalogue.has_ids and len(catalogue.stars):
         rows, found = pair_by_id(np.where(measures.is_target, "", measures.id), catalogue)
     if insist and not len(rows):
+        example = f" (such as '{catalogue.stars.id[0]}')" if len(catalogue.stars) else ""
         raise UntrustedError(
-            f"no id on the plate (such as '{measures.id[0]}') is in {catalogue.table.source} "
-            f"(such as '{catalogue.stars.id[0]}'). Spell them alike, or set match.by to pattern."
+            f"no id on the plate (such as '{measures.id[0]}') is in {catalogue.table.source}"
+            f"{example}. Spell them alike, or set match.by to pattern."
         )
     if not len(rows) or (insist and len(rows) < _ENOUGH_TO_CHECK):
         return rows, found
@@ -129,47 +157,3 @@ def _by_id(measures: Measures, catalogue: Catalogue, insist: bool) -> tuple[Ints
             "The ids look like running numbers: set match.by to pattern."
         )
     return (rows, found) if insist else (rows[:0], found[:0])
-
-
-def _by_pattern(
-    columns: Columns,
-    measures: Measures,
-    catalogue: Catalogue,
-    scene: Scene,
-    settings: Settings,
-    camera: Camera | None,
-    notes: Notes,
-) -> Pairing:
-    # Matching needs scipy, which a plate with known stars should not wait for.
-    from astroplate.plate.hints import gather_hints
-    from astroplate.plate.matching import NoMatchError, match_pattern
-
-    points, stars, source = measures.points, catalogue.stars, catalogue.table.source
-    places = scene.places(stars)
-    hints = gather_hints(settings.plate, columns.table.keywords, points.xy, scene, places.direction)
-    if not hints:
-        raise InputError(
-            f"{measures.source}: no row has ra and dec, and its ids (such as '{measures.id[0]}') "
-            f'are not those of {source}. To match by pattern, give a rough --centre "RA DEC".'
-        )
-    xy = points.xy
-    if camera:
-        xy, hints = (
-            camera.conformal(points),
-            [
-                replace(hints[0], scale_rad=1.0, is_calibrated=True),
-                replace(hints[-1], scale_rad=None),
-            ],
-        )
-    try:
-        match = match_pattern(xy, points.magnitude, places, stars.magnitude, hints)
-    except NoMatchError as error:
-        raise UntrustedError(
-            f"no match with {source}: {error}. Check --centre (a plain number is degrees; add "
-            "B1950 to an old one) and --time, give --scale, or use a deeper catalogue."
-        ) from None
-    free = ~measures.is_target[match.rows]
-    found = match.stars[free]
-    return Pairing(
-        "pattern", catalogue, scene, match.rows[free], found, match.log10_chance, match.unmatched
-    )

@@ -11,11 +11,11 @@ from astroplate.plate import verdict
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.camera.file import read_camera
 from astroplate.plate.camera.optics import CENTRE
-from astroplate.plate.catalogue import Library
 from astroplate.plate.choice import Choice, choose
 from astroplate.plate.exposures import Plate
 from astroplate.plate.fitting import PlateFit, check_enough_stars
 from astroplate.plate.layout import Layout, Pairs, field_bounds, lay_out
+from astroplate.plate.library import Library
 from astroplate.plate.local import LocalSolutions, solve_locally
 from astroplate.plate.measures import Points
 from astroplate.plate.models import COMPANIONS, GEOMETRIC, MODELS, model_name

@@ -44,6 +44,9 @@ class Scene:
     def apparent(self, icrs: Floats) -> Floats:
         return self.observer.apparent(icrs) if self.observer else icrs
 
+    def astrometric(self, apparent: Floats) -> Floats:
+        return self.observer.astrometric(apparent) if self.observer else apparent
+
     def direction_of(self, position: Position) -> Floats:
         """The apparent direction of a position that the user typed."""
         typed = to_direction(position.ra_deg * DEG, position.dec_deg * DEG)
@@ -52,8 +55,7 @@ class Scene:
 
     def published(self, apparent: Floats) -> Floats:
         """Astrometric directions in the output frame."""
-        icrs = self.observer.astrometric(apparent) if self.observer else apparent
-        return frames.from_icrs(icrs, self.output_frame, self.frame_year)
+        return frames.from_icrs(self.astrometric(apparent), self.output_frame, self.frame_year)
 
 
 def set_scene(settings: Settings, stars: Stars, input_frame: str, notes: Notes) -> Scene:

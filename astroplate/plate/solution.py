@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import Floats, apply, determinant, diagonal, inverse, propagate, rms
+from astroplate.arrays import Floats, apply, determinant, diagonal, inverse, propagate, rms, rows_of
 from astroplate.plate.fitting import PlateFit
 from astroplate.plate.measures import Points
 from astroplate.plate.reduction import Reduction
@@ -44,7 +44,7 @@ def figures(reduction: Reduction) -> dict[str, Any]:
         "n_no_motion": int(reduction.places.lacks_motion.sum()),
         "dof": round(fit.dof, 2),
         "student_95": student_factor(fit.dof),
-        "rms_arcsec": rms(reduction.residuals_rad[reduction.is_reference]) / ARCSEC,
+        "rms_arcsec": rms_arcsec(reduction),
         "held_out_rms_arcsec": rms(held_out) / ARCSEC if len(held_out) else None,
         "sigma_unit_weight": sigma,
         "sigma_unit_weight_unit": sigma_unit,
@@ -55,6 +55,10 @@ def figures(reduction: Reduction) -> dict[str, Any]:
     return {
         k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in found.items()
     }
+
+
+def rms_arcsec(reduction: Reduction) -> float:
+    return rms(rows_of(reduction.residuals_rad, reduction.is_reference)) / ARCSEC
 
 
 def solution(reduction: Reduction) -> dict[str, Any]:

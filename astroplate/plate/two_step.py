@@ -20,7 +20,16 @@ from astroplate.sky.stars import Stars
 from astroplate.tables import Table
 
 # What the narrow plate's settings say of the wide one as well.
-_SHARED = ("site.", "weather.", "catalog.", "plate.time", "plate.centre", "fit.clip")
+_SHARED = (
+    "site.",
+    "weather.",
+    "catalog.",
+    "gaia.",
+    "cache",
+    "plate.time",
+    "plate.centre",
+    "fit.clip",
+)
 
 
 def wide_request(request: Request, settings: Settings) -> Request:
@@ -48,7 +57,7 @@ def as_catalogue(
         motion_covariance=np.zeros((n, 2, 2)),
         magnitude=measures.points.magnitude[rows],
     )
-    return Catalogue(table, stars, rows, "icrs", measures.has_ids, has_undated_motions=False)
+    return Catalogue(table, stars, rows, "icrs", measures.has_ids)
 
 
 def inherit(

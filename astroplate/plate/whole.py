@@ -7,8 +7,8 @@ import numpy as np
 
 from astroplate.errors import InputError, UntrustedError
 from astroplate.notation.times import Moment
-from astroplate.plate.catalogue import Library
 from astroplate.plate.exposures import Plate, read_plate
+from astroplate.plate.library import Library
 from astroplate.plate.reduction import Reduction, reduce_plate
 from astroplate.plate.results import result_table
 from astroplate.plate.solution import solution

@@ -20,7 +20,8 @@ from astroplate.settings.values import (
 CONFIG_FORMAT = 1
 # Words that stand where a path otherwise would.
 BUILT_IN = {
-    "catalog.file": ("hipparcos",),
+    "catalog.file": ("hipparcos", "gaia"),
+    "cache": ("off",),
     "catalog.passport": ("tycho2", "ucac4", "sao", "ppm", "hip2"),
     "forecast.layout": ("disc", "ring"),
 }
@@ -66,6 +67,17 @@ class Catalog:
     passport: str | None = setting(None, str, is_path=True)
     encoding: str | None = setting(None, parse_encoding)
     table: str | None = setting(None, str)
+
+
+@dataclass(frozen=True)
+class Gaia:
+    service: str = setting(
+        "https://gea.esac.esa.int/tap-server/tap",
+        values.matching(r"https?://[^\s/]+\S*", "an address that begins with https:// or http://"),
+    )
+    stars: int = setting(200_000, values.whole(10, 3_000_000))
+    timeout: float = setting(300.0, number(0.01, 86_400, "seconds"))
+    retries: int = setting(3, values.whole(0, 20))
 
 
 @dataclass(frozen=True)
@@ -254,10 +266,12 @@ class Settings:
     format: int = setting(CONFIG_FORMAT, values.format_number(CONFIG_FORMAT))
     model: str = setting("auto", str.lower)
     projection: str = setting("gnomonic", choice(("gnomonic", "equidistant", "equisolid")))
+    cache: str | None = setting(None, str, is_path=True)
     plate: Plate = field(default_factory=Plate)
     site: Site = field(default_factory=Site)
     weather: Weather = field(default_factory=Weather)
     catalog: Catalog = field(default_factory=Catalog)
+    gaia: Gaia = field(default_factory=Gaia)
     match: Match = field(default_factory=Match)
     fit: Fit = field(default_factory=Fit)
     camera: Camera = field(default_factory=Camera)

@@ -7,13 +7,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from astroplate.errors import InputError, suggest
 from astroplate.notation.times import parse_time
 from astroplate.notation.yaml_text import Entry, read_entries
-from astroplate.settings.log import Log
 from astroplate.settings.schema import BUILT_IN, Settings
 
 _DEFAULTS = Settings()
@@ -36,9 +36,21 @@ _HEADER_NAMES = {
     "model": "model",
 }
 _APART = ("forecast.", "doubles.", "amp.", "ratan.", "feature.", "radar.", "budget.")
+_NO_BEARING = ("cache", "gaia.timeout", "gaia.retries")  # on any result
 _DATE_NAMES = ("date_obs", "date")
 _CLOCK_NAMES = ("ut", "utc", "time_obs")
 _CLOCK = re.compile(r"\d\d?[:h].*|\d\d?[ .]\d\d|\d{4}(\.\d+)?")
+
+
+class Log(Protocol):
+    """An observing log. Reading one is the job of `tables`."""
+
+    @property
+    def plates(self) -> Iterable[Path]: ...
+
+    def has_path(self, plate: Path) -> bool: ...
+
+    def entries(self, plate: Path) -> list[Entry]: ...
 
 
 @dataclass(frozen=True)
@@ -65,16 +77,15 @@ class Request:
     def with_log(
         self,
         path: str | os.PathLike[str] | None,
-        read: Callable[[Path, str | None], dict[str, list[Entry]]],
+        read: Callable[[Path, str | None], Log],
     ) -> "Request":
         if path is None:
             return self
-        rows = read(Path(path), self.settings().plate.date_order)
-        return dataclasses.replace(self, log=Log(Path(path), rows))
+        return dataclasses.replace(self, log=read(Path(path), self.settings().plate.date_order))
 
     def plates(self, named: Sequence[Any]) -> list[Any]:
         """Those named, or else those in the log."""
-        plates = list(named) or (self.log.plates if self.log else [])
+        plates = list(named or (self.log.plates if self.log else []))
         if not plates:
             raise InputError("No plate is named. Name some, or give a --log that lists them.")
         paths = [os.path.realpath(p) for p in plates if isinstance(p, str | os.PathLike)]
@@ -85,8 +96,14 @@ class Request:
     def settings(self, header: Iterable[Entry] = (), plate: Path | None = None) -> Settings:
         """A header's other lines are comments, and a line that is overruled need not parse."""
         own = _header_settings(list(header))
-        own += _header_settings(self.log.entries(plate)) if self.log and plate else []
-        strongest = {entry.key: entry for entry in (*self.config, *own, *self.command_line)}
+        logged = _header_settings(self.log.entries(plate)) if self.log and plate else []
+        strongest = {e.key: e for e in (*self.config, *own, *logged, *self.command_line)}
+        for entry in own:
+            if _goes_online(entry) and strongest[entry.key] is entry:
+                raise InputError(
+                    f"{entry.origin}: a plate may not send astroplate online. Move {entry.key} to "
+                    "a config, or the command line."
+                )
         top: dict[str, Any] = {}
         sections: dict[str, dict[str, Any]] = {section: {} for section in _SECTIONS}
         for key, entry in strongest.items():
@@ -97,6 +114,11 @@ class Request:
             default = getattr(_DEFAULTS, section)
             top[section] = type(default)(**given) if given else default
         return Settings(**top)
+
+
+def _goes_online(entry: Entry) -> bool:
+    is_gaia = entry.key == "catalog.file" and str(entry.value).strip().lower() == "gaia"
+    return is_gaia or entry.key.startswith("gaia.")
 
 
 def _header_settings(header: list[Entry]) -> list[Entry]:
@@ -163,16 +185,20 @@ def as_text(settings: Settings, only: str | tuple[str, ...] = "") -> dict[str, s
     wanted, asks for them.
     """
     texts = {}
-    for key, spec in FIELDS.items():
-        if not key.startswith(only) or (not only and key.startswith(_APART)):
-            continue
-        section = key.rpartition(".")[0]
+    for key, section, spec in _recorded(only, settings.catalog.file == "gaia"):
         value = getattr(getattr(settings, section) if section else settings, spec.name)
         if value is not None:
             texts[key] = str(value).lower() if isinstance(value, bool) else str(value)
         elif spec.default is not None:
             texts[key] = "off"
     return texts
+
+
+@cache
+def _recorded(only: str | tuple[str, ...], is_online: bool) -> list[tuple[str, str, Any]]:
+    unwanted = (*_NO_BEARING, *(() if only else _APART), *(() if is_online else ("gaia.",)))
+    keys = [key for key in FIELDS if key.startswith(only) and not key.startswith(unwanted)]
+    return [(key, key.rpartition(".")[0], FIELDS[key]) for key in keys]
 
 
 def _parse(entry: Entry) -> Any:

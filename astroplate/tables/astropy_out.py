@@ -14,7 +14,7 @@ from astropy.table import Table as AstropyTable
 
 from astroplate.arrays import Array
 from astroplate.notation.numbers import is_blank, is_number, parse_number
-from astroplate.tables.table import is_text
+from astroplate.tables.table import as_utf8
 from astroplate.tables.writing import Column, ResultTable
 
 # Leading zeros mark a label, and a float cannot hold more digits than these.
@@ -22,8 +22,8 @@ _LABEL = re.compile(r"[+-]?(0\d+|\d{16,})")
 _INTEGER = re.compile(r"[+-]?\d+")
 
 
-def to_astropy(table: ResultTable) -> Any:
-    columns = [_astropy_column(name, column) for name, column in table.columns.items()]
+def to_astropy(table: ResultTable, *, as_bytes: bool = False) -> Any:
+    columns = [_astropy_column(name, column, as_bytes) for name, column in table.columns.items()]
     return AstropyTable(columns, meta=table.meta, copy=False)
 
 
@@ -31,7 +31,8 @@ def render_with_astropy(table: ResultTable, suffix: str) -> bytes:
     # astropy warns of input units that a standard lacks, and writes them all the same.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return {".ecsv": _ecsv, ".fits": _fits, ".vot": _votable}[suffix](to_astropy(table))
+        write = {".ecsv": _ecsv, ".fits": _fits, ".vot": _votable}[suffix]
+        return write(to_astropy(table, as_bytes=suffix == ".fits"))
 
 
 def _ecsv(table: Any) -> bytes:
@@ -45,8 +46,6 @@ def _fits(table: Any) -> bytes:
 
     meta, table.meta = table.meta, {}
     for name in table.colnames:
-        if table[name].dtype.kind == "U":
-            table[name] = np.char.encode(table[name], "utf-8")
         if not name.isascii():
             table.rename_column(name, name.encode("ascii", "backslashreplace").decode())
     hdu = fits.table_to_hdu(table, character_as_bytes=True)
@@ -74,24 +73,24 @@ def _flat(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, dict) else value
 
 
-def _astropy_column(name: str, column: Column) -> Any:
-    values = column.values
-    if is_text(values):
-        cells = values.tolist()
-        values = _typed(cells) if column.passed_through else np.array(cells, dtype=str)
+def _astropy_column(name: str, column: Column, as_bytes: bool) -> Any:
+    values = _typed(column.values) if column.passed_through else column.values
+    if values.dtype.kind in "TU":
+        values = as_utf8(values) if as_bytes else np.array(values.tolist(), dtype=str)
     unit = units.Unit(column.unit, parse_strict="silent") if column.unit else None
     kind = MaskedColumn if np.ma.is_masked(values) else AstropyColumn
     return kind(values, name=name, unit=unit, description=column.description or None)
 
 
-def _typed(cells: list[str]) -> Array:
+def _typed(text: Array) -> Array:
     """An input's text as numbers, if that loses nothing."""
+    cells = text.tolist()
     filled = [cell.strip() for cell in cells if not is_blank(cell)]
     if not filled or not all(map(is_number, filled)) or any(map(_LABEL.fullmatch, filled)):
-        return np.array(cells, dtype=str)
+        return text
     if len(filled) == len(cells) and all(map(_INTEGER.fullmatch, filled)):
         return np.array([int(cell) for cell in filled])
     try:
         return np.array([np.nan if is_blank(cell) else parse_number(cell) for cell in cells])
     except ValueError:
-        return np.array(cells, dtype=str)
+        return text

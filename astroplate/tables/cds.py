@@ -1,17 +1,21 @@
 """What the CDS serves: VizieR's text, and fixed columns described by a ReadMe."""
 
+import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
 
 import numpy as np
 
+from astroplate.errors import InputError
 from astroplate.notation import limits
 from astroplate.notation.text import read_text
 from astroplate.tables.delimited import read_text_table
 from astroplate.tables.fixed_width import is_rule, read_fixed_width
 from astroplate.tables.passport import Passport
+from astroplate.tables.stamps import digest
 from astroplate.tables.table import Table
 
 _COLUMN = re.compile(r"#Column\s+(\S+)\s+\(\S+\)\s+(.*)")
@@ -53,8 +57,8 @@ def _with_id(table: Table, main: list[str]) -> Table:
 
 def read_with_readme(lines: list[str], path: Path) -> Table | None:
     """None unless a ReadMe beside the file describes it. Both names may have a prefix."""
-    for readme in sorted(path.parent.glob("*[Rr][Ee][Aa][Dd][Mm][Ee]*")):
-        text = read_text(readme, limits.YAML_BYTES) if readme.is_file() else ""
+    for readme in _readmes(path.parent):
+        text = read_text(readme, limits.YAML_BYTES)
         parts = _SECTION.split(text)[1:]
         for files, section in zip(parts[::2], parts[1::2], strict=True):
             patterns = [
@@ -65,6 +69,23 @@ def read_with_readme(lines: list[str], path: Path) -> Table | None:
             if any(fnmatch(path.name, pattern) for pattern in patterns):
                 return _described(lines, str(path), section, str(readme))
     return None
+
+
+def readme_digest(folder: Path) -> str:
+    """It changes when any description of columns in the folder does."""
+    sections = []
+    for readme in _readmes(folder):
+        with suppress(InputError):
+            sections += _SECTION.split(read_text(readme, limits.YAML_BYTES))[1:]
+    return digest(*sections)
+
+
+def _readmes(folder: Path) -> list[Path]:
+    with suppress(OSError), os.scandir(folder) as entries:
+        return sorted(
+            folder / e.name for e in entries if "readme" in e.name.lower() and e.is_file()
+        )
+    return []
 
 
 def _described(lines: list[str], source: str, section: str, readme: str) -> Table:

@@ -1,16 +1,25 @@
 """An observing log: a table with a row for each plate, whose columns are settings."""
 
+import os
 import re
-from collections.abc import Mapping
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
+from astroplate.arrays import Array
 from astroplate.errors import InputError, listed
 from astroplate.notation.numbers import is_blank, is_number, parse_number
 from astroplate.notation.yaml_text import Entry
 from astroplate.tables.names import split_unit
 from astroplate.tables.passport import Passport
 from astroplate.tables.reading import read_table
-from astroplate.tables.table import Table
+from astroplate.tables.stamps import identity
+from astroplate.tables.table import Table, text_array
 
 _PLATE_COLUMNS = ("plate", "file", "filename", "path")
 _USUAL_COLUMNS = (*_PLATE_COLUMNS, "time", "date", "centre", "temperature", "pressure")
@@ -27,8 +36,90 @@ _CONVERSIONS: dict[str, Mapping[str, tuple[float, float]]] = {
 }
 
 
-def read_log(path: Path, date_order: str | None = None) -> dict[str, list[Entry]]:
-    """Each plate's entries, under its name as the log writes it."""
+class Log:
+    """Held as columns of text, since an archive's has hundreds of thousands of rows."""
+
+    def __init__(self, table: Table, names: Array, cells: dict[str, Array]) -> None:
+        self.path, self._table, self._names, self._cells = Path(table.source), table, names, cells
+        self._by_path = _Lookup(partial(_identity_of, self.path.parent, names), len(names))
+        self._by_name = _Lookup(partial(_file_name_of, names), len(names))
+
+    @property
+    def plates(self) -> Iterator[Path]:
+        return (self.path.parent / name for name in self._names)
+
+    def has_path(self, plate: Path) -> bool:
+        return bool(self._by_path.rows(identity(plate)))
+
+    def entries(self, plate: Path) -> list[Entry]:
+        """By the path from the log's folder, or else by a name that only one row has."""
+        row = self._row(plate)
+        given = {key: cells[row] for key, cells in self._cells.items() if not is_blank(cells[row])}
+        return [
+            Entry(k, value, self._table.where(row), self.path.parent) for k, value in given.items()
+        ]
+
+    def check_distinct(self) -> None:
+        twice = [
+            r
+            for r in self._by_path.maybe_repeated()
+            if self._row(self.path.parent / self._names[r]) < r
+        ]
+        for row in [*np.flatnonzero(self._names == ""), *twice]:
+            name = self._names[row]
+            problem = f"'{name}' is listed twice" if name else "the plate has no name"
+            raise InputError(f"{self._table.where(row)}: {problem}. Give each plate one row.")
+
+    def _row(self, plate: Path) -> int:
+        if rows := self._by_path.rows(identity(plate)) or self._by_path.rows(
+            os.path.realpath(plate)
+        ):
+            return rows[0]
+        for name in (plate.name, plate.stem):
+            if len(rows := self._by_name.rows(name)) == 1:
+                listed_as = self.path.parent / self._names[rows[0]]
+                # That row is another plate's, if it leads to another file.
+                if not listed_as.is_file() or (plate.exists() and listed_as.samefile(plate)):
+                    return rows[0]
+        raise InputError(
+            f"{plate} is not in {self.path}. Add a row for it, with its path from there."
+        )
+
+
+class _Lookup:
+    """Rows by a key, of which only a checksum is held."""
+
+    def __init__(self, key_of: Callable[[int], str], n_rows: int) -> None:
+        self._key_of = key_of
+        sums = np.fromiter((_checksum(key_of(row)) for row in range(n_rows)), np.uint32, n_rows)
+        self._order = np.argsort(sums, kind="stable")
+        self._sums = sums[self._order]
+
+    def maybe_repeated(self) -> list[int]:
+        return sorted(self._order[1:][np.diff(self._sums) == 0].tolist())
+
+    def rows(self, key: str) -> list[int]:
+        """The first two."""
+        checksum = np.uint32(_checksum(key))
+        rows = self._order[
+            self._sums.searchsorted(checksum) : self._sums.searchsorted(checksum, "right")
+        ]
+        return list(islice((int(row) for row in rows if self._key_of(row) == key), 2))
+
+
+def _checksum(key: str) -> int:
+    return zlib.crc32(os.fsencode(key))
+
+
+def _identity_of(folder: Path, names: Array, row: int) -> str:
+    return identity(folder / names[row])
+
+
+def _file_name_of(names: Array, row: int) -> str:
+    return str(names[row]).rpartition("/")[2]
+
+
+def read_log(path: Path, date_order: str | None = None) -> Log:
     usual = {name: name for name in _USUAL_COLUMNS}
     table = read_table(path, Passport(columns=usual, section="", date_order=date_order))
     keys = {re.sub(r"[ \-]", "_", split_unit(heading)[0]): heading for heading in table.columns}
@@ -37,35 +128,28 @@ def read_log(path: Path, date_order: str | None = None) -> dict[str, list[Entry]
         raise InputError(
             f"{path}: no column plate among {listed(table.columns)}. Add one with the file names."
         )
-    cells = {key: table.text(heading).tolist() for key, heading in keys.items()}
+    cells = {key: table.text(heading) for key, heading in keys.items()}
     for key in set(keys) & set(_CONVERSIONS):
         cells[key] = _in_our_unit(table, keys[key], _CONVERSIONS[key])
     if "ra" in cells and "dec" in cells and not {"centre", "center"} & set(cells):
-        cells["centre"] = [
-            f"{a} {d}" if a and d else "" for a, d in zip(cells["ra"], cells["dec"], strict=True)
-        ]
-
-    rows: dict[str, list[Entry]] = {}
-    for row, name in enumerate(table.text(column).tolist()):
-        if not name or name in rows:
-            problem = f"'{name}' is listed twice" if name else "the plate has no name"
-            raise InputError(f"{table.where(row)}: {problem}. Give each plate one row.")
-        given = {key: values[row] for key, values in cells.items() if not is_blank(values[row])}
-        rows[name] = [
-            Entry(key, value, table.where(row), path.parent) for key, value in given.items()
-        ]
-    return rows
+        ra, dec = cells["ra"], cells["dec"]
+        cells["centre"] = np.where((ra != "") & (dec != ""), ra + " " + dec, "")
+    log = Log(replace(table, columns={}), table.text(column), cells)
+    log.check_distinct()
+    return log
 
 
-def _in_our_unit(table: Table, heading: str, known: Mapping[str, tuple[float, float]]) -> list[str]:
-    declared, cells = table.unit(heading), table.text(heading).tolist()
+def _in_our_unit(table: Table, heading: str, known: Mapping[str, tuple[float, float]]) -> Array:
+    declared, cells = table.unit(heading), table.text(heading)
     unit = re.sub(r"^(°|deg(?=.))|[ _]", "", declared.lower())
     if not unit or not any(map(is_number, cells)):
-        return list(cells)
+        return cells
     if unit not in known:
         raise InputError(
             f"{table.source}, column {heading}: the unit '{declared}' is not one of "
             f"{', '.join(known)}. Convert the values."
         )
     zero, factor = known[unit]
-    return [f"{(parse_number(c) + zero) * factor:.10g}" if is_number(c) else c for c in cells]
+    return text_array(
+        f"{(parse_number(c) + zero) * factor:.10g}" if is_number(c) else c for c in cells
+    )

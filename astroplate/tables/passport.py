@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from astroplate.notation.angles import FRAME_NAMES
 from astroplate.notation.times import parse_time
 from astroplate.notation.yaml_text import read_entries
 from astroplate.tables.names import OUR_NAMES
+from astroplate.tables.stamps import identity, stamp_of
 
 PASSPORT_FORMAT = 1
 BUILT_IN = {path.stem: path for path in Path(__file__).with_name("passports").glob("*.yaml")}
@@ -63,6 +65,17 @@ def passport_for(settings: Any) -> Passport:
 def read_passport(path: str | None) -> Passport:
     if path is None:
         return Passport()
+    stamp = stamp_of(BUILT_IN.get(path, Path(path)))
+    return _remembered(path, identity(path), stamp) if stamp else _parsed(path)
+
+
+@lru_cache(8)
+def _remembered(path: str, *_: str) -> Passport:
+    """Every plate of a batch asks again."""
+    return _parsed(path)
+
+
+def _parsed(path: str) -> Passport:
     columns, byte_ranges, units = {}, {}, {}
     frame, epoch_year, skip, omit = None, None, 0, None
     for entry in read_entries(BUILT_IN.get(path, Path(path))):

@@ -27,6 +27,13 @@ def is_text(column: Array) -> bool:
     return column.dtype.kind == "T"
 
 
+def as_utf8(text: Array) -> Array:
+    try:
+        return text.astype(f"S{np.strings.str_len(text).max(initial=1)}")
+    except UnicodeEncodeError:
+        return np.array([cell.encode() for cell in text.tolist()])
+
+
 def as_ascii(column: Array) -> Array:
     """Short cells as bytes, on which numpy works faster. Raises `ValueError` for any others."""
     width = int(np.strings.str_len(column).max(initial=1))

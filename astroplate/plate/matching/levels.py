@@ -9,6 +9,7 @@ from astroplate.arrays import Floats, Ints
 # The centre may be off by the field's radius, and the plate reaches as far again.
 _SEARCH_RADII = 2.0
 _KNOWN_SCALE_RANGE, _SCALE_STEP = 1.2, 1.5
+KNOWN_SCALE_RADII = _SEARCH_RADII * _KNOWN_SCALE_RANGE
 _LEAST_RADIUS_RAD, _MOST_RADIUS_RAD = np.radians(0.003), np.radians(100)
 _IMAGE_DEPTHS = [14, 24, *(round(50 * 2.25**step) for step in range(16))]
 _STAR_DEPTHS = [round(24 * 2.25**step) for step in range(16)]

@@ -1,9 +1,11 @@
 """The search for a plate's place among the stars."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from astroplate.arrays import Bools, Complexes, Floats, Ints, as_complex, as_xy, diagonal
 from astroplate.errors import UntrustedError, count
@@ -11,7 +13,7 @@ from astroplate.plate.layout import field_bounds
 from astroplate.plate.matching.association import Field, Paired
 from astroplate.plate.matching.chance import log10_chance
 from astroplate.plate.matching.growth import Sketch, grow
-from astroplate.plate.matching.levels import LEAST_PAIRS, Level, plan_levels
+from astroplate.plate.matching.levels import KNOWN_SCALE_RADII, LEAST_PAIRS, Level, plan_levels
 from astroplate.plate.matching.regions import unmatched_region
 from astroplate.plate.matching.seeds import Bases, Seed, StarMap, find_seeds
 from astroplate.sky.projection import STEREOGRAPHIC, TangentPlane
@@ -26,6 +28,7 @@ _WORTH_GROWING = 0.0  # a seed's log_chance
 _GROWTH_IMAGES, _GROWTH_NEIGHBOURS = 1500, 300
 _FIELD_RADII = 1.4  # Stars are taken this far out, for the sake of distortion.
 _RIVAL_SHARE = 0.85
+_SAME_STAR_RAD = 5e-5  # A star with no motion is given that of its list, which may differ.
 
 
 class NoMatchError(UntrustedError):
@@ -65,9 +68,49 @@ class _Trial:
         )
 
 
-def match_pattern(
+@dataclass(frozen=True)
+class Sighting:
+    """A plate, found by its bright stars."""
+
+    search: "_Search"
+    trial: _Trial
+    images: Ints  # each list's order of brightness
+    stars: Ints
+
+    @property
+    def centre(self) -> Floats:
+        return self.trial.plane.centre
+
+    @property
+    def radius_rad(self) -> float:
+        return _angle_rad(self.trial.radius_rad)
+
+    def among(self, places: Places, star_magnitude: Floats) -> "Sighting":
+        """With another list from the same catalogue, which holds the stars already paired."""
+        stars, paired = np.argsort(star_magnitude, kind="stable"), self.trial.paired
+        search = copy.copy(self.search)
+        search.places = places[stars]
+        known = self.search.places.direction[paired.stars]
+        distance, found = KDTree(search.places.direction).query(known)
+        if not (is_same := distance < _SAME_STAR_RAD).any():
+            raise NoMatchError("the stars that found the plate are not among those of its field")
+        trial = replace(self.trial, paired=Paired(paired.rows[is_same], found[is_same]))
+        return Sighting(search, trial, self.images, stars)
+
+    def match(self) -> Match:
+        paired, unmatched = self.search.deepen(self.trial)
+        order = np.argsort(self.images[paired.rows])
+        return Match(
+            self.images[paired.rows][order],
+            self.stars[paired.stars][order],
+            self.trial.log10_chance,
+            unmatched[np.argsort(self.images)],
+        )
+
+
+def find_plate(
     xy: Floats, magnitude: Floats, places: Places, star_magnitude: Floats, hints: list[Hint]
-) -> Match:
+) -> Sighting:
     """Either list may lack magnitudes; its order then stands for brightness."""
     if min(len(xy), len(places)) < LEAST_PAIRS:
         raise NoMatchError(
@@ -76,15 +119,17 @@ def match_pattern(
         )
     images, stars = np.argsort(magnitude, kind="stable"), np.argsort(star_magnitude, kind="stable")
     search = _Search(xy[images], places[stars], is_ranked=not np.isnan(magnitude).all())
-    trial = search.run(hints)
-    paired, unmatched = search.deepen(trial)
-    order = np.argsort(images[paired.rows])
-    return Match(
-        images[paired.rows][order],
-        stars[paired.stars][order],
-        trial.log10_chance,
-        unmatched[np.argsort(images)],
-    )
+    return Sighting(search, search.run(hints), images, stars)
+
+
+def reach_rad(xy: Floats, scale_rad: float) -> float:
+    """How far from a hinted centre the search goes."""
+    radius = float(np.hypot(*np.ptp(field_bounds(xy), axis=0))) / 2
+    return _angle_rad(KNOWN_SCALE_RADII * scale_rad * radius)
+
+
+def _angle_rad(radius: float) -> float:
+    return float(STEREOGRAPHIC.angle(np.array(radius)))
 
 
 class _Search:
@@ -99,7 +144,7 @@ class _Search:
             raise NoMatchError("the images lie on one line, which makes no pattern")
         self.z = as_complex(xy - (low + high) / 2) / self.radius
         self.area = float(np.prod(high - low)) / self.radius**2
-        self.places, self.variance = places, diagonal(places.covariance).mean(axis=1)
+        self.places = places
         self.is_ranked = is_ranked
         self.bases = cache(lambda n_images: Bases.of(self.z[:n_images]))
 
@@ -200,7 +245,7 @@ class _Search:
         return Paired(paired.rows, near[paired.stars]), unmatched
 
     def _field(self, w: Complexes, stars: Ints, radius_rad: float) -> Field:
-        variance = self.variance[stars] / radius_rad**2
+        variance = diagonal(self.places.covariance)[stars].mean(axis=1) / radius_rad**2
         return Field(w / radius_rad, variance, np.pi * _FIELD_RADII**2)
 
     def _sample(self, n_images: int, wanted: Ints) -> Ints:

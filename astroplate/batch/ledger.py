@@ -1,0 +1,153 @@
+"""The state of an output folder, in SQLite: each plate's name there, and its record.
+
+This run's list of plates is a temporary table, so that it takes no memory.
+"""
+
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from astroplate.batch.listing import unpacked
+from astroplate.batch.record import Record
+from astroplate.errors import InputError
+from astroplate.tables.stamps import digest, identity, sha256_of
+
+STATE_FORMAT = 1
+SUMMARY = "summary"
+
+_PAGE = 200
+# With the folder's lock held, this mode needs no shared memory, and so works on a network disc.
+_SETUP = """
+PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
+PRAGMA temp_store = FILE;
+CREATE TABLE IF NOT EXISTS plates
+    (key BLOB PRIMARY KEY, name BLOB, folded BLOB UNIQUE, record TEXT);
+CREATE TEMP TABLE found (key BLOB PRIMARY KEY, place INTEGER, path BLOB, stem BLOB, folder BLOB);
+CREATE INDEX temp.alike ON found (stem, folder);
+"""
+
+
+@dataclass(frozen=True)
+class Line:
+    """One plate of this run."""
+
+    key: bytes  # its path from the output folder, so that the two can be moved together
+    path: Path  # as the user gave it
+    name: str  # of its results, without their endings
+    record: Record | None
+
+
+class Ledger:
+    def __init__(self, path: Path, out_dir: Path) -> None:
+        self._root, self._db = os.path.realpath(out_dir), sqlite3.connect(path)
+        try:
+            if (stored := self._one("PRAGMA user_version")) > STATE_FORMAT:
+                raise InputError(
+                    f"{out_dir} was made by a later astroplate (state format {stored}). Upgrade, "
+                    "or choose another --out-dir."
+                )
+            self._db.executescript(f"{_SETUP} PRAGMA user_version = {STATE_FORMAT};")
+            if self._one("PRAGMA quick_check(1)") != "ok":
+                raise sqlite3.DatabaseError
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    def key_of(self, path: Path) -> bytes:
+        return os.fsencode(os.path.relpath(identity(path), self._root))
+
+    def enter(self, plates: Iterable[tuple[int, Path]]) -> int:
+        """List this run's plates, and name the new ones. Nothing is kept until `commit`."""
+        rows = ((self.key_of(path), place, path) for place, path in plates)
+        self._db.executemany(
+            "INSERT OR IGNORE INTO found VALUES (?, ?, ?, ?, ?)",
+            (
+                (k, n, bytes(p), _folded(unpacked(p).stem), k.rpartition(b"/")[0])
+                for k, n, p in rows
+            ),
+        )
+        self._db.execute(
+            "CREATE TEMP TABLE run AS SELECT key, path FROM found ORDER BY place, path"
+        )
+        for key, _, name, _ in self._rows():
+            if name is None:
+                self._name(key)
+        return int(self._one("SELECT count(*) FROM run"))
+
+    def commit(self) -> None:
+        self._db.commit()
+
+    def lines(self) -> Iterator[Line]:
+        for key, path, name, record in self._rows():
+            yield Line(key, Path(os.fsdecode(path)), os.fsdecode(name), Record.from_json(record))
+
+    def keep(self, line: Line, record: Record) -> None:
+        with self._db:
+            self._db.execute(
+                "UPDATE plates SET record = ? WHERE key = ?", (record.as_json(), line.key)
+            )
+
+    def is_named(self, name: str) -> bool:
+        """Whether a plate of this run has its results under that name."""
+        sql = "SELECT count(*) FROM plates JOIN found USING (key) WHERE folded = ?"
+        return bool(self._one(sql, _folded(name)))
+
+    def has_namesake(self, plate: Path) -> bool:
+        """Whether this run has another plate with the same stem."""
+        sql = "SELECT count(*) FROM (SELECT 1 FROM found WHERE stem = ? LIMIT 2)"
+        return bool(self._one(sql, _folded(unpacked(plate).stem)) > 1)
+
+    def _name(self, key: bytes) -> None:
+        """Its stem; or, if that is shared, with as many of its folders as it takes. For good."""
+        path = Path(os.path.normpath(Path(self._root, os.fsdecode(key))))
+        stem, folders = unpacked(path).stem, path.parent.parts[1:]
+        sql = "SELECT count(*) FROM found WHERE stem = ? AND folder = ?"
+        has_twin = self._one(sql, _folded(stem), key.rpartition(b"/")[0]) > 1
+        leaf, least = (path.name, 0) if has_twin else (stem, int(self.has_namesake(path)))
+        names = ["/".join([*folders[len(folders) - n :], leaf]) for n in range(len(folders) + 1)]
+        for name in [*names, f"{stem}-{digest(key)}"]:
+            is_free = (owner := self._owner(name)) is None and name.lower() != SUMMARY
+            if owner and self._has_moved(owner, path):
+                self._db.execute("UPDATE plates SET key = ? WHERE key = ?", (key, owner[0]))
+                return
+            if is_free and name not in names[:least]:
+                row = key, os.fsencode(name), _folded(name)
+                self._db.execute("INSERT INTO plates VALUES (?, ?, ?, NULL)", row)
+                return
+
+    def _owner(self, name: str) -> tuple[bytes, str | None] | None:
+        sql = "SELECT key, record FROM plates WHERE folded = ?"
+        owner: tuple[bytes, str | None] | None = self._db.execute(sql, (_folded(name),)).fetchone()
+        return owner
+
+    def _has_moved(self, owner: tuple[bytes, str | None], path: Path) -> bool:
+        """The owner's file is gone, and this one holds the same bytes."""
+        is_there = os.path.lexists(Path(self._root, os.fsdecode(owner[0])))
+        if is_there or self._one("SELECT count(*) FROM found WHERE key = ?", owner[0]):
+            return False
+        record = Record.from_json(owner[1])
+        return record is not None and record.sha256 == sha256_of(path)
+
+    def _rows(self) -> Iterator[tuple[bytes, bytes, bytes, str | None]]:
+        """A page at a time, so that the tables may be written meanwhile."""
+        sql = """
+            SELECT key, path, name, record FROM run LEFT JOIN plates USING (key)
+            WHERE run.rowid > ? ORDER BY run.rowid LIMIT ?"""
+        done = 0
+        while page := self._db.execute(sql, (done, _PAGE)).fetchall():
+            yield from page
+            done += len(page)
+
+    def _one(self, sql: str, *values: object) -> Any:
+        return self._db.execute(sql, values).fetchone()[0]
+
+
+def _folded(name: str) -> bytes:
+    """Some discs do not tell capitals from small letters."""
+    return os.fsencode(name.casefold())

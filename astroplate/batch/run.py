@@ -1,0 +1,173 @@
+"""A batch from start to end."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Protocol
+
+from astroplate.batch.folder import Folder, opened
+from astroplate.batch.ledger import Line
+from astroplate.batch.listing import Listing
+from astroplate.batch.pools import LocalPool, Pool, work_through
+from astroplate.batch.record import Record
+from astroplate.batch.work import Desk, Order, Outcome
+from astroplate.errors import InputError
+from astroplate.plate.camera.file import read_camera
+from astroplate.plate.models import model_name
+from astroplate.plate.two_step import wide_request
+from astroplate.settings.schema import BUILT_IN
+from astroplate.tables import passport_for
+from astroplate.tables.stamps import identity
+
+
+class Voice(Protocol):
+    def tell(self, remark: str) -> None: ...
+
+    def warn(self, warning: str) -> None: ...
+
+    def fail(self, failure: str) -> None: ...
+
+    def start(self, n_plates: int) -> None: ...
+
+    def step(self) -> None:
+        """One more plate is settled."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    named: Sequence[Path]  # plates and folders
+    inputs: Sequence[Path]  # the other files that the run reads
+    out_dir: Path
+    order: Order
+    jobs: int = 1
+    scheduler: str | None = None
+    force: bool = False
+
+
+@dataclass
+class Tally:
+    reduced: int = 0
+    unchanged: int = 0
+    failed: int = 0
+
+
+def run_batch(batch: Batch, voice: Voice) -> Tally:
+    if batch.order.log:
+        _check_plain_file(batch.order.log)
+    desk = batch.order.open()
+    listing = Listing(
+        batch.named, desk.request.log, batch.out_dir, set(map(identity, batch.inputs))
+    )
+    listing.check_any()
+    _check_shared(desk)
+    with closing(_pool(batch)) as pool, opened(batch.out_dir, voice.tell, voice.warn) as folder:
+        n_plates = folder.ledger.enter(listing)
+        folder.check_spares(chain(batch.inputs, (line.path for line in folder.ledger.lines())))
+        folder.ledger.commit()
+        for remark in listing.remarks():
+            voice.tell(remark)
+        voice.start(n_plates)
+        clerk = _Clerk(batch, desk, folder, voice, Tally())
+        for line, outcome in work_through(pool, clerk.due()):
+            clerk.store(line, outcome)
+        folder.write_summary()
+    return clerk.tally
+
+
+def _pool(batch: Batch) -> Pool:
+    if batch.scheduler is None:
+        return LocalPool(batch.order, batch.jobs)
+    from astroplate.batch.cluster import ClusterPool
+
+    return ClusterPool(batch.order, batch.scheduler)
+
+
+def _check_shared(desk: Desk) -> None:
+    """A slip that would fail every plate is bad usage, and must leave the results as they are.
+
+    This also indexes a large catalogue before the workers need it.
+    """
+    settings = desk.request.settings()
+    model_name(settings.model)
+    passport_for(settings.plate)
+    catalogue = None if settings.catalog.file in BUILT_IN["catalog.file"] else settings.catalog.file
+    for name in filter(None, (catalogue, settings.via.file, settings.camera.file)):
+        _check_plain_file(Path(name))
+    if settings.camera.file:
+        read_camera(settings.camera.file)
+    wide_request(desk.request, settings)
+    if catalogue:
+        desk.library.open(settings)
+
+
+def _check_plain_file(path: Path) -> None:
+    """Every worker reads it, which a pipe would not allow."""
+    if not os.path.isfile(path):
+        problem = "a batch needs a plain file" if os.path.exists(path) else "no such file"
+        raise InputError(f"{_as_typed(str(path))}: {problem}. Check the name and the folder.")
+
+
+@dataclass(frozen=True)
+class _Clerk:
+    batch: Batch
+    desk: Desk
+    folder: Folder
+    voice: Voice
+    tally: Tally
+
+    def due(self) -> Iterator[tuple[Line, Path]]:
+        """The plates that need work. The others are settled on the way."""
+        for line in self.folder.ledger.lines():
+            if doubt := self._doubt_of_log(line):
+                self.store(line, Outcome(Record(message=doubt)))
+            elif line.record and not self.batch.force and self._is_current(line, line.record):
+                self.tally.unchanged += line.record.is_ok
+                self._settle(line.record)
+            else:
+                yield line, line.path.absolute()
+
+    def store(self, line: Line, outcome: Outcome) -> None:
+        record = outcome.record
+        record.message, record.warnings = (
+            _as_typed(record.message),
+            [*map(_as_typed, record.warnings)],
+        )
+        shown = _as_typed(str(line.path.absolute()))
+        if record.message and not record.message.startswith(shown):
+            record.message = f"{shown}: {record.message}"
+        record = self.folder.store(line, outcome)
+        self.tally.reduced += record.is_ok
+        for warning in record.warnings:
+            self.voice.warn(f"{shown}: {warning}")
+        self._settle(record)
+
+    def _settle(self, record: Record) -> None:
+        if not record.is_ok:
+            self.tally.failed += 1
+            self.voice.fail(record.message)
+        self.voice.step()
+
+    def _is_current(self, line: Line, record: Record) -> bool:
+        before = record.as_json()
+        is_current = self.desk.recipes.still_holds(line.path.absolute(), record)
+        is_current = is_current and self.folder.holds(line.name, record, self.batch.order.suffixes)
+        if is_current and record.as_json() != before:
+            self.folder.ledger.keep(line, record)
+        return is_current
+
+    def _doubt_of_log(self, line: Line) -> str | None:
+        """One bare name in the log would give two plates the same date."""
+        log = self.desk.request.log
+        if log and not log.has_path(line.path) and self.folder.ledger.has_namesake(line.path):
+            return "another plate has this name, so the log needs its path from the log's folder."
+        return None
+
+
+def _as_typed(message: str) -> str:
+    """Workers have absolute paths. Those under this folder are shortened again."""
+    here = re.escape(f"{Path.cwd()}{os.sep}")
+    return re.sub(rf"(?<![^\s(']){here}", "", message)

@@ -1,0 +1,105 @@
+"""A plate's stars by their pattern: where to look, and among which of a catalogue's stars."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroplate.arrays import Floats
+from astroplate.errors import InputError, UntrustedError
+from astroplate.plate.atlas import Atlas, Cone
+from astroplate.plate.camera.calibrated import Camera
+from astroplate.plate.catalogue import Catalogue
+from astroplate.plate.hints import gather_hints
+from astroplate.plate.matching import Hint, Match, NoMatchError, Sighting, find_plate, reach_rad
+from astroplate.plate.measures import Measures
+from astroplate.plate.scene import Scene
+from astroplate.settings import Settings
+from astroplate.sky.sphere import separation_rad
+from astroplate.tables.columns import Columns
+
+_MARGIN = 1.15  # of the field's radius, for distortion
+_STARS_AN_IMAGE = 3  # Passbands differ, so the catalogue should go deeper than the plate.
+_STARS_ANYWHERE = 400_000
+
+
+@dataclass(frozen=True)
+class _Images:
+    xy: Floats
+    magnitude: Floats
+    scene: Scene
+
+    def find(self, catalogue: Catalogue, hints: list[Hint]) -> Sighting:
+        stars = catalogue.stars
+        return find_plate(self.xy, self.magnitude, self.scene.places(stars), stars.magnitude, hints)
+
+
+def match_by_pattern(
+    columns: Columns,
+    measures: Measures,
+    source: Catalogue | Atlas,
+    scene: Scene,
+    settings: Settings,
+    camera: Camera | None,
+) -> tuple[Catalogue, Match]:
+    points, known = measures.points, source if isinstance(source, Catalogue) else source.sample
+    hints = gather_hints(settings.plate, columns.table.keywords, points.xy, scene, known.stars)
+    if not hints:
+        raise InputError(
+            f"{measures.source}: no row has ra and dec, and its ids (such as '{measures.id[0]}') "
+            f"are not those of {known.table.source}. To match by pattern, give a rough "
+            '--centre "RA DEC".'
+        )
+    images = _Images(camera.conformal(points) if camera else points.xy, points.magnitude, scene)
+    if camera:
+        calibrated = replace(hints[0], scale_rad=1.0, is_calibrated=True)
+        hints = [calibrated, replace(hints[-1], scale_rad=None)]
+    try:
+        if isinstance(source, Catalogue):
+            return source, images.find(source, hints).match()
+        return _in_atlas(images, source, hints)
+    except NoMatchError as error:
+        raise UntrustedError(
+            f"no match with {known.table.source}: {error}. Check --centre (a plain number is "
+            "degrees; add B1950 to an old one) and --time, give --scale, or use a deeper catalogue."
+        ) from None
+
+
+def _in_atlas(images: _Images, atlas: Atlas, hints: list[Hint]) -> tuple[Catalogue, Match]:
+    failures = []
+    for hint in hints:
+        try:
+            return _near_hint(images, atlas, hint)
+        except NoMatchError as error:
+            failures.append(error)
+    raise failures[0]
+
+
+def _near_hint(images: _Images, atlas: Atlas, hint: Hint) -> tuple[Catalogue, Match]:
+    """Bright stars far around find the plate, and then its own field is read in depth."""
+    scene, n_stars = images.scene, _STARS_ANYWHERE if hint.anywhere else atlas.search_stars
+    year = scene.year if scene.is_dated else None
+    if hint.anywhere:
+        radii_rad = [math.pi]
+    elif hint.scale_rad:
+        radii_rad = [reach_rad(images.xy, hint.scale_rad)]
+    else:
+        radii_rad = list(map(math.radians, atlas.search_radii_deg))
+    cones = [Cone(scene.astrometric(hint.centre), radius) for radius in radii_rad]
+    bright = atlas.brightest(cones, n_stars, year)
+    sighting = images.find(bright, [hint])
+
+    # About the user's own centre, which is the same on every run, so that a cache can serve it.
+    middle = scene.astrometric(sighting.centre)
+    centre = middle if hint.anywhere else cones[0].centre
+    radius_rad = _MARGIN * sighting.radius_rad + float(separation_rad(centre, middle))
+    n_wanted = _STARS_AN_IMAGE * len(images.xy) * math.pi / 2
+    n_within = np.sum(separation_rad(bright.stars.direction, middle) < sighting.radius_rad)
+    is_deep = n_within >= n_wanted or len(bright.stars) < n_stars
+    if len(cones) == 1 and radius_rad <= radii_rad[0] and is_deep:
+        return bright, sighting.match()
+
+    n_wanted *= (radius_rad / sighting.radius_rad) ** 2
+    n_stars = max(2 ** math.ceil(math.log2(n_wanted)), atlas.search_stars)
+    field = atlas.brightest([Cone(centre, radius_rad)], n_stars, year)
+    return field, sighting.among(scene.places(field.stars), field.stars.magnitude).match()

@@ -1,0 +1,54 @@
+"""The catalogues of a run, each opened once however many plates use it."""
+
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+from astroplate.plate.atlas import Atlas
+from astroplate.plate.catalogue import Catalogue, read_undated
+from astroplate.settings import Settings
+from astroplate.settings.schema import Catalog, Gaia
+from astroplate.tables import TableSource
+
+LARGE_FILE_BYTES = 8 * 2**20
+_MOST_OPEN = 4  # A log may name a catalogue for each plate.
+
+
+class Library:
+    """`given` overrules the settings."""
+
+    def __init__(self, given: TableSource | None = None) -> None:
+        self.given = given
+        self._open = lru_cache(_MOST_OPEN)(self._read)
+
+    def is_named(self, settings: Catalog) -> bool:
+        return self.given is not None or settings.file is not None
+
+    def open(self, settings: Settings) -> Catalogue | Atlas:
+        if isinstance(self.given, Catalogue):
+            return self.given
+        found = self._open(settings.catalog, settings.gaia, settings.cache)
+        if isinstance(found, Catalogue):
+            return found.at(settings.plate.time.julian_year if settings.plate.time else None)
+        return found
+
+    def _read(self, catalog: Catalog, gaia: Gaia, cache: str | None) -> Catalogue | Atlas:
+        if self.given is not None:
+            return read_undated(self.given, catalog)
+        if catalog.file == "gaia":
+            from astroplate.plate.atlas.gaia import GaiaArchive
+            from astroplate.tables.cache import cache_folder
+
+            return GaiaArchive(gaia, cache_folder(cache))
+        if catalog.file not in (None, "hipparcos") and _is_large(Path(catalog.file)):
+            from astroplate.plate.atlas.local import IndexedFile
+            from astroplate.tables.cache import cache_folder
+
+            return IndexedFile(Path(catalog.file), catalog, cache_folder(cache))
+        return read_undated(catalog.file or "hipparcos", catalog)
+
+
+def _is_large(path: Path) -> bool:
+    with suppress(OSError):
+        return path.stat().st_size * (3 if path.suffix == ".gz" else 1) >= LARGE_FILE_BYTES
+    return False

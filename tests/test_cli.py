@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
+from astroplate.cli.main import astroplate as astroplate_group
+from astroplate.cli.main import run
 from tests import simulation as sim
 from tests.conftest import ROOT, SAMPLES
 
@@ -182,3 +184,37 @@ def test_files_of_format_1_still_serve(cli):
         len(cli("reduce", FORMATS / "plate.txt", "-c", FORMATS / "config_1.yaml", *again).rows)
         == 10
     )
+
+
+def commands(group=astroplate_group, path=()):
+    yield path, group
+    for name, command in getattr(group, "commands", {}).items():
+        yield from commands(command, (*path, name))
+
+
+@pytest.mark.parametrize("path", [path for path, _ in commands()], ids=" ".join)
+def test_every_help_has_an_example_of_its_own_command(cli, path):
+    examples = cli(*path, "--help").out.partition("Example")[2]
+    assert " ".join(["astroplate", *path]) in examples
+
+
+@pytest.mark.parametrize(
+    ("words", "offered"),
+    [
+        ("astroplate red", "plain,reduce"),
+        ("astroplate doubles or", "plain,orbit"),
+        ("astroplate reduce --out-", "plain,--out-dir"),
+        ("astroplate reduce --model tw", "plain,twelve"),
+        ("astroplate reduce --set fit.cl", "plain,fit.clip="),
+        ("astroplate reduce pla", "file,pla"),
+        ("astroplate reduce --catalog st", "file,st"),
+        ("astroplate ratan-eph --mode peri", "plain,periscope"),
+    ],
+)
+def test_shell_completion(capsys, monkeypatch, words, offered):
+    monkeypatch.setenv("_ASTROPLATE_COMPLETE", "bash_complete")
+    monkeypatch.setenv("COMP_WORDS", words)
+    monkeypatch.setenv("COMP_CWORD", str(words.count(" ")))
+    with pytest.raises(SystemExit):
+        run([])
+    assert offered in capsys.readouterr().out.split()

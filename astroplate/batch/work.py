@@ -107,5 +107,8 @@ def _files(whole: WholePlate, suffixes: tuple[str, ...]) -> dict[str, bytes]:
     if ".wcs" in suffixes:
         from astroplate.plate.wcs import tpv_header
 
-        files[".wcs"] = tpv_header(whole.only("--also wcs")).as_fits()
+        header = tpv_header(whole.only("--also wcs"))
+        files[".wcs"] = header.as_fits()
+        if not header.is_exact:
+            whole.exposures[0].notes.warn(header.report())
     return files

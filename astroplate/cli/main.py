@@ -23,7 +23,16 @@ from astroplate.version import __version__
 _INTERRUPTED = 130
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+_EXAMPLE = """\b
+Example:
+  astroplate reduce plate.csv --centre "08:40 +19:40" --time 1910-04-01 -o positions.csv
+"""
+
+
+@click.group(
+    epilog=_EXAMPLE,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="astroplate")
 def astroplate() -> None:
     """Astrometry from measured photographic plates and CCD frames, with honest errors."""

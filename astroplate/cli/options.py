@@ -4,11 +4,13 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from astroplate.cli.completion import complete_key, complete_value
 from astroplate.errors import InputError
 from astroplate.notation.yaml_text import Entry
 from astroplate.settings import Request, Settings
@@ -28,7 +30,12 @@ _SHARED = (
     click.option("-o", "--output", type=FILE, metavar="FILE", help="Write here, not to stdout."),
     click.option("-c", "--config", type=FILE, metavar="FILE", help="YAML settings."),
     click.option(
-        "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="One setting; repeatable."
+        "--set",
+        "assignments",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="One setting; repeatable.",
+        shell_complete=complete_key,
     ),
     click.option("-q", "--quiet", is_flag=True, help="Say nothing unless something is wrong."),
     click.option("-v", "--verbose", is_flag=True, help="Say more."),
@@ -130,8 +137,12 @@ def shared_options(command: Command) -> Command:
 def shortcuts(*names: str) -> Callable[[Command], Command]:
     def add(command: Command) -> Command:
         for name in reversed(names):
-            _, metavar, text = _SHORTCUTS[name]
-            command = click.option(_flag(name), name, metavar=metavar, help=text)(command)
+            key, metavar, text = _SHORTCUTS[name]
+            complete = partial(complete_value, key)
+            option = click.option(
+                _flag(name), name, metavar=metavar, help=text, shell_complete=complete
+            )
+            command = option(command)
         return command
 
     return add

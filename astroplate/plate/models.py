@@ -179,10 +179,10 @@ _ALIASES = {"turner": "six", "poly1": "six", "poly2": "twelve"}
 
 # It depends on the plate and its projection, so it is built for each: see `camera.geometric`.
 GEOMETRIC = "geometric"
+MODEL_NAMES = ("auto", *MODELS, GEOMETRIC, *COMPANIONS)
 
 
 def model_name(name: str) -> str:
-    known = ["auto", *MODELS, GEOMETRIC, *COMPANIONS]
-    if _ALIASES.get(name, name) not in known:
-        raise InputError(f"There is no model '{name}'. {suggest(name, known)}")
+    if _ALIASES.get(name, name) not in MODEL_NAMES:
+        raise InputError(f"There is no model '{name}'. {suggest(name, MODEL_NAMES)}")
     return _ALIASES.get(name, name)

@@ -29,6 +29,7 @@ def choice(meanings: Mapping[str, T] | tuple[str, ...]) -> Parser[Any]:
             raise ValueError(f"'{text}' is not known. {suggest(text, table)}")
         return table[text.lower()]
 
+    parse.words = tuple(table)  # type: ignore[attr-defined]  # for shell completion
     return parse
 
 

@@ -1,0 +1,34 @@
+"""A long table is read in blocks, and must come out as it would row by row."""
+
+import pytest
+
+from astroplate.errors import InputError
+from astroplate.tables import bulk, read_table
+
+ODD_LINES = [
+    *("", "# a remark, 1, 2", "-----,---,---", ",,", "id,x,y", "'=1+1,2,3", "it's,2,3", "7,8"),
+    *('"a,b",2,3', '"a\nb",2,3', " a, 2 ,3", "a,2,3,4", "a,,3", "é,2,3 # note", 'a"b,2,3'),
+]
+
+
+def outcome(path):
+    try:
+        table = read_table(path)
+    except InputError as error:
+        return str(error)
+    return {k: v.tolist() for k, v in table.columns.items()}, table.lines.tolist(), table.header
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t", " "])
+@pytest.mark.parametrize("odd", ["s0,0,0", *ODD_LINES])
+def test_blocks_read_as_rows_do(tmp_path, monkeypatch, delimiter, odd):
+    rows = [f"s{k},{k}.5,{-k}" for k in range(400)]
+    lines = ["# time: 1950", "id,x,y", *rows[:70], odd, *rows[70:], "Total,1,2", ""]
+    (path := tmp_path / "plate").write_text("\n".join(lines).replace(",", delimiter))
+    monkeypatch.setattr(bulk, "_BLOCK_LINES", 20)
+    read, cells = [], bulk._cells
+    monkeypatch.setattr(bulk, "_cells", lambda *given: read.append(cells(*given)) or read[-1])
+    in_blocks = outcome(path)
+    assert any(read)
+    monkeypatch.setattr(bulk, "_TAIL_LINES", 10_000)
+    assert in_blocks == outcome(path)

@@ -200,9 +200,9 @@ def test_other_files_for_each_plate_and_strangers_in_the_way(cli):
     assert json.loads(Path("out/p000.json").read_text())["model"] == "six"
     target = Table.read("out/p000.fits")[-1]
     assert [target["ra"], target["dec"]] == pytest.approx(truth[0], **NEAR)
-    place = WCS(dict(fits.getheader("out/p000.wcs"), NAXIS=2)).all_pix2world(
-        [[target["x"], target["y"]]], 1
-    )[0]
+    header = fits.getheader("out/p000.wcs")
+    header["NAXIS"] = 2
+    place = WCS(header).all_pix2world([[target["x"], target["y"]]], 1)[0]
     assert place == pytest.approx(truth[0], **NEAR)
 
     Path("out/p001.fits").unlink()

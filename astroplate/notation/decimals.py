@@ -18,13 +18,13 @@ _POWERS_OF_TEN = (10 ** np.arange(_MOST_DIGITS + 1)).astype(float)
 
 def is_printable(values: Floats, decimals: int) -> bool:
     """Whether every digit asked for is held exactly."""
-    return not (np.abs(values) >= _EXACT / 10**decimals).any()
+    return not np.fmax.reduce(np.abs(values), initial=0) >= _EXACT / 10**decimals
 
 
 def fixed(values: Floats, decimals: int) -> Array:
     """NaN is blank, and zero has no sign."""
-    is_known = ~np.isnan(values)
-    ticks = np.rint(np.abs(np.where(is_known, values, 0), dtype=float) * 10**decimals)
+    signed = np.rint(np.multiply(values, 10.0**decimals, dtype=float))
+    ticks = np.fmax(np.abs(signed), 0)
     rest, n_digits = ticks.astype(np.int64), max(len(f"{ticks.max(initial=0):.0f}"), decimals + 1)
     groups = np.empty((len(values), -(-n_digits // 4)), np.uint32)
     for place in reversed(range(groups.shape[1])):
@@ -33,12 +33,12 @@ def fixed(values: Floats, decimals: int) -> Array:
     digits, n_whole = groups.view(np.uint8)[:, -n_digits:], n_digits - decimals
 
     text = np.empty((len(values), n_digits + 2), np.uint8)
-    text[:, 0] = ((values < 0) & (ticks > 0)) * np.uint8(ord("-"))
+    text[:, 0] = (signed < 0) * np.uint8(ord("-"))
     for place in range(1, n_whole):
         text[:, place] = digits[:, place - 1] * (ticks >= 10 ** (n_digits - place))
     text[:, n_whole], text[:, n_whole + 1] = digits[:, n_whole - 1], ord(".") if decimals else 0
     text[:, n_whole + 2 :] = digits[:, n_whole:]
-    text[~is_known] = 0
+    text[np.isnan(values)] = 0
     return text
 
 

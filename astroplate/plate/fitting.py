@@ -36,6 +36,7 @@ from astroplate.solver import (
     fit_linear,
     fit_nonlinear,
     fit_robust,
+    whole_if_clean,
 )
 from astroplate.units import ARCSEC
 
@@ -211,6 +212,15 @@ def _iterate(
     except SingularError:
         fit = solve(layout, plate_map, covariance, np.ones(len(layout), dtype=bool))
 
+    must_search = plate_map.correction("field") is None
+    if (
+        must_search
+        and rejection
+        and plate_map.model.is_linear
+        and (whole := whole_if_clean(fit, rejection))
+    ):
+        fit, must_search = whole, False
+
     for round_number in range(_MOST_ROUNDS):
         slope = _safe_slope(layout, plate_map, fit)
         if fit.dof > 0.5:
@@ -235,10 +245,11 @@ def _iterate(
             )
             known = _size(stated) / _size(covariance)
             strict = replace(rejection, least_sigma=float(np.sqrt(median(known))))
-            search = round_number == 0 and plate_map.correction("field") is None
-            fit = fit_robust(problem, strict, fit.kept, search=search)
-        change = np.abs(np.log(_size(covariance) / _size(before.problem.covariance))).max()
-        if not is_provisional and change < _SETTLED and np.array_equal(fit.kept, before.kept):
+            fit = fit_robust(problem, strict, fit.kept, search=must_search and round_number == 0)
+        change = np.log(_size(covariance) / _size(before.problem.covariance))
+        # With no priors, a factor common to all the weights changes no residual.
+        moved = np.abs(change).max() if fit.problem.prior_weight.any() else np.ptp(change)
+        if not is_provisional and moved < _SETTLED and np.array_equal(fit.kept, before.kept):
             break
     return PlateFit(layout, plate_map, fit, noise)
 

@@ -36,7 +36,7 @@ class Hull:
 
     @cached_property
     def area(self) -> float:
-        return float(np.sum(_cross(self.corners, np.roll(self.corners, -1))) / 2)
+        return float(_cross(self.corners, np.append(self.corners[1:], self.corners[:1])).sum() / 2)
 
     def contains(self, xy: Floats) -> Bools:
         if not len(self.corners):

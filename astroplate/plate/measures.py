@@ -133,6 +133,8 @@ def _colours(columns: Columns) -> Floats:
 
 def _stated(columns: Columns, measuring_error: float | None) -> Floats:
     """A row with no stated error gets `measuring_error`, or else the median of the others."""
+    if not any(name in columns for name in ("x_error", "y_error", "major_error")):
+        return diagonal_matrices(np.full((len(columns.table), 2), (measuring_error or 0.0) ** 2))
     is_ellipse = "major_error" in columns and "x_error" not in columns
     names = ("major_error", "minor_error") if is_ellipse else ("x_error", "y_error")
     sigma = side_by_side(*(_lengths(columns, name) for name in names))

@@ -6,7 +6,7 @@ from astroplate.solver.evidence import select_groups
 from astroplate.solver.linear import Fit, SingularError, fit_linear
 from astroplate.solver.nonlinear import differenced, fit_nonlinear
 from astroplate.solver.problem import Design, LazyDesign, Problem
-from astroplate.solver.robust import Rejection, fit_robust
+from astroplate.solver.robust import Rejection, fit_robust, whole_if_clean
 from astroplate.solver.statistics import student_factor, student_widening
 from astroplate.solver.variance import VarianceFit, fit_variance
 
@@ -32,4 +32,5 @@ __all__ = [
     "select_groups",
     "student_factor",
     "student_widening",
+    "whole_if_clean",
 ]

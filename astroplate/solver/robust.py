@@ -62,15 +62,11 @@ def fit_robust(
     """Fit the rows that are not blunders.
 
     `start` is a guess at the good rows. With `search` it only competes with seeded random starts;
-    without, it is trusted and refined. Rows too few to expose a blunder are all kept, and so are
-    many that look clean beside the guess.
+    without, it is trusted and refined. Rows too few to expose a blunder are all kept.
     """
     everything = np.ones(len(problem), dtype=bool)
-    may_be_clean = start is not None and len(problem) <= _SAMPLE_ROWS
     start = everything if start is None else start
     try:
-        if search and may_be_clean and _is_clean(fit := fit_linear(problem), rejection, start):
-            return fit
         if search:
             start = _search(problem, rejection, start)
         return _readmit_if_lucky(_settle(problem, rejection, start), rejection)
@@ -79,24 +75,21 @@ def fit_robust(
         return _settle(problem, rejection, everything)
 
 
-def _is_clean(whole: Fit, rejection: Rejection, guess: Bools) -> bool:
-    """Whether the fit to all rows shows no sign of blunders, even of some that hide each other.
+def whole_if_clean(part: Fit, rejection: Rejection) -> Fit | None:
+    """The fit to all rows, if it shows no sign of blunders, even of some that hide each other.
 
-    No row may stand out; the median χ² must be a Gaussian's share of the mean; and the rows that
-    the guess left out must pass an F test together.
+    `part` is the fit to a guess at the good rows. No row may stand out; the median χ² must be a
+    Gaussian's share of the mean; and the rows that the guess left out must pass an F test together.
     """
-    if whole.problem.row_size != 2 or whole.dof < _AMPLE_DOF or rejection.outliers(whole).any():
-        return False
-    least = math.log(2) - _CLEAN_SIGMAS * _RATIO_SCATTER / math.sqrt(len(guess))
-    if median(whole.loo_chi2) <= least * whole.loo_chi2.mean():
-        return False
-    if guess.all():
-        return True
-    part = fit_linear(whole.problem, guess)
-    return (
-        part.dof > 0
-        and beta_below(part.chi2 / whole.chi2, part.dof / 2, int(np.sum(~guess))) > _CLEAN_CHANCE
-    )
+    n, n_left_out = len(part.kept), np.count_nonzero(part.rejected)
+    if part.problem.row_size != 2 or part.dof < _AMPLE_DOF or n > _SAMPLE_ROWS:
+        return None
+    whole = fit_linear(part.problem) if n_left_out else part
+    least = math.log(2) - _CLEAN_SIGMAS * _RATIO_SCATTER / math.sqrt(n)
+    if median(whole.loo_chi2) <= least * whole.loo_chi2.mean() or rejection.outliers(whole).any():
+        return None
+    chance = beta_below(part.chi2 / whole.chi2, part.dof / 2, int(n_left_out)) if n_left_out else 1
+    return whole if chance > _CLEAN_CHANCE else None
 
 
 def _settle(problem: Problem, rejection: Rejection, kept: Bools) -> Fit:
@@ -174,7 +167,9 @@ def _trimmed_core(
     for n_steps, n_survivors in ((2, _FINALISTS), (4, 1)):
         for _ in range(n_steps):
             squares = stack.squared_residuals(subsets)
-            subsets = _smallest(squares, n_core)
+            subsets, before = _smallest(squares, n_core), subsets
+            if np.array_equal(subsets, before):
+                break
         subsets = subsets[np.argsort(np.sum(squares * subsets, axis=1))[:n_survivors]]
     core: Bools = subsets[0]
     if 2 * k * (n_core - n_exact) < _AMPLE_DOF:
@@ -213,7 +208,8 @@ class _SubsetFits:
 
     def squared_residuals(self, subsets: Bools) -> Floats:
         weights = subsets.astype(float)
-        normal = (weights @ self.normals).reshape(-1, *self.base.shape) + self.base
+        normal = (weights @ self.normals).reshape(-1, *self.base.shape)
+        normal += self.base
         parameters = np.linalg.solve(normal, (weights @ self.rights)[..., None])[..., 0]
         residuals = (parameters @ self.flat).reshape(-1, *self.observed.shape) - self.observed
         squares: Floats = np.einsum("skn,skn->sn", residuals, residuals)

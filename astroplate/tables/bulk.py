@@ -11,7 +11,8 @@ from astroplate.tables.preamble import Layout
 from astroplate.tables.table import text_array
 
 _BLOCK_LINES = 5000
-_TAIL_LINES = 250  # are left to the careful reader, who looks for a footer or a cut there
+# So many last lines are left to the careful reader, who looks there for a footer, or for a cut.
+_TAIL_LINES, _UNFINISHED_TAIL_LINES = 20, 250
 # Rules, blank rows and most remarks have no digit.
 _ODD_LINE = re.compile(r"\n[^0-9\n]*\n")
 _COMMENT = re.compile(r"\n\s*#| #|(?<![^\W_])\'")  # or a guarded formula
@@ -21,8 +22,9 @@ def read_bulk(lines: list[str], layout: Layout) -> tuple[range, list[list[Array]
     """Which lines were read, and for each block its columns. It stops at the first odd block."""
     first = next((i for i in range(layout.start, len(lines)) if holds_data(lines[i])), len(lines))
     end, blocks = first, []
-    while end < len(lines) - _TAIL_LINES:
-        block = lines[end : min(end + _BLOCK_LINES, len(lines) - _TAIL_LINES)]
+    stop = len(lines) - max(_TAIL_LINES, _UNFINISHED_TAIL_LINES if lines[-1] else 0)
+    while end < stop:
+        block = lines[end : min(end + _BLOCK_LINES, stop)]
         if (cells := _cells(block, layout)) is None:
             break
         width = len(layout.names)

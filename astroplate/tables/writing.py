@@ -93,9 +93,13 @@ def _csv_lines(columns: list[Column], rows: slice) -> bytes:
                 halves = slice(rows.start, middle), slice(middle, rows.stop)
                 return b"".join(_csv_lines(columns, half) for half in halves)
             characters = as_matrix(np.array([cell.encode() for cell in cells]))
-        parts += [characters, np.full((len(characters), 1), ord(","), np.uint8)]
-    parts[-1][:] = ord("\n")
-    return np.concatenate(parts, axis=1).tobytes().translate(None, b"\0")
+        parts.append(characters)
+    ends = np.cumsum([part.shape[1] + 1 for part in parts]).tolist()
+    text = np.full((len(parts[0]), ends[-1]), ord(","), np.uint8)
+    for part, end in zip(parts, ends, strict=True):
+        text[:, end - 1 - part.shape[1] : end - 1] = part
+    text[:, -1] = ord("\n")
+    return text.tobytes().translate(None, b"\0")
 
 
 def _characters(column: Column, rows: slice) -> Array | None:

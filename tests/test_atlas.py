@@ -194,8 +194,11 @@ class TestGaia:
         write_raw(archive.stars, ids=True)
         assert_solved(cli(*by_id), archive.expected)
 
-    def test_an_empty_field_is_no_match(self, cli, archive):
-        cli(*archive.command, "--centre", "100 -50").refused(1, "no match with Gaia DR3")
+    def test_an_empty_field_is_no_match_and_is_asked_for_again(self, cli, archive):
+        stars, archive.stars = archive.stars, {k: v[:0] for k, v in archive.stars.items()}
+        cli(*archive.command).refused(1, "no match with Gaia DR3")
+        archive.stars = stars
+        assert_solved(cli(*archive.command), archive.expected)
 
     def test_passing_faults_are_retried(self, cli, archive):
         archive.faults += ["busy", "cut", "late error"]

@@ -125,7 +125,7 @@ def test_a_plate_that_now_fails_keeps_no_current_result(cli):
     assert tally(cli(*BATCH, "--also", "json")) == (0, 1, 1)
     assert {k for k in contents("out") if "p000" in k} == {"p000.csv.stale", "p000.json.stale"}
     assert contents("out")["p000.csv.stale"] == result
-    Path("plates/p000.csv").write_text(good)
+    Path("plates/p000.csv").write_text("# Measured again.\n" + good)
     assert tally(cli(*BATCH, "--also", "json")) == (1, 1, 0)
     assert {k for k in contents("out") if "p000" in k} == {"p000.csv", "p000.json"}
 
@@ -230,3 +230,42 @@ def test_state_of_format_1_still_serves_and_a_later_one_is_refused(cli, monkeypa
     with closing(sqlite3.connect("out/.astroplate/state.sqlite")) as state:
         state.execute("PRAGMA user_version = 2")
     cli(*command).refused(2, "later astroplate")
+
+
+def test_results_come_back_with_no_work_when_a_slip_is_undone(cli):
+    write_plates(2)
+    cli(*BATCH, "--also", "json")
+    good = contents("out")
+    for _ in range(2):
+        assert tally(cli(*BATCH, "--set", "site.latitude=50")) == (0, 0, 2)
+    assert "p000.csv" not in contents("out")
+    assert tally(cli(*BATCH)) == (0, 2, 0)
+    assert contents("out") == good
+
+
+def test_a_folder_that_is_copied_or_moved_keeps_its_results(cli):
+    write_plates(3, "first")
+    cli("reduce", "first", *BATCH[2:])
+    shutil.copytree("first", "second")
+    assert tally(cli("reduce", "second", *BATCH[2:])) == (0, 3, 0)
+    Path("second").rename("plates")
+    truth = write_plate("plates/p000.csv", 50)
+    Path("plates/p001.csv").write_text("torn")
+    assert tally(cli(*BATCH)) == (1, 1, 1)
+    assert set(contents("out")) == {"p000.csv", "p001.csv.stale", "p002.csv", "summary.csv"}
+    assert target_of("out/p000.csv") == pytest.approx(truth, **NEAR)
+    write_plate("third/p000.csv", 60)
+    assert "its result is out/third/p000.csv" in cli("reduce", "third", *BATCH[2:]).err
+
+
+@pytest.mark.parametrize("second_run", ["plates", "plates/b"])
+def test_with_the_state_lost_no_result_is_lost_or_passes_for_anothers(cli, second_run):
+    write_plate("plates/a/p.csv", 1)
+    cli(*BATCH)
+    first = Path("out/p.csv").read_bytes()
+    shutil.rmtree("out/.astroplate")
+    write_plate("plates/b/p.csv", 2)
+    assert "is missing" in cli("reduce", second_run, *BATCH[2:]).err
+    found = contents("out")
+    assert found.pop("p.csv.stale") == first
+    assert set(found) == {"summary.csv", *(row["result"] for row in rows_of("out/summary.csv"))}

@@ -11,7 +11,6 @@ import subprocess
 import sys
 import termios
 from contextlib import ExitStack, suppress
-from functools import partial
 from pathlib import Path
 
 import psutil
@@ -74,17 +73,15 @@ def is_gone(process):
     return True
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
 def test_a_killed_run_leaves_whole_files_and_no_workers_and_resumes(cli, expected, how):
-    # A shell has its background jobs ignore SIGINT.
-    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with running(*ASTROPLATE, *batch("--jobs", 2), preexec_fn=heed, **HEARD) as process:
+    with running(*ASTROPLATE, *batch("--jobs", 2), **HEARD) as process:
         pause_midway(process)
         workers = workers_of(process)
         assert {worker.environ()["OPENBLAS_NUM_THREADS"] for worker in workers} == {"1"}
         process.send_signal(how)
         process.send_signal(signal.SIGCONT)
-        assert "Traceback" not in process.communicate()[1]
+        assert not process.communicate()[1] or how == signal.SIGKILL
     wait_until(lambda: all(map(is_gone, workers)))
     done = contents("out")
     assert "summary.csv" not in done

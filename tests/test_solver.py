@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from astroplate import solver
 from astroplate.solver import (
     LazyDesign,
     Problem,
@@ -162,3 +163,28 @@ def test_distributions_against_scipy(dof):
     for k in (1, 2, 3):
         expected = k * stats.f.isf(1e-3, k, dof)
         assert outlier_threshold(1e-3, k, np.array(dof)) == pytest.approx(expected, rel=1e-6)
+
+
+def share_spared_the_search(n_shifted, shift):
+    spared = []
+    for observed in np.random.default_rng(4).normal(size=(100, 120, 2)):
+        observed[:n_shifted, 0] += shift
+        problem = Problem.unweighted(np.broadcast_to(np.eye(2), (120, 2, 2)), observed, "ab")
+        guess = fit_linear(problem, np.arange(120) >= max(n_shifted, 3))
+        spared.append(solver.whole_if_clean(guess, Rejection()) is not None)
+    return np.mean(spared)
+
+
+def test_only_a_clean_fit_is_spared_the_search():
+    """Each of its three tests fails about one clean set in twenty."""
+    assert share_spared_the_search(0, 0) > 0.75
+    assert share_spared_the_search(1, 9) == share_spared_the_search(25, 4.5) == 0
+
+
+@pytest.mark.parametrize("leverage", [1, 1e9])
+def test_many_rows_less_a_few_agree_with_lapack(leverage):
+    rng = np.random.default_rng(5)
+    design, observed = rng.normal(size=(6000, 4)), rng.normal(size=6000)
+    design[:10] *= leverage
+    fit = fit_linear(Problem.scalar(design, observed, 1.0, "abcd"), np.arange(6000) >= 10)
+    assert fit.parameters == pytest.approx(np.linalg.lstsq(design[10:], observed[10:])[0], rel=1e-9)

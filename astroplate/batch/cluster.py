@@ -24,7 +24,8 @@ class ClusterPool:
                 "--scheduler needs Dask. Install astroplate with its extra 'cluster'."
             ) from None
         self._dask, self._order, self._address = distributed, order, address
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for chatty in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(chatty).setLevel(logging.CRITICAL)
         try:
             self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError, RuntimeError, AssertionError):

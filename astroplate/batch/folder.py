@@ -13,7 +13,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from astroplate.batch.ledger import SUMMARY, Ledger, Line
-from astroplate.batch.listing import OWN_FOLDER
+from astroplate.batch.listing import OWN_FOLDER, unpacked
 from astroplate.batch.record import Record
 from astroplate.batch.work import Outcome
 from astroplate.errors import InputError
@@ -56,6 +56,8 @@ def opened(
 
 
 def _ledger(state: Path, out_dir: Path, warn: Callable[[str], None]) -> Ledger:
+    if not state.exists() and _starts(out_dir / f"{SUMMARY}.csv", _SUMMARY_START):
+        warn(f"{state} is missing, so every plate is reduced again.")
     try:
         return Ledger(state, out_dir)
     except sqlite3.OperationalError:
@@ -86,44 +88,58 @@ class Folder:
         if self.summary.exists() and not _starts(self.summary, _SUMMARY_START):
             raise InputError(f"{self.summary} is not ours. Move it, or choose another --out-dir.")
 
-    def holds(self, name: str, record: Record, suffixes: tuple[str, ...]) -> bool:
+    def holds(self, name: str, record: Record, suffixes: tuple[str, ...], end: str = "") -> bool:
         """Whether the files wanted are there as they were written. This renews their stamps."""
         for suffix, (stamp, sha256) in record.files.items():
-            path = self.path / (name + suffix)
+            path = self.path / (name + suffix + end)
             if (now := stamp_of(path, is_ours=True)) != stamp and sha256_of(path) != sha256:
                 return False
             record.files[suffix] = now, sha256
         return not record.is_ok or set(suffixes) <= set(record.files)
 
+    def revive(self, line: Line, earlier: Record, suffixes: tuple[str, ...]) -> bool:
+        """Bring back stale files, when what failed the plate has been undone."""
+        paths = [self.path / (line.name + suffix) for suffix in earlier.files]
+        if any(map(os.path.lexists, paths)) or not self.holds(line.name, earlier, suffixes, _STALE):
+            return False
+        self._begin_change()
+        for path in paths:
+            Path(f"{path}{_STALE}").replace(path)
+        self.ledger.keep(line, earlier)
+        return True
+
     def store(self, line: Line, outcome: Outcome) -> Record:
         """The ledger is written last, so a plate that is caught midway is simply done again."""
-        if not self._is_changed:
-            _retire(self.summary)  # It would no longer be true, were this run to be killed.
-            self._is_changed = True
-        record, files = outcome.record, outcome.files
-        ours = self._ours(line)
-        wanted = {suffix: self.path / (line.name + suffix) for suffix in files}
-        if stranger := next(
-            (p for s, p in wanted.items() if s not in ours and os.path.lexists(p)), None
-        ):
+        self._begin_change()
+        record, before = outcome.record, line.record or Record()
+        ours = set(before.files) | self._results(line.name)
+        try:
+            for suffix in outcome.files.keys() - ours:
+                if os.path.lexists(path := self.path / (line.name + suffix)):
+                    raise FileExistsError(0, "", str(path))
+            self._write(line.name, outcome.files, record, unrecorded=ours - set(before.files))
+        except (FileExistsError, NotADirectoryError, IsADirectoryError) as error:
+            stranger = error.filename2 or error.filename
             record = Record(
                 message=f"{line.path}: {stranger} is not ours, and is in the way. Move it."
             )
-            files = {}
-        try:
-            self._write(line.name, files, record)
-        except (FileExistsError, NotADirectoryError, IsADirectoryError) as error:
-            record = Record(
-                message=f"{line.path}: {error.filename} is in its result's way. Move it."
-            )
         for suffix in ours - set(record.files):
             _retire(self.path / (line.name + suffix))
+        stem = unpacked(line.path).stem
+        if line.record is None and stem != line.name and not self.ledger.has_owner(stem):
+            # With the state lost, there is no telling whose results these are.
+            for suffix in self._results(stem):
+                _retire(self.path / (stem + suffix))
+        if not record.is_ok:
+            record.earlier = before.as_json() if before.is_ok else before.earlier
         self.ledger.keep(line, record)
         return record
 
     def write_summary(self) -> None:
         """One that would not change is left untouched, for the sake of make."""
-        with self._unfinished.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        with self._unfinished.open(
+            "w", encoding="utf-8", errors="backslashreplace", newline=""
+        ) as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(_COLUMNS)
             writer.writerows(map(_summary_row, self.ledger.lines()))
@@ -133,19 +149,30 @@ class Folder:
         else:
             self._put(self.summary)
 
-    def _ours(self, line: Line) -> set[str]:
-        """The endings that are ours to replace: those on record, and those that we plainly made."""
-        on_record = set(line.record.files) if line.record else set()
-        stem = str(self.path / line.name)
-        return on_record | {end for end in SUFFIXES if _is_result(stem + end)}
+    def _begin_change(self) -> None:
+        if not self._is_changed:
+            _retire(self.summary)  # It would no longer be true, were this run to be killed.
+            self._is_changed = True
 
-    def _write(self, name: str, files: dict[str, bytes], record: Record) -> None:
+    def _results(self, name: str) -> set[str]:
+        """The endings of the files under that name which astroplate plainly made."""
+        stem = str(self.path / name)
+        return {suffix for suffix in SUFFIXES if _is_result(stem + suffix)}
+
+    def _write(
+        self, name: str, files: dict[str, bytes], record: Record, unrecorded: set[str]
+    ) -> None:
         if files and "/" in name:
             (self.path / name).parent.mkdir(parents=True, exist_ok=True)
         for suffix, data in files.items():
+            path, sha256 = self.path / (name + suffix), hashlib.sha256(data).hexdigest()
             self._unfinished.write_bytes(data)
-            self._put(path := self.path / (name + suffix))
-            record.files[suffix] = stamp_of(path, is_ours=True), hashlib.sha256(data).hexdigest()
+            if suffix in unrecorded and sha256_of(path) != sha256:
+                _retire(path)  # It may be another plate's.
+                self._unfinished.replace(path)
+            else:
+                self._put(path)
+            record.files[suffix] = stamp_of(path, is_ours=True), sha256
 
     def _put(self, path: Path) -> None:
         self._unfinished.replace(path)

@@ -26,6 +26,7 @@ PRAGMA temp_store = FILE;
 CREATE TABLE IF NOT EXISTS plates
     (key BLOB PRIMARY KEY, name BLOB, folded BLOB UNIQUE, record TEXT);
 CREATE TEMP TABLE found (key BLOB PRIMARY KEY, place INTEGER, path BLOB, stem BLOB, folder BLOB);
+CREATE TEMP TABLE moves (old BLOB, new BLOB, PRIMARY KEY (old, new));
 CREATE INDEX temp.alike ON found (stem, folder);
 """
 
@@ -41,6 +42,8 @@ class Line:
 
 
 class Ledger:
+    latecomer: str | None = None  # a name that is long because an earlier run's plate has the short
+
     def __init__(self, path: Path, out_dir: Path) -> None:
         self._root, self._db = os.path.realpath(out_dir), sqlite3.connect(path)
         try:
@@ -67,17 +70,15 @@ class Ledger:
         rows = ((self.key_of(path), place, path) for place, path in plates)
         self._db.executemany(
             "INSERT OR IGNORE INTO found VALUES (?, ?, ?, ?, ?)",
-            (
-                (k, n, bytes(p), _folded(unpacked(p).stem), k.rpartition(b"/")[0])
-                for k, n, p in rows
-            ),
+            ((k, n, bytes(p), _folded(unpacked(p).stem), _folder(k)) for k, n, p in rows),
         )
         self._db.execute(
             "CREATE TEMP TABLE run AS SELECT key, path FROM found ORDER BY place, path"
         )
-        for key, _, name, _ in self._rows():
-            if name is None:
-                self._name(key)
+        for step in (self._follow_move, self._name):
+            for key, _, name, _ in self._rows():
+                if name is None:
+                    step(key)
         return int(self._one("SELECT count(*) FROM run"))
 
     def commit(self) -> None:
@@ -103,36 +104,58 @@ class Ledger:
         sql = "SELECT count(*) FROM (SELECT 1 FROM found WHERE stem = ? LIMIT 2)"
         return bool(self._one(sql, _folded(unpacked(plate).stem)) > 1)
 
+    def has_owner(self, name: str) -> bool:
+        return bool(self._one("SELECT count(*) FROM plates WHERE folded = ?", _folded(name)))
+
+    def _follow_move(self, key: bytes) -> None:
+        """A plate that was moved or copied is known by its bytes."""
+        for owner, record in self._absent_owners(key):
+            if record and record.sha256 == sha256_of(self._path(key)):
+                self._db.execute(
+                    "INSERT OR IGNORE INTO moves VALUES (?, ?)", (_folder(owner), _folder(key))
+                )
+                self._db.execute("UPDATE plates SET key = ? WHERE key = ?", (key, owner))
+                return
+
     def _name(self, key: bytes) -> None:
         """Its stem; or, if that is shared, with as many of its folders as it takes. For good."""
-        path = Path(os.path.normpath(Path(self._root, os.fsdecode(key))))
+        owners = [owner for owner, _ in self._absent_owners(key)]
+        for owner in owners:
+            # Its whole folder has moved, and it was edited too.
+            sql = "SELECT count(*) FROM moves WHERE old = ? AND new = ?"
+            if self._one(sql, _folder(owner), _folder(key)) and not os.path.lexists(
+                self._path(owner)
+            ):
+                self._db.execute("UPDATE plates SET key = ? WHERE key = ?", (key, owner))
+                return
+        names, is_shared = self._names(key)
+        name = next(n for n in names[is_shared:] if n.lower() != SUMMARY and not self.has_owner(n))
+        self._db.execute(
+            "INSERT INTO plates VALUES (?, ?, ?, NULL)", (key, os.fsencode(name), _folded(name))
+        )
+        if owners:
+            self.latecomer = name
+
+    def _names(self, key: bytes) -> tuple[list[str], bool]:
+        """The shortest first, and whether another plate of this run has as good a claim to it."""
+        path = self._path(key)
         stem, folders = unpacked(path).stem, path.parent.parts[1:]
         sql = "SELECT count(*) FROM found WHERE stem = ? AND folder = ?"
-        has_twin = self._one(sql, _folded(stem), key.rpartition(b"/")[0]) > 1
-        leaf, least = (path.name, 0) if has_twin else (stem, int(self.has_namesake(path)))
+        has_twin = self._one(sql, _folded(stem), _folder(key)) > 1
+        leaf = path.name if has_twin else stem
         names = ["/".join([*folders[len(folders) - n :], leaf]) for n in range(len(folders) + 1)]
-        for name in [*names, f"{stem}-{digest(key)}"]:
-            is_free = (owner := self._owner(name)) is None and name.lower() != SUMMARY
-            if owner and self._has_moved(owner, path):
-                self._db.execute("UPDATE plates SET key = ? WHERE key = ?", (key, owner[0]))
-                return
-            if is_free and name not in names[:least]:
-                row = key, os.fsencode(name), _folded(name)
-                self._db.execute("INSERT INTO plates VALUES (?, ?, ?, NULL)", row)
-                return
+        return [*names, f"{stem}-{digest(key)}"], not has_twin and self.has_namesake(path)
 
-    def _owner(self, name: str) -> tuple[bytes, str | None] | None:
-        sql = "SELECT key, record FROM plates WHERE folded = ?"
-        owner: tuple[bytes, str | None] | None = self._db.execute(sql, (_folded(name),)).fetchone()
-        return owner
+    def _absent_owners(self, key: bytes) -> list[tuple[bytes, Record | None]]:
+        """The plates that hold a name which this one might have, and are not in this run."""
+        names = list(map(_folded, self._names(key)[0]))
+        sql = f"""
+            SELECT key, record FROM plates WHERE folded IN ({",".join("?" * len(names))})
+            AND key NOT IN (SELECT key FROM found) ORDER BY length(folded) DESC"""
+        return [(owner, Record.from_json(text)) for owner, text in self._db.execute(sql, names)]
 
-    def _has_moved(self, owner: tuple[bytes, str | None], path: Path) -> bool:
-        """The owner's file is gone, and this one holds the same bytes."""
-        is_there = os.path.lexists(Path(self._root, os.fsdecode(owner[0])))
-        if is_there or self._one("SELECT count(*) FROM found WHERE key = ?", owner[0]):
-            return False
-        record = Record.from_json(owner[1])
-        return record is not None and record.sha256 == sha256_of(path)
+    def _path(self, key: bytes) -> Path:
+        return Path(os.path.normpath(Path(self._root, os.fsdecode(key))))
 
     def _rows(self) -> Iterator[tuple[bytes, bytes, bytes, str | None]]:
         """A page at a time, so that the tables may be written meanwhile."""
@@ -146,6 +169,10 @@ class Ledger:
 
     def _one(self, sql: str, *values: object) -> Any:
         return self._db.execute(sql, values).fetchone()[0]
+
+
+def _folder(key: bytes) -> bytes:
+    return key.rpartition(b"/")[0]
 
 
 def _folded(name: str) -> bytes:

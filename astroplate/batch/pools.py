@@ -64,10 +64,10 @@ class LocalPool:
     def submit(self, plate: Path) -> Future[Outcome]:
         if self._executor:
             with suppress(BrokenProcessPool):
-                return self._executor.submit(work, self._order, plate)
+                return self._submit(self._executor, plate)
             self._executor.shutdown()
         self._executor = _executor(self.size)
-        return self._executor.submit(work, self._order, plate)
+        return self._submit(self._executor, plate)
 
     def finished(self, futures: Collection[Future[Outcome]]) -> Iterable[Future[Outcome]]:
         return wait(futures, return_when=FIRST_COMPLETED).done
@@ -77,7 +77,7 @@ class LocalPool:
             return future.result()
         # One death loses every plate in hand. Each is tried alone, to find the one at fault.
         with suppress(BrokenProcessPool), _executor(1) as alone:
-            return alone.submit(work, self._order, plate).result()
+            return self._submit(alone, plate).result()
         return killed_its_worker(plate)
 
     def close(self) -> None:
@@ -85,6 +85,16 @@ class LocalPool:
             worker.kill()
         if self._executor:
             self._executor.shutdown(cancel_futures=True)
+
+    def _submit(self, executor: ProcessPoolExecutor, plate: Path) -> Future[Outcome]:
+        """A worker that this starts is deaf to Ctrl-C from birth, as it inherits the mask."""
+        mask = getattr(signal, "pthread_sigmask", None)
+        before = mask and mask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return executor.submit(work, self._order, plate)
+        finally:
+            if mask:
+                mask(signal.SIG_SETMASK, before)
 
 
 def _executor(size: int) -> ProcessPoolExecutor:

@@ -19,6 +19,7 @@ class Record:
     header: list[tuple[str, str | list[str] | None]] = field(default_factory=list)
     # The stamp and the SHA-256 of each file written, by its ending.
     files: dict[str, tuple[str | None, str]] = field(default_factory=dict)
+    earlier: str | None = None  # the last good record, as JSON, while its files are stale
 
     def as_json(self) -> str:
         return json.dumps(vars(self))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Protocol
@@ -70,6 +71,11 @@ def run_batch(batch: Batch, voice: Voice) -> Tally:
         folder.ledger.commit()
         for remark in listing.remarks():
             voice.tell(remark)
+        if name := folder.ledger.latecomer:
+            voice.warn(
+                f"a plate has the name of another from an earlier run, so its result is "
+                f"{batch.out_dir / name}.csv. The other's result is left as it was."
+            )
         voice.start(n_plates)
         clerk = _Clerk(batch, desk, folder, voice, Tally())
         for line, outcome in work_through(pool, clerk.due()):
@@ -124,9 +130,9 @@ class _Clerk:
         for line in self.folder.ledger.lines():
             if doubt := self._doubt_of_log(line):
                 self.store(line, Outcome(Record(message=doubt)))
-            elif line.record and not self.batch.force and self._is_current(line, line.record):
-                self.tally.unchanged += line.record.is_ok
-                self._settle(line.record)
+            elif record := None if self.batch.force else self._current(line):
+                self.tally.unchanged += record.is_ok
+                self._settle(record)
             else:
                 yield line, line.path.absolute()
 
@@ -151,13 +157,22 @@ class _Clerk:
             self.voice.fail(record.message)
         self.voice.step()
 
-    def _is_current(self, line: Line, record: Record) -> bool:
-        before = record.as_json()
-        is_current = self.desk.recipes.still_holds(line.path.absolute(), record)
-        is_current = is_current and self.folder.holds(line.name, record, self.batch.order.suffixes)
-        if is_current and record.as_json() != before:
-            self.folder.ledger.keep(line, record)
-        return is_current
+    def _current(self, line: Line) -> Record | None:
+        """The record that stands for the plate as it now is, if any does."""
+        if (record := line.record) is None:
+            return None
+        holds = partial(self.desk.recipes.still_holds, line.path.absolute())
+        suffixes, before = self.batch.order.suffixes, record.as_json()
+        if holds(record) and self.folder.holds(line.name, record, suffixes):
+            if record.as_json() != before:
+                self.folder.ledger.keep(line, record)
+            return record
+        earlier = Record.from_json(record.earlier)
+        return (
+            earlier
+            if earlier and holds(earlier) and self.folder.revive(line, earlier, suffixes)
+            else None
+        )
 
     def _doubt_of_log(self, line: Line) -> str | None:
         """One bare name in the log would give two plates the same date."""

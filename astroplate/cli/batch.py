@@ -1,5 +1,6 @@
 """`astroplate reduce --out-dir`."""
 
+import signal
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,12 +27,15 @@ def reduce_batch(
     request = replace(run, log=None).request()
     order = Order.of(request, run.log, (".csv", *(f".{kind}" for kind in dict.fromkeys(also))))
     voice = _Voice(run)
+    # Told to end, it stops its workers and closes the state as it would on Ctrl-C.
+    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         tally = run_batch(
             Batch(plates, run.inputs(request.settings()), out_dir, order, **how), voice
         )
     finally:
         voice.close()
+        signal.signal(signal.SIGTERM, usual)
     plates_in_all = count(tally.reduced + tally.unchanged + tally.failed, "plate")
     voice.tell(
         f"{plates_in_all}: {tally.reduced} reduced, {tally.unchanged} unchanged, "

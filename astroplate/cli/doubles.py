@@ -14,7 +14,7 @@ Example:
 """
 _ORBIT_EXAMPLE = """\b
 Example:
-  astroplate doubles orbit measures.csv --parallax 56.95+-0.26 --mass 1.22+-0.08 --plot orbit.png
+  astroplate doubles orbit measures.csv --parallax 296+-1 --mass 1+-0.1 --plot orbit.png
 """
 _EPHEM_EXAMPLE = """\b
 Example:

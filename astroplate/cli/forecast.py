@@ -1,10 +1,12 @@
 """`astroplate forecast`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from astroplate.cli.completion import complete_value
 from astroplate.cli.options import FILE, Run, shared_options, shortcuts
 from astroplate.plots import PLOT_SUFFIXES
 
@@ -21,6 +23,13 @@ Example:
   astroplate forecast ratan --dec=-20:40:20 --wavelength 2.08
 """
 
+_model = click.option(
+    "--model",
+    metavar="NAME",
+    help="As for `reduce`, but not auto. Default: six.",
+    shell_complete=partial(complete_value, "model"),
+)
+
 
 @click.group(epilog=_EXAMPLE)
 def forecast() -> None:
@@ -28,7 +37,7 @@ def forecast() -> None:
 
 
 @forecast.command(epilog=_EXAMPLE)
-@click.option("--model", metavar="NAME", help="As for `reduce`, but not auto. Default: six.")
+@_model
 @shortcuts("stars", "layout", "field", "error", "catalog_error")
 @shortcuts("tilt", "distortion", "focal_length", "offset", "zenith")
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw the errors: .png, .pdf or .svg.")
@@ -55,7 +64,7 @@ def reduction(plot: Path | None, **shared: Any) -> None:
 
 
 @forecast.command(epilog=_MOTIONS_EXAMPLE)
-@click.option("--model", metavar="NAME", help="As for `reduce`, but not auto. Default: six.")
+@_model
 @shortcuts("stars", "layout", "error", "years", "dispersion")
 @shortcuts("controls", "control_error", "galaxies", "galaxy_error")
 @shared_options

@@ -59,9 +59,11 @@ def match_by_pattern(
             return source, images.find(source, hints).match()
         return _in_atlas(images, source, hints)
     except NoMatchError as error:
+        centre = "Check --centre (a plain number is degrees; add B1950 to an old one) and"
         raise UntrustedError(
-            f"no match with {known.table.source}: {error}. Check --centre (a plain number is "
-            "degrees; add B1950 to an old one) and --time, give --scale, or use a deeper catalogue."
+            f"no match with {known.table.source}: {error}. "
+            f"{'Give --centre, check' if hints[0].anywhere else centre} --time, give --scale, or "
+            "use a deeper catalogue."
         ) from None
 
 

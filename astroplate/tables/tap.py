@@ -30,8 +30,7 @@ def query(service: str, adql: str, n_rows: int, timeout_s: float, retries: int) 
             reason = error
     tries = "once" if not retries else f"{retries + 1} times"
     raise NoReplyError(
-        f"{service} was asked {tries}, and {reason}. Try later, raise gaia.timeout, or name a "
-        "catalogue file."
+        f"{service} was asked {tries}, and {reason}. Try later, or name a catalogue file."
     )
 
 
@@ -64,7 +63,7 @@ def _fetch(service: str, adql: str, most_rows: int, timeout_s: float) -> tuple[i
     except (OSError, HTTPError):
         is_late = time.monotonic() >= deadline
         raise NoReplyError(
-            f"took over {timeout_s:g} s" if is_late else "the connection failed"
+            f"took over {timeout_s:g} s (gaia.timeout)" if is_late else "the connection failed"
         ) from None
 
 

@@ -65,10 +65,12 @@ class GaiaArchive:
         )
         key = digest(self._settings.service.rstrip("/"), adql)
         name = f"gaia/{key[:3]}/{key}"
+        # Gaia has stars everywhere, so an empty cone was the service's slip.
+        may_be_empty = condition.startswith("source_id")
         pack = cached(
             self._cache,
             name,
-            lambda pack: pack.check(["stars"]),
+            lambda pack: bool(pack.read("stars")) or may_be_empty,
             lambda: self._fetch(adql, n_stars),
         )
         return np.frombuffer(pack.read("stars"), _RECORD)

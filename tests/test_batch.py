@@ -28,8 +28,8 @@ class InlinePool:
     size = 1
 
     def __init__(self, order, _):
-        self.outcome = lambda _, plate: work(order, plate)
-        self.submit, self.finished, self.close = lambda _: object(), list, lambda: None
+        self.outcomes = lambda plates: work(order, plates)
+        self.submit, self.finished, self.close = tuple, list, lambda: None
 
 
 @pytest.fixture(autouse=True)

@@ -16,7 +16,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from astroplate.batch import cluster
+from astroplate.batch import cluster, pools
+from astroplate.batch.work import work
 from astroplate.cli.main import run
 from tests.archives import (
     ASTROPLATE,
@@ -98,6 +99,23 @@ def test_a_workers_death_loses_no_plate(expected):
         process.send_signal(signal.SIGCONT)
         assert (process.communicate()[1], process.returncode) == ("", 0)
     assert contents("out") == expected
+
+
+def fatal_to_its_worker(order, plates):
+    if any(plate.name == "p040.csv" for plate in plates):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return work(order, plates)
+
+
+def test_a_plate_that_kills_its_worker_fails_alone(cli, expected, monkeypatch):
+    monkeypatch.setattr(pools, "work", fatal_to_its_worker)
+    monkeypatch.syspath_prepend(ROOT)
+    outcome = cli(*batch())
+    assert (outcome.code, "p040.csv: its worker died" in outcome.err) == (1, True)
+    assert {name for name, _ in expected.items() - contents("out").items()} == {
+        "p040.csv",
+        "summary.csv",
+    }
 
 
 def test_overlapping_runs_take_turns(expected):

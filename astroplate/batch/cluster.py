@@ -7,7 +7,6 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
-from astroplate.batch.pools import killed_its_worker
 from astroplate.batch.work import Order, Outcome, work
 from astroplate.errors import AstroplateError, InputError
 
@@ -36,9 +35,9 @@ class ClusterPool:
         self._looked = self._had_workers = time.monotonic()
         self.size = self._threads()
 
-    def submit(self, plate: Path) -> Any:
+    def submit(self, plates: list[Path]) -> Any:
         self._check_connected()
-        return self._client.submit(work, self._order, plate, pure=False)
+        return self._client.submit(work, self._order, plates, pure=False)
 
     def finished(self, futures: Collection[Any]) -> Iterable[Any]:
         while not (done := [future for future in futures if future.done()]):
@@ -48,12 +47,12 @@ class ClusterPool:
             time.sleep(0.002)
         return done
 
-    def outcome(self, future: Any, plate: Path) -> Outcome:
+    def outcomes(self, future: Any) -> list[Outcome] | None:
         """The scheduler gives a dead worker's plates to the others, a few times."""
         try:
-            outcome: Outcome = future.result()
+            outcomes: list[Outcome] = future.result()
         except self._dask.KilledWorker:
-            return killed_its_worker(plate)
+            return None
         except (CancelledError, OSError):
             raise self._lost("was lost") from None
         except InputError:
@@ -64,7 +63,14 @@ class ClusterPool:
                 f"a worker cannot run astroplate ({type(error).__name__}: {error}). Install the "
                 "same version on the scheduler and every worker."
             ) from None
-        return outcome
+        return outcomes
+
+    def alone(self, plate: Path) -> Outcome | None:
+        future = self.submit([plate])
+        while not self.finished([future]):
+            pass
+        outcomes = self.outcomes(future)
+        return outcomes[0] if outcomes else None
 
     def close(self) -> None:
         self._client.close(timeout=CONNECT_S)

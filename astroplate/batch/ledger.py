@@ -7,6 +7,7 @@ import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,8 @@ class Ledger:
         self._db.close()
 
     def key_of(self, path: Path) -> bytes:
-        return os.fsencode(os.path.relpath(identity(path), self._root))
+        folder, name = os.path.split(identity(path))
+        return os.fsencode(_way(folder, self._root) + name)
 
     def enter(self, plates: Iterable[tuple[int, Path]]) -> int:
         """List this run's plates, and name the new ones. Nothing is kept until `commit`."""
@@ -87,6 +89,13 @@ class Ledger:
     def lines(self) -> Iterator[Line]:
         for key, path, name, record in self._rows():
             yield Line(key, Path(os.fsdecode(path)), os.fsdecode(name), Record.from_json(record))
+
+    def plates_within(self) -> Iterator[Path]:
+        """Those of this run that lie in the output folder."""
+        keys = self._db.execute(
+            "SELECT key FROM found WHERE substr(key, 1, 3) != ?", (f"..{os.sep}".encode(),)
+        )
+        return (self._path(key) for (key,) in keys)
 
     def keep(self, line: Line, record: Record) -> None:
         with self._db:
@@ -169,6 +178,11 @@ class Ledger:
 
     def _one(self, sql: str, *values: object) -> Any:
         return self._db.execute(sql, values).fetchone()[0]
+
+
+@lru_cache(256)
+def _way(folder: str, start: str) -> str:
+    return "" if folder == start else os.path.relpath(folder, start) + os.sep
 
 
 def _folder(key: bytes) -> bytes:

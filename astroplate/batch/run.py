@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -67,7 +67,7 @@ def run_batch(batch: Batch, voice: Voice) -> Tally:
     _check_shared(desk)
     with closing(_pool(batch)) as pool, opened(batch.out_dir, voice.tell, voice.warn) as folder:
         n_plates = folder.ledger.enter(listing)
-        folder.check_spares(chain(batch.inputs, (line.path for line in folder.ledger.lines())))
+        folder.check_spares(chain(batch.inputs, folder.ledger.plates_within()))
         folder.ledger.commit()
         for remark in listing.remarks():
             voice.tell(remark)
@@ -124,6 +124,7 @@ class _Clerk:
     folder: Folder
     voice: Voice
     tally: Tally
+    here: Path = field(default_factory=Path.cwd)
 
     def due(self) -> Iterator[tuple[Line, Path]]:
         """The plates that need work. The others are settled on the way."""
@@ -134,7 +135,7 @@ class _Clerk:
                 self.tally.unchanged += record.is_ok
                 self._settle(record)
             else:
-                yield line, line.path.absolute()
+                yield line, self.here / line.path
 
     def store(self, line: Line, outcome: Outcome) -> None:
         record = outcome.record
@@ -142,7 +143,7 @@ class _Clerk:
             _as_typed(record.message),
             [*map(_as_typed, record.warnings)],
         )
-        shown = _as_typed(str(line.path.absolute()))
+        shown = _as_typed(str(line.path))
         if record.message and not record.message.startswith(shown):
             record.message = f"{shown}: {record.message}"
         record = self.folder.store(line, outcome)
@@ -161,7 +162,7 @@ class _Clerk:
         """The record that stands for the plate as it now is, if any does."""
         if (record := line.record) is None:
             return None
-        holds = partial(self.desk.recipes.still_holds, line.path.absolute())
+        holds = partial(self.desk.recipes.still_holds, self.here / line.path)
         suffixes, before = self.batch.order.suffixes, record.as_json()
         if holds(record) and self.folder.holds(line.name, record, suffixes):
             if record.as_json() != before:
@@ -184,5 +185,7 @@ class _Clerk:
 
 def _as_typed(message: str) -> str:
     """Workers have absolute paths. Those under this folder are shortened again."""
-    here = re.escape(f"{Path.cwd()}{os.sep}")
+    if os.sep not in message:
+        return message
+    here = re.escape(os.getcwd() + os.sep)
     return re.sub(rf"(?<![^\s(']){here}", "", message)

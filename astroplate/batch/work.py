@@ -1,7 +1,8 @@
-"""What a worker does: one plate, from its path to the bytes of its results."""
+"""What a worker does: from plates' paths to the bytes of their results."""
 
 import os
 import traceback
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -63,15 +64,19 @@ class Outcome:
 _desk_for = lru_cache(2)(Order.open)
 
 
-def work(order: Order, plate: Path) -> Outcome:
+def work(order: Order, plates: Sequence[Path]) -> list[Outcome]:
     """It raises only for what would spoil every plate."""
     if order.version != __version__:
         raise InputError(
             f"a worker has astroplate {__version__}, and this is {order.version}. Install the same."
         )
-    desk, record = _desk_for(order), Record(stamp=stamp_of(plate))
+    return [_attempt(_desk_for(order), plate, order.suffixes) for plate in plates]
+
+
+def _attempt(desk: Desk, plate: Path, suffixes: tuple[str, ...]) -> Outcome:
+    record = Record(stamp=stamp_of(plate))
     try:
-        files = _reduce(desk, plate, order.suffixes, record)
+        files = _reduce(desk, plate, suffixes, record)
         return Outcome(record, files)
     except UntrustedError as error:
         record.message = str(error)

@@ -15,7 +15,7 @@ from astroplate.arrays import (
 )
 from astroplate.errors import InputError
 from astroplate.tables.columns import Columns
-from astroplate.tables.table import TEXT
+from astroplate.tables.table import TEXT, may_repeat
 
 # SExtractor writes 99 for a magnitude that it could not measure.
 _FAINTEST_MAGNITUDE = 90
@@ -103,8 +103,7 @@ def _lengths(columns: Columns, name: str) -> Floats:
 
 
 def _check_distinct(ids: Array, jd: Floats | None, columns: Columns) -> None:
-    hashes = np.sort(np.fromiter(map(hash, filter(None, ids)), np.int64))
-    if np.diff(hashes).all():
+    if not may_repeat(ids):
         return
     seen: set[tuple[str, float]] = set()
     times = np.zeros(len(ids)) if jd is None else np.nan_to_num(jd)

@@ -3,7 +3,6 @@
 import csv
 import re
 from itertools import chain
-from operator import methodcaller
 
 from astroplate.arrays import Array
 from astroplate.tables.fixed_width import holds_data
@@ -40,8 +39,13 @@ def _cells(block: list[str], layout: Layout) -> list[str] | None:
     if is_marked or _ODD_LINE.search(text) or layout.titles in block:
         return None
     if delimiter and '"' not in text and " " not in text:
-        is_regular = set(map(methodcaller("count", delimiter), block)) == {width - 1}
-        return delimiter.join(block).split(delimiter) if is_regular else None
+        # If the rows are all of the full width, the line breaks all fall to the first column.
+        cells = f"{delimiter}\n".join(block).split(delimiter)
+        firsts = "".join(cells[::width]).split("\n")
+        if len(firsts) != len(block) or len(cells) != width * len(block):
+            return None
+        cells[::width] = firsts
+        return cells
     if delimiter:
         try:
             rows = list(csv.reader(block, delimiter=delimiter, skipinitialspace=True, strict=True))

@@ -38,7 +38,7 @@ def digest(*parts: object) -> str:
 
 def identity(path: str | os.PathLike[str]) -> str:
     """One spelling for a file, however its folder is reached. A link to a file stays itself."""
-    folder, name = os.path.split(Path.cwd() / path)
+    folder, name = os.path.split(os.path.join(os.getcwd(), path))  # noqa: PTH109, PTH118
     return os.path.join(_real(folder), name)  # noqa: PTH118
 
 

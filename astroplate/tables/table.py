@@ -16,6 +16,7 @@ from astroplate.notation.yaml_text import Entry
 from astroplate.tables.names import split_unit
 
 TEXT = np.dtypes.StringDType()
+_MIXER = 0x5851F42D4C957F2D  # a large odd number, whose powers wrap round
 _SHORT_CELL, _MANY_CELLS = 100, 1000
 
 
@@ -40,6 +41,19 @@ def as_ascii(column: Array) -> Array:
     if width > _SHORT_CELL:
         raise ValueError("a cell is long")
     return column.astype(f"S{width}")
+
+
+def may_repeat(column: Array) -> bool:
+    """False only if no two cells that are filled are alike."""
+    try:
+        cells = as_ascii(column)
+    except ValueError:
+        hashes = np.fromiter(map(hash, filter(None, column)), np.int64)
+    else:
+        n_words = -(-cells.itemsize // 8)
+        words = cells[cells != b""].astype(f"S{8 * n_words}").view(np.int64).reshape(-1, n_words)
+        hashes = words @ _MIXER ** np.arange(n_words)
+    return not np.diff(np.sort(hashes)).all()
 
 
 def _plain_numbers(column: Array) -> Floats:

@@ -9,7 +9,17 @@ from astroplate.plate.hull import Hull
 from astroplate.tables import bulk, read_table
 
 ODD_LINES = [
-    *("", "# a remark, 1, 2", "-----,---,---", ",,", "id,x,y", "'=1+1,2,3", "it's,2,3", "7,8"),
+    *(
+        "",
+        "# a remark, 1, 2",
+        "-----,---,---",
+        ",,",
+        "id,x,y",
+        "'=1+1,2,3",
+        "it's,2,3",
+        "7,8",
+        "7,8\n1,2,3,4",
+    ),
     *('"a,b",2,3', '"a\nb",2,3', " a, 2 ,3", "a,2,3,4", "a,,3", "é,2,3 # note", 'a"b,2,3'),
 ]
 

@@ -56,7 +56,7 @@ def work_through(pool: Pool, plates: Iterator[tuple[Tag, Path]]) -> Iterator[tup
 
 
 def _bundles(plates: Iterator[tuple[Tag, Path]], pool: Pool) -> Iterator[list[tuple[Tag, Path]]]:
-    """Small plates travel together, once the run is long enough not to leave a worker idle for it."""
+    """Small plates travel together, once the run is too long for that to leave a worker idle."""
     bundle, n_bytes = [], 0
     for n_sent, (tag, plate) in enumerate(plates):
         bundle.append((tag, plate))

@@ -23,7 +23,7 @@ class ClusterPool:
                 "--scheduler needs Dask. Install astroplate with its extra 'cluster'."
             ) from None
         self._dask, self._order, self._address = distributed, order, address
-        for chatty in ("distributed", "tornado", "asyncio"):
+        for chatty in ("distributed", "tornado", "tornado.application", "asyncio"):
             logging.getLogger(chatty).setLevel(logging.CRITICAL)
         try:
             self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)

@@ -23,8 +23,7 @@ class ClusterPool:
                 "--scheduler needs Dask. Install astroplate with its extra 'cluster'."
             ) from None
         self._dask, self._order, self._address = distributed, order, address
-        for chatty in ("distributed", "tornado", "tornado.application", "asyncio"):
-            logging.getLogger(chatty).setLevel(logging.CRITICAL)
+        logging.disable()  # Dask logs tracebacks for what we report in one line.
         try:
             self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError, RuntimeError, AssertionError):

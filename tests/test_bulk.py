@@ -56,3 +56,12 @@ def test_the_hull_of_many_points_is_qhulls(shape):
         "line": xy * [1, 1e-6],
     }.get(shape, xy)
     assert Hull.of(xy).area == pytest.approx(ConvexHull(xy).volume, rel=1e-7)
+
+
+@pytest.mark.parametrize("filler", ["", "# remark 1", ",,"])
+def test_a_row_of_totals_goes_however_much_follows_it(tmp_path, filler):
+    rows = [f"s{k},{k}.5,{-k}" for k in range(100)]
+    for n_fillers in range(30):
+        lines = ["id,x,y", *rows, "Total,1,2", *[filler] * n_fillers, ""]
+        (path := tmp_path / "plate").write_text("\n".join(lines))
+        assert len(read_table(path)) == 100

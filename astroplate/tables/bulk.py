@@ -2,7 +2,7 @@
 
 import csv
 import re
-from itertools import chain
+from itertools import chain, islice
 
 from astroplate.arrays import Array
 from astroplate.tables.fixed_width import holds_data
@@ -10,9 +10,10 @@ from astroplate.tables.preamble import Layout
 from astroplate.tables.table import text_array
 
 _BLOCK_LINES = 5000
-# So many last lines are left to the careful reader, who looks there for a footer, or for a cut.
+# So many last rows are left to the careful reader, who looks there for a footer, or for a cut.
 _TAIL_LINES, _UNFINISHED_TAIL_LINES = 20, 250
 # Rules, blank rows and most remarks have no digit.
+_DIGIT = re.compile(r"[0-9]")
 _ODD_LINE = re.compile(r"\n[^0-9\n]*\n")
 _COMMENT = re.compile(r"\n\s*#| #|(?<![^\W_])\'")  # or a guarded formula
 
@@ -21,7 +22,10 @@ def read_bulk(lines: list[str], layout: Layout) -> tuple[range, list[list[Array]
     """Which lines were read, and for each block its columns. It stops at the first odd block."""
     first = next((i for i in range(layout.start, len(lines)) if holds_data(lines[i])), len(lines))
     end, blocks = first, []
-    stop = len(lines) - max(_TAIL_LINES, _UNFINISHED_TAIL_LINES if lines[-1] else 0)
+    n_tail = max(_TAIL_LINES, _UNFINISHED_TAIL_LINES if lines[-1] else 0)
+    backwards = reversed(range(first, len(lines)))
+    last_rows = (i for i in backwards if holds_data(lines[i]) and _DIGIT.search(lines[i]))
+    stop = next(islice(last_rows, n_tail, None), first)
     while end < stop:
         block = lines[end : min(end + _BLOCK_LINES, stop)]
         if (cells := _cells(block, layout)) is None:

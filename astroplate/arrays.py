@@ -40,9 +40,8 @@ class RowWise:
 
 def rows_of(values: Array, rows: Rows) -> Array:
     """values[rows], which plain indexing would no longer keep column by column."""
-    if values.ndim == 1 or not (isinstance(rows, np.ndarray) and values.flags.f_contiguous):
-        return values[rows]
-    if rows.ndim != 1:
+    is_by_column = values.ndim > 1 and values.flags.f_contiguous
+    if not (is_by_column and isinstance(rows, np.ndarray) and rows.ndim == 1):
         return values[rows]
     taken: Array = values.T.take(np.flatnonzero(rows) if rows.dtype == bool else rows, axis=-1)
     return taken.T
@@ -85,6 +84,11 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
     order = _order(matrices) if vectors.ndim < 3 else "K"
     applied: Floats = np.einsum("...ij,...j->...i", matrices, vectors, order=order)
     return applied
+
+
+def times(vectors: Floats, matrix: Floats) -> Floats:
+    """vectors @ matrix, column by column."""
+    return (matrix.T @ vectors.T).T if vectors.ndim == 2 else vectors @ matrix
 
 
 def product(a: Floats, b: Floats) -> Floats:

@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
@@ -112,12 +112,13 @@ class Folder:
         """The ledger is written last, so a plate that is caught midway is simply done again."""
         self._begin_change()
         record, before = outcome.record, line.record or Record()
-        ours = set(before.files) | self._results(line.name)
+        unrecorded = self._results(line.name, besides=before.files)
+        ours = set(before.files) | unrecorded
         try:
             for suffix in outcome.files.keys() - ours:
                 if os.path.lexists(path := self.path / (line.name + suffix)):
                     raise FileExistsError(0, "", str(path))
-            self._write(line.name, outcome.files, record, unrecorded=ours - set(before.files))
+            self._write(line.name, outcome.files, record, unrecorded)
         except (FileExistsError, NotADirectoryError, IsADirectoryError) as error:
             stranger = error.filename2 or error.filename
             record = Record(
@@ -154,10 +155,12 @@ class Folder:
             _retire(self.summary)  # It would no longer be true, were this run to be killed.
             self._is_changed = True
 
-    def _results(self, name: str) -> set[str]:
+    def _results(self, name: str, besides: Container[str] = ()) -> set[str]:
         """The endings of the files under that name which astroplate plainly made."""
         stem = str(self.path / name)
-        return {suffix for suffix in SUFFIXES if _is_result(stem + suffix)}
+        return {
+            suffix for suffix in SUFFIXES if suffix not in besides and _is_result(stem + suffix)
+        }
 
     def _write(
         self, name: str, files: dict[str, bytes], record: Record, unrecorded: set[str]

@@ -118,26 +118,26 @@ class Ledger:
 
     def _follow_move(self, key: bytes) -> None:
         """A plate that was moved or copied is known by its bytes."""
-        for owner, record in self._absent_owners(key):
+        for owner, record in self._absent_owners(self._names(key)[0]):
             if record and record.sha256 == sha256_of(self._path(key)):
                 self._db.execute(
                     "INSERT OR IGNORE INTO moves VALUES (?, ?)", (_folder(owner), _folder(key))
                 )
-                self._db.execute("UPDATE plates SET key = ? WHERE key = ?", (key, owner))
+                self._hand_over(owner, key)
                 return
 
     def _name(self, key: bytes) -> None:
         """Its stem; or, if that is shared, with as many of its folders as it takes. For good."""
-        owners = [owner for owner, _ in self._absent_owners(key)]
+        names, is_shared = self._names(key)
+        owners = [owner for owner, _ in self._absent_owners(names)]
         for owner in owners:
             # Its whole folder has moved, and it was edited too.
             sql = "SELECT count(*) FROM moves WHERE old = ? AND new = ?"
             if self._one(sql, _folder(owner), _folder(key)) and not os.path.lexists(
                 self._path(owner)
             ):
-                self._db.execute("UPDATE plates SET key = ? WHERE key = ?", (key, owner))
+                self._hand_over(owner, key)
                 return
-        names, is_shared = self._names(key)
         name = next(n for n in names[is_shared:] if n.lower() != SUMMARY and not self.has_owner(n))
         self._db.execute(
             "INSERT INTO plates VALUES (?, ?, ?, NULL)", (key, os.fsencode(name), _folded(name))
@@ -155,13 +155,16 @@ class Ledger:
         names = ["/".join([*folders[len(folders) - n :], leaf]) for n in range(len(folders) + 1)]
         return [*names, f"{stem}-{digest(key)}"], not has_twin and self.has_namesake(path)
 
-    def _absent_owners(self, key: bytes) -> list[tuple[bytes, Record | None]]:
-        """The plates that hold a name which this one might have, and are not in this run."""
-        names = list(map(_folded, self._names(key)[0]))
+    def _hand_over(self, owner: bytes, key: bytes) -> None:
+        self._db.execute("UPDATE plates SET key = ? WHERE key = ?", (key, owner))
+
+    def _absent_owners(self, names: list[str]) -> list[tuple[bytes, Record | None]]:
+        """The plates that hold any of these names, and are not in this run."""
         sql = f"""
             SELECT key, record FROM plates WHERE folded IN ({",".join("?" * len(names))})
             AND key NOT IN (SELECT key FROM found) ORDER BY length(folded) DESC"""
-        return [(owner, Record.from_json(text)) for owner, text in self._db.execute(sql, names)]
+        found = self._db.execute(sql, list(map(_folded, names)))
+        return [(owner, Record.from_json(text)) for owner, text in found]
 
     def _path(self, key: bytes) -> Path:
         return Path(os.path.normpath(Path(self._root, os.fsdecode(key))))

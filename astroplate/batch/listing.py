@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from astroplate.errors import InputError, count
-from astroplate.settings.sources import Log
+from astroplate.settings.sources import NO_PLATE, Log
 from astroplate.tables.stamps import identity
 
 OWN_FOLDER = ".astroplate"  # within an output folder
@@ -58,7 +58,7 @@ class Listing:
         if first:
             raise InputError(f"{first}: no such file, nor any other plate. Check the folder.")
         if not self.named:
-            raise InputError("No plate is named. Name some, or give a --log that lists them.")
+            raise InputError(NO_PLATE)
         raise InputError(
             f"{self.named[0]} holds no table with a usual ending, such as .csv or .fits. Name the "
             "plates, or list them in a --log."

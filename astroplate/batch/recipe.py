@@ -48,16 +48,12 @@ class Recipes:
             return False
 
     def _spelled(self, settings: Settings) -> list[tuple[str, object]]:
-        return [
-            (
-                key,
-                self._content(text)
-                if key in _PATHS and text not in BUILT_IN.get(key, ())
-                else text,
-            )
-            for key, text in sorted(as_text(settings).items())
-            if not key.startswith(_UNUSED)
-        ]
+        texts = sorted(as_text(settings).items())
+        return [(key, self._meant(key, text)) for key, text in texts if not key.startswith(_UNUSED)]
+
+    def _meant(self, key: str, text: str) -> object:
+        is_file = key in _PATHS and text not in BUILT_IN.get(key, ())
+        return self._content(text) if is_file else text
 
     def _content_of(self, path: str) -> tuple[str | None, str]:
         return sha256_of(Path(path)), self._readmes(Path(path).parent)

@@ -131,7 +131,7 @@ class _Clerk:
         for line in self.folder.ledger.lines():
             if doubt := self._doubt_of_log(line):
                 self.store(line, Outcome(Record(message=doubt)))
-            elif record := None if self.batch.force else self._current(line):
+            elif not self.batch.force and (record := self._current(line)):
                 self.tally.unchanged += record.is_ok
                 self._settle(record)
             else:
@@ -139,10 +139,8 @@ class _Clerk:
 
     def store(self, line: Line, outcome: Outcome) -> None:
         record = outcome.record
-        record.message, record.warnings = (
-            _as_typed(record.message),
-            [*map(_as_typed, record.warnings)],
-        )
+        record.message = _as_typed(record.message)
+        record.warnings = list(map(_as_typed, record.warnings))
         shown = _as_typed(str(line.path))
         if record.message and not record.message.startswith(shown):
             record.message = f"{shown}: {record.message}"
@@ -169,11 +167,9 @@ class _Clerk:
                 self.folder.ledger.keep(line, record)
             return record
         earlier = Record.from_json(record.earlier)
-        return (
-            earlier
-            if earlier and holds(earlier) and self.folder.revive(line, earlier, suffixes)
-            else None
-        )
+        if earlier and holds(earlier) and self.folder.revive(line, earlier, suffixes):
+            return earlier
+        return None
 
     def _doubt_of_log(self, line: Line) -> str | None:
         """One bare name in the log would give two plates the same date."""

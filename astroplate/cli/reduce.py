@@ -10,6 +10,7 @@ from astroplate.cli.batch import reduce_batch
 from astroplate.cli.options import FILE, FOLDER, Run, plate_options, shared_options, shortcuts
 from astroplate.errors import InputError
 from astroplate.plots import PLOT_SUFFIXES
+from astroplate.settings.sources import NO_PLATE
 
 _EXAMPLE = """\b
 Examples:
@@ -61,16 +62,16 @@ def reduce(
     run = Run.of(shared)
     if out_dir is None:
         if not plates and not run.log:
-            raise InputError("No plate is named. Name some, or give a --log that lists them.")
-        if len(plates) != 1 or also or scheduler or os.path.isdir(plates[0]):  # noqa: PTH112
-            what = (
-                "--also"
-                if also
-                else "--scheduler"
-                if scheduler
-                else "A folder, a log or a list of plates"
-            )
-            raise InputError(f"{what} makes a batch. Give --out-dir for its results.")
+            raise InputError(NO_PLATE)
+        is_many = len(plates) != 1 or os.path.isdir(plates[0])  # noqa: PTH112
+        batchlike = {
+            "--also": also,
+            "--scheduler": scheduler,
+            "A folder, a log or a list of plates": is_many,
+        }
+        for what, is_given in batchlike.items():
+            if is_given:
+                raise InputError(f"{what} makes a batch. Give --out-dir for its results.")
         _reduce_one(run, plates[0], solution, wcs, plot, dependences)
         return 0
 

@@ -20,6 +20,7 @@ from astroplate.arrays import (
     quantiles,
     rms,
     rows_of,
+    times,
 )
 from astroplate.errors import UntrustedError, count
 from astroplate.plate.measures import Points
@@ -134,7 +135,7 @@ class Affine:
     kept: Bools
 
     def __call__(self, xy: Floats) -> Floats:
-        return (self.slope @ (xy - self.origin).T).T + self.offset
+        return times(xy - self.origin, self.slope.T) + self.offset
 
     def invert(self, standard: Floats) -> Floats:
         return self.origin + (standard - self.offset) @ inverse(self.slope).T

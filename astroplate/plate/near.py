@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, diagonal, length, normalised, propagate
+from astroplate.arrays import Bools, Floats, diagonal, length, normalised, outer, propagate
 from astroplate.errors import InputError
 from astroplate.notation.times import Moment
 from astroplate.plate.notes import Notes
@@ -100,9 +100,7 @@ class NearObjects:
         )
         across = east_north(seen).swapaxes(1, 2) * self.distance_km[rows, None, None]
         along = seen * self.distance_error_km[rows, None]
-        in_space = (
-            propagate(across, positions.covariance[rows]) + along[:, :, None] * along[:, None]
-        )
+        in_space = propagate(across, positions.covariance[rows]) + outer(along)
         sigma = np.sqrt(diagonal(propagate(east_north(direction), in_space))) / radius_km[:, None]
 
         found = np.full((len(rows), 5), np.nan)

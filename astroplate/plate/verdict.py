@@ -13,6 +13,7 @@ from astroplate.arrays import (
     propagate,
     rms,
     rows_of,
+    times,
 )
 from astroplate.errors import UntrustedError
 from astroplate.plate.camera.calibrated import Camera
@@ -108,7 +109,7 @@ def check_residuals(fitted: PlateFit, notes: Notes) -> None:
         )
         return
     # Misses are taken on the plate: a fit that collapses the sky to a point has small ones there.
-    miss = length((inverse(layout.slope) @ fit.loo_residuals.T).T)[predictable(fit)]
+    miss = length(times(fit.loo_residuals, inverse(layout.slope).T))[predictable(fit)]
     xy = rows_of(layout.points.xy, fit.kept)
     share = float(median(miss)) / rms(xy - xy.mean(axis=0)) if len(miss) else 0.0
     if not share < _MOST_MISS:

@@ -96,14 +96,14 @@ def year_of(near: Floats) -> float:
 
 def _listed_source(name: str, settings: Catalog, near: Floats) -> Source:
     """Names match whatever their case, spaces and underscores, in any column of text."""
-    from astroplate.plate.catalogue import read_undated
+    from astroplate.plate.catalogue import read_catalogue
     from astroplate.sky.stars import carry
 
     def plain(text: str) -> str:
         return catalogue.bare(text).lower().replace(" ", "").replace("_", "")
 
     assert settings.file is not None
-    catalogue = read_undated(settings.file, settings).at(frames.B1950_YEAR)
+    catalogue = read_catalogue(settings.file, settings, frames.B1950_YEAR)
     table, stars = catalogue.table, catalogue.stars
     others = (
         [] if plain(name).isdecimal() else [table.text(c)[catalogue.rows] for c in table.columns]

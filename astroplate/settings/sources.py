@@ -16,6 +16,8 @@ from astroplate.notation.times import parse_time
 from astroplate.notation.yaml_text import Entry, read_entries
 from astroplate.settings.schema import BUILT_IN, Settings
 
+NO_PLATE = "No plate is named. Name some, or give a --log that lists them."
+
 _DEFAULTS = Settings()
 _SECTIONS = [f.name for f in dataclasses.fields(Settings) if not f.metadata]
 _PREFIXES = tuple(section + "." for section in _SECTIONS)
@@ -87,7 +89,7 @@ class Request:
         """Those named, or else those in the log."""
         plates = list(named or (self.log.plates if self.log else []))
         if not plates:
-            raise InputError("No plate is named. Name some, or give a --log that lists them.")
+            raise InputError(NO_PLATE)
         paths = [os.path.realpath(p) for p in plates if isinstance(p, str | os.PathLike)]
         if twice := [path for path, n in Counter(paths).items() if n > 1]:
             raise InputError(f"{twice[0]} is named twice. Name each plate once.")

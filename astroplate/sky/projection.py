@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Floats, length
+from astroplate.arrays import Floats, length, times
 from astroplate.sky.sphere import east_north
 
 _ON_AXIS = 1e-12
@@ -57,7 +57,7 @@ class TangentPlane:
 
     def project(self, direction: Floats) -> Floats:
         """(..., 3) directions to (..., 2) ξ, η. Beyond the horizon the result is NaN."""
-        across = _times(direction, self.axes.T)
+        across = times(direction, self.axes.T)
         sine = np.maximum(length(across), _ON_AXIS)
         angle = np.arctan2(sine, direction @ self.centre)
         visible = angle <= self.projection.horizon_rad
@@ -67,7 +67,7 @@ class TangentPlane:
     def deproject(self, standard: Floats) -> Floats:
         radius = np.maximum(length(standard), _ON_AXIS)[..., None]
         angle = self.projection.angle(radius)
-        direction = _times(np.sin(angle) / radius * standard, self.axes)
+        direction = times(np.sin(angle) / radius * standard, self.axes)
         direction += np.multiply(np.cos(angle), self.centre, order="F")
         return direction
 
@@ -81,8 +81,3 @@ class TangentPlane:
         bent = (along - across) * (self.axes.T @ outward) - sine / stretch * self.centre[:, None]
         tangents: Floats = self.axes[:, :, None] * across + outward[:, None] * bent
         return tangents.T
-
-
-def _times(vectors: Floats, matrix: Floats) -> Floats:
-    """vectors @ matrix, column by column."""
-    return (matrix.T @ vectors.T).T if vectors.ndim == 2 else vectors @ matrix

@@ -115,6 +115,7 @@ def test_a_changed_catalogue_passport_or_log_row_is_seen(cli):
     Path("passport.yaml").write_text("frame: fk5")
     assert tally(cli(*command)) == (2, 0, 0)
     assert tally(cli(command[0], *command[2:])) == (0, 2, 0)  # The log alone lists the same.
+    assert rows_of("out/summary.csv")[0]["plate"] == "plates/p0.csv"
 
 
 def test_a_plate_that_now_fails_keeps_no_current_result(cli):

@@ -35,7 +35,9 @@ class Listing:
         """Each with its place in the run. A folder's plates share one, and come in no order."""
         self.n_passed_over, self.passed_over = 0, None
         if not self.named and self.log:
-            yield from enumerate(self.log.plates)
+            here = Path.cwd()  # The log was opened by its absolute path.
+            for place, path in enumerate(self.log.plates):
+                yield place, path.relative_to(here) if path.is_relative_to(here) else path
         for place, path in enumerate(self.named):
             if str(path) == "-":
                 raise InputError("A batch cannot read standard input. Save the plate in a file.")

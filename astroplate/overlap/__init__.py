@@ -1,0 +1,7 @@
+"""One solution for many overlapping plates: the method of Eichhorn (1960).
+
+Start at `pipeline`, which lists the steps. Every plate first gets a rough place on the sky, from
+the catalogue or from its neighbours (`placement`). Images are linked into stars as for proper
+motions. All the plates' constants and all the stars are then fitted at once (`adjustment`).
+`solution` holds the result, and `reports` makes the tables and the summary.
+"""

@@ -1,0 +1,1 @@
+"""The joint fit of all the plates and all the stars."""

@@ -1,0 +1,1 @@
+"""The steps that take many overlapping plates to one solution."""

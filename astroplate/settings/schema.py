@@ -56,6 +56,7 @@ class PlateSettings:
     pointings: bool = setting(False, choice({"average": True} | values.SWITCH))
     targets: str | None = setting(None, choice(("satellite",)))
     exposures: int | None = setting(None, values.unless_auto(values.whole(1, 100)))
+    camera_name: str | None = setting(None, str)  # Plates with one name share their distortion.
 
 
 @dataclass(frozen=True)
@@ -213,6 +214,7 @@ class MotionsSettings:
     catalog_position: bool = setting(False, values.switch)
     ordinary: float = setting(100.0, number(0, 1e5, "mas/yr"))
     fastest: float = setting(2500.0, number(0, 1e5, "mas/yr"))
+    joint: bool = setting(False, values.switch)
 
 
 @dataclass(frozen=True)

@@ -42,8 +42,11 @@ _HEADER_NAMES = {
     "projection": "projection",
     "model": "model",
 }
-# The sections of the commands that do not reduce a plate.
-_OTHER_TASKS = ("forecast.", "doubles.", "amp.", "ratan.", "feature.", "radar.", "budget.")
+# These sections and settings have no part in the reduction of a single plate.
+_OTHER_TASKS = (
+    *("forecast.", "doubles.", "amp.", "ratan.", "feature.", "radar.", "budget."),
+    *("plate.camera_name", "motions.joint"),
+)
 _WITHOUT_EFFECT = ("cache", "gaia.timeout", "gaia.retries")  # They cannot change a result.
 _SITE = ("site.longitude", "site.latitude")
 # A run can do without these, so a header's bad value for one of them is only a warning.
@@ -316,8 +319,8 @@ def entries_of(mapping: Mapping[str, Any], origin: str, prefix: str = "") -> lis
 def as_text(settings: Settings, only: str | tuple[str, ...] = "") -> dict[str, str]:
     """Return the settings as text under dotted keys, in a form that reads back to the same values.
 
-    `only` selects keys by their prefixes. Without it, the sections of the commands that do not
-    reduce a plate are left out, and so are the settings for measuring an image that are at their
+    `only` selects keys by their prefixes. Without it, the settings that have no part in reducing a
+    single plate are left out, and so are the settings for measuring an image that are at their
     defaults. Settings that cannot change a result are always left out.
     """
     texts = {}

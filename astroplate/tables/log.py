@@ -20,7 +20,10 @@ from astroplate.tables.passport import Passport
 from astroplate.tables.reading import read_table
 from astroplate.tables.table import Table
 
-_USUAL_COLUMNS = (*(name for names in LOG_SPELLINGS.values() for name in names), "date-obs")
+_USUAL_COLUMNS = (
+    *(name for names in LOG_SPELLINGS.values() for name in names),
+    *("date-obs", "camera.file"),
+)
 
 
 class Log:

@@ -38,6 +38,7 @@ LOG_SPELLINGS = {
         "pressure": "air_pressure",
         "humidity": "relative_humidity",
         "wavelength": "",
+        "camera_name": "camera",
     }.items()
 }
 _TIMES = ("time", "date", "date_obs", "ut", "utc", "time_obs")

@@ -6,7 +6,7 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from tests.support import binaries, satellites, scans
+from tests.support import binaries, overlap, satellites, scans
 from tests.support import simulation as sim
 from tests.support.cameras import ZEISS
 from tests.support.paths import SAMPLES
@@ -138,6 +138,14 @@ def echoes():
     table.write(SAMPLES / "radio/simulated_echoes_1961.csv", comment="# ", overwrite=True)
 
 
+def overlapping_plates():
+    """Six fields of one camera on two nights, with ten catalogue stars on a plate."""
+    nights = {"years": (1990.0535, 1990.1329), "mixed_dates": True}
+    counts = {"stars_per_plate": 150, "listed_per_plate": 10}
+    survey = overlap.simulate(1960, grid=(3, 2), cameras=1, **nights, **counts)
+    survey.write(SAMPLES / "overlap", header=())
+
+
 if __name__ == "__main__":
     pleiades()
     triplet()
@@ -146,3 +154,4 @@ if __name__ == "__main__":
     duma()
     refractor()
     echoes()
+    overlapping_plates()

@@ -152,7 +152,7 @@ class Survey:
         known = {
             "centre": "{:.5f} {:+.5f}".format(*angles(plate.aim)),
             "scale": f"{self.recipe.width_deg * 1800 / HALF_WIDTH_PIXELS:.4g}",
-            "time": "" if np.isnan(plate.year) else f"J{plate.year:.6f}",
+            "time": "" if np.isnan(plate.year) else _iso_date(plate.year),
             "camera": plate.camera,
         }
         return {key: known[key] for key in keys if known[key]}
@@ -227,6 +227,10 @@ def earth_au(year):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # ERFA warns of every date before 1960.
         return get_body_barycentric("earth", Time(year, format="jyear", scale="tdb")).xyz.value
+
+
+def _iso_date(year):
+    return Time(year, format="jyear", scale="tt").isot[:16]
 
 
 def _n_plates(recipe):

@@ -42,10 +42,11 @@ class Links:
         stacked[self.rows < 0] = np.nan
         return stacked
 
-    def first(self, per_plate: list[Array]) -> Array:
-        """Return each object's first text that is not blank, in the order of the plates."""
+    def first(self, per_plate: list[Array], order: list[int] | None = None) -> Array:
+        """Return each object's first text that is not blank, with the plates taken in `order`."""
         found = np.zeros(len(self.rows), dtype=per_plate[0].dtype)
-        for values, rows in zip(per_plate, self.rows.T, strict=True):
+        for k in order or range(len(per_plate)):
+            values, rows = per_plate[k], self.rows[:, k]
             wanted = (rows >= 0) & (found == "")
             found[wanted] = values[rows[wanted]]
         return found

@@ -2,9 +2,9 @@
 
 Read `problem.py` first, which states a problem, and then `linear.py`, which solves it. The other
 modules build on those two: `robust.py` rejects outliers, `nonlinear.py` iterates, `blocks.py`,
-`batch.py` and `curves.py` solve many small problems together,
-`variance.py` estimates unknown errors, and
-`evidence.py` selects terms. `statistics.py` has the distributions, and `long_tails.py` fits one to
+`batch.py` and `curves.py` solve many small problems together, `variance.py` estimates unknown
+errors, and `evidence.py` selects terms. `bundle.py` solves many views of the same points, through
+`reduced.py` and `sparse.py`. `statistics.py` has the distributions, and `long_tails.py` fits one to
 the residuals.
 """
 

@@ -33,17 +33,21 @@ def fit_batch(
     present: Bools,
     prior_sigma: Floats,
     rejection: Rejection | None = None,
+    prior_weight: Floats | None = None,
 ) -> BatchFit:
     """Solve n weighted linear problems, and optionally reject outliers in each.
 
     `design` is (n, m, k, p), with values of order 1, and `present` marks the rows that exist. The
     covariances are taken as known. The priors, (n, p) and centred on zero, must keep every problem
-    non-singular. A problem's worst row is dropped repeatedly, as long as it fails the outlier test
-    and the remaining rows would still have some degrees of freedom.
+    non-singular; `prior_weight`, (n, p, p), is the inverse covariance of a further prior. A
+    problem's worst row is dropped repeatedly, as long as it fails the outlier test and the
+    remaining rows would still have some degrees of freedom.
     """
+    prior = np.eye(design.shape[3]) / prior_sigma[:, None] ** 2
+    prior = prior if prior_weight is None else prior + prior_weight
     weight = inverse(np.where(present[..., None, None], covariance, np.eye(design.shape[2])))
     observed = np.where(present[..., None], observed, 0.0)
-    fit = _solve(design, observed, weight, present.copy(), prior_sigma)
+    fit = _solve(design, observed, weight, present.copy(), prior)
     if rejection is None:
         return fit
     k = design.shape[2]
@@ -62,20 +66,20 @@ def fit_batch(
         if not len(active):
             break
         kept[np.arange(len(active)), np.argmax(loo_chi2[has_outlier], axis=1)] = False
-        again = _solve(design[active], observed[active], weight[active], kept, prior_sigma[active])
+        again = _solve(design[active], observed[active], weight[active], kept, prior[active])
         for name, values in vars(again).items():
             getattr(fit, name)[active] = values
     return fit
 
 
 def _solve(
-    design: Floats, observed: Floats, weight: Floats, kept: Bools, prior_sigma: Floats
+    design: Floats, observed: Floats, weight: Floats, kept: Bools, prior: Floats
 ) -> BatchFit:
     """Solve each problem's normal equations, using only its kept rows."""
     n, m, k, p = design.shape
     weighted = transposed(design) @ (weight * kept[..., None, None])
     normal = weighted.transpose(0, 2, 1, 3).reshape(n, p, m * k) @ design.reshape(n, m * k, p)
-    covariance = np.linalg.inv(normal + np.eye(p) / prior_sigma[:, None] ** 2)
+    covariance = np.ascontiguousarray(inverse(normal + prior))
     gains = covariance[:, None] @ weighted
     parameters = apply(gains, observed).sum(axis=1)
     residuals = observed - apply(design, parameters[:, None])

@@ -139,7 +139,7 @@ class Fit:
         information = np.linalg.norm(np.linalg.inv(self.covariance_root), axis=0)
         directions = np.linalg.svd(self.covariance_root * information[:, None])
         weakest = 0.1 * directions.S[0] < directions.S
-        return _involved(directions.U[:, weakest].T, self.problem.names)
+        return involved_names(directions.U[:, weakest].T, self.problem.names)
 
 
 def fit_linear(problem: Problem, kept: Bools | None = None) -> Fit:
@@ -187,12 +187,12 @@ def _fit_by_qr(problem: Problem, kept: Bools, scale: Floats) -> Fit:
     left, singular_values, right = np.linalg.svd(triangle[:p, :p])
     null = singular_values <= SINGULAR * singular_values[0]
     if null.any():
-        raise SingularError(_involved(right[null], problem.names))
+        raise SingularError(involved_names(right[null], problem.names))
     root = right.T / singular_values / scale[:, None]
     return Fit(problem, kept, root @ (triangle[:p, p] @ left), root)
 
 
-def _involved(directions: Floats, names: Sequence[str]) -> list[str]:
+def involved_names(directions: Floats, names: Sequence[str]) -> list[str]:
     """Return the names of the parameters that have a large part in these directions."""
     share = np.linalg.norm(directions, axis=0)
     return [names[i] for i in np.flatnonzero(share >= _SHARE_WORTH_NAMING * share.max()).tolist()]

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
-from astroplate.arrays import Floats
+from astroplate.arrays import Floats, Ints
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.input.observing_conditions import ObservingConditions
 from astroplate.plate.matching.pairing import Pairing
 from astroplate.plate.models.linear_solution import StarLayout
+
+# The index of a plate and some of its rows, and those of another plate that show the same stars.
+Tie = tuple[int, Ints, int, Ints]
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,10 @@ _BLIND_REMEDY = (
 )
 
 
+class NoHintError(InputError):
+    """Nothing says where to search for a plate, and the whole sky may not be searched."""
+
+
 def match_by_pattern(
     exposure: Exposure,
     source: Source,
@@ -46,12 +50,14 @@ def match_by_pattern(
     notes: Notes,
     *,
     may_search_sky: bool = True,
+    effort: float = 1.0,
 ) -> tuple[Catalogue, Match]:
     """Match a plate's images by their pattern, and return the catalogue used and the pairs.
 
     The plate is sought near its centre, then anywhere in a catalogue of one field, and then over
-    the whole sky, as far as match.blind allows. Raises `InputError` if there is nowhere to search,
-    and `UntrustedError` if no match is found.
+    the whole sky, as far as match.blind allows. A search near a hint takes the fraction `effort`
+    of the usual trials. Raises `NoHintError` if there is nowhere to search, and `UntrustedError` if
+    no match is found.
     """
     columns, measures, settings = exposure.columns, exposure.measures, exposure.settings.plate
     points, known = measures.points, source if isinstance(source, Catalogue) else source.sample
@@ -59,7 +65,7 @@ def match_by_pattern(
     hints = gather_hints(settings, columns.table.keywords, fits_xy, conditions, known.stars)
     blind = exposure.settings.match.blind if may_search_sky else False  # None means auto.
     if not hints and blind is False:
-        raise InputError(
+        raise NoHintError(
             f"{measures.source}: no row has ra and dec, and its ids (such as '{measures.id[0]}') "
             f"are not those of {known.table.source}. To match by pattern, give a rough "
             '--centre "RA DEC".'
@@ -77,7 +83,7 @@ def match_by_pattern(
         )
     points = points[offered]
     images = SoughtImages(
-        camera.conformal(points) if camera else points.xy, points.magnitude, conditions
+        camera.conformal(points) if camera else points.xy, points.magnitude, conditions, effort
     )
 
     try:

@@ -35,6 +35,7 @@ class SoughtImages:
     xy: Floats
     magnitude: Floats
     conditions: ObservingConditions
+    effort: float = 1.0  # the fraction of the usual number of trials that any search may take
 
     @property
     def year(self) -> float | None:
@@ -46,6 +47,7 @@ class SoughtImages:
     ) -> LocatedPlate:
         """Locate the plate among the stars of a catalogue, or raise `NoMatchError`."""
         places, magnitude = self.conditions.places(catalogue.stars), catalogue.stars.magnitude
+        effort = min(effort, self.effort)
         return find_plate(self.xy, self.magnitude, places, magnitude, hints, effort)
 
 

@@ -73,8 +73,13 @@ def pair_with_catalogue(
     camera: Camera | None,
     output_frame: str,
     notes: Notes,
+    effort: float = 1.0,
 ) -> Pairing:
-    """Pair an exposure's rows with stars: by the rows' own positions, or else from a catalogue."""
+    """Pair an exposure's rows with stars: by the rows' own positions, or else from a catalogue.
+
+    With an `effort` below 1, a match by pattern gives up after that fraction of the usual trials,
+    and the whole sky is not searched.
+    """
     settings, columns = exposure.settings, exposure.columns
     is_named = loader.is_named(settings.catalog)
     is_rough = has_rough_positions(columns)
@@ -115,7 +120,9 @@ def pair_with_catalogue(
             f"{known.table.source} has no epoch and no proper motions, so its positions are "
             "assumed to be for the plate's date. If they are not, set catalog.epoch."
         )
-    return _by_id_or_pattern(exposure, source, conditions, camera, notes)
+    return _by_id_or_pattern(
+        exposure, source, conditions, camera, notes, may_search_sky=effort >= 1, effort=effort
+    )
 
 
 def _overrides_catalogue(exposure: Exposure) -> bool:
@@ -143,6 +150,7 @@ def _by_id_or_pattern(
     notes: Notes,
     *,
     may_search_sky: bool = True,
+    effort: float = 1.0,
 ) -> Pairing:
     """Pair by id if the setting match.by allows it and the ids match, and otherwise by pattern."""
     measures, match_by = exposure.measures, exposure.settings.match.by
@@ -163,7 +171,7 @@ def _by_id_or_pattern(
     from astroplate.plate.matching.by_pattern import match_by_pattern
 
     catalogue, match = match_by_pattern(
-        exposure, source, conditions, camera, notes, may_search_sky=may_search_sky
+        exposure, source, conditions, camera, notes, may_search_sky=may_search_sky, effort=effort
     )
     free = ~measures.is_target[match.rows]
     rows, found = match.rows[free], match.stars[free]

@@ -1,0 +1,119 @@
+"""The stars that two plates have in common, grown from their matching quads and then tested."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from astroplate.arrays import Bools, Complexes, Ints
+from astroplate.errors import UntrustedError
+from astroplate.overlap.placement.quads import LEAST_QUADS, ImageList
+from astroplate.plate.matching.association import Paired, StarField
+from astroplate.plate.matching.false_alarm import log10_chance
+from astroplate.plate.matching.neighbours import local_density, tree_of
+from astroplate.plate.matching.refine import RoughMap, grow
+from astroplate.plate.matching.search import MOST_LOG10_CHANCE
+
+_MOST_QUADS, _MOST_GUESSES = 150, 3
+_AGREEMENT = 0.05  # in the logarithm of the scale, in radians of the turn, and in field radii
+_MOST_IMAGES = 400  # of the sparser plate, in the overlap
+_DEEPER = 3  # The other plate may give this many times as many.
+_LEAST_PAIRS = 8
+# Hot pixels and dust on a scanner make a true pattern too, but it holds few of the images, and
+# they have the same x and y on both plates.
+_LEAST_SHARE, _LEAST_SHARE_IN_PLACE, _IN_PLACE_RADII = 0.2, 0.6, 2e-3
+
+
+def common_stars(a: ImageList, b: ImageList, hits: Ints, n_plates: int) -> tuple[Ints, Ints] | None:
+    """Return the rows of two plates that show the same stars, or None if no match is certain.
+
+    `hits` are their `matching_quads`. A match must have a false-alarm probability under 10⁻⁶ in a
+    search of `n_plates` plates. At most a few hundred pairs are returned, the brightest.
+    """
+    for guess in agreeing_quads(a, b, hits):
+        with suppress(UntrustedError):
+            if paired := _grown(a.z, b.z, guess, n_plates):
+                return a.rows[paired.rows], b.rows[paired.stars]
+    return None
+
+
+def agreeing_quads(a: ImageList, b: ImageList, hits: Ints) -> list[Ints]:
+    """Return the few largest sets of quads that each imply one similarity between the plates."""
+    hits = hits[:: len(hits) // _MOST_QUADS + 1]
+    z, w = a.z[hits[:, 0]], b.z[hits[:, 1]]
+    is_flipped = _is_flipped(z, w)
+    z = np.where(is_flipped[:, None], z.conj(), z)
+    factor = (w[:, 3] - w[:, 0]) / (z[:, 3] - z[:, 0])
+    step = (z[:, 0] - z[:, :1]) * factor[:, None]
+    size = np.abs(w[:, 3] - w[:, 0])[:, None]
+    agrees = np.abs(w[:, :1] + step - w[:, 0]) < _AGREEMENT * (np.abs(step) + size)
+    agrees &= np.abs(factor / factor[:, None] - 1) < _AGREEMENT
+    agrees &= is_flipped == is_flipped[:, None]
+    guesses: list[Ints] = []
+    while len(guesses) < _MOST_GUESSES:
+        members = agrees[np.argmax(agrees.sum(axis=1))].copy()
+        if members.sum() < LEAST_QUADS:
+            break
+        # Two quads of the same four or five images are one coincidence.
+        if len(np.unique(hits[members, 0])) > 5:
+            guesses.append(hits[members])
+        agrees[members] = agrees[:, members] = False
+    return guesses
+
+
+def _is_flipped(z: Complexes, w: Complexes) -> Bools:
+    """Return whether each quad `w` is the mirror image of its quad `z`."""
+    ours, theirs = (((c[:, 2] - c[:, 0]) / (c[:, 3] - c[:, 0])).imag for c in (z, w))
+    return np.asarray((ours < 0) != (theirs < 0))
+
+
+def _grown(a: Complexes, b: Complexes, quads: Ints, n_plates: int) -> Paired | None:
+    """Extend the pairs of some quads over the whole overlap, and return them if they are real."""
+    seeds = np.unique(quads.transpose(0, 2, 1).reshape(-1, 2), axis=0)
+    is_in_place = np.median(np.abs(a[seeds[:, 0]] - b[seeds[:, 1]])) < _IN_PLACE_RADII * _radius(a)
+    flipped = bool(_is_flipped(a[quads[:1, 0]], b[quads[:1, 1]])[0])
+
+    # Both lists are brought to the axes of the first, by the similarity of the seeds.
+    turned = b.conj() if flipped else b
+    ours, theirs = a[seeds[:, 0]], turned[seeds[:, 1]]
+    factor = np.vdot(theirs - theirs.mean(), ours) / np.sum(np.abs(theirs - theirs.mean()) ** 2)
+    b_on_a = ours.mean() + factor * (turned - theirs.mean())
+    a_on_b = theirs.mean() + (a - ours.mean()) / factor
+    images, stars = np.flatnonzero(_within(a_on_b, turned)), np.flatnonzero(_within(b_on_a, a))
+    n_fewer = min(len(images), len(stars), _MOST_IMAGES)
+    images = np.union1d(
+        images[: n_fewer if len(images) <= len(stars) else _DEEPER * n_fewer], seeds[:, 0]
+    )
+    stars = np.union1d(stars[: _DEEPER * n_fewer], seeds[:, 1])
+
+    middle, radius = _middle(a[images]), _radius(a[images])
+    z, w = (a[images] - middle) / radius, (b_on_a[stars] - middle) / radius
+    area = max(float(np.ptp(z.real) * np.ptp(z.imag)), 1e-3)
+    start = Paired(np.searchsorted(images, seeds[:, 0]), np.searchsorted(stars, seeds[:, 1]))
+    field = StarField(w, np.zeros(len(w)), area)
+    paired = grow(RoughMap.similar(1, False), z, np.arange(len(z)), field, start, 0.0)[1]
+
+    least_share = _LEAST_SHARE_IN_PLACE if is_in_place else _LEAST_SHARE
+    if len(paired.rows) < max(_LEAST_PAIRS, least_share * n_fewer):
+        return None
+    density = local_density(tree_of(w), area, paired.stars)
+    chance = log10_chance(z[paired.rows], w[paired.stars], density, len(z), len(b))
+    if chance + np.log10(n_plates * len(a)) > MOST_LOG10_CHANCE:
+        return None
+    return Paired(images[paired.rows], stars[paired.stars])
+
+
+def _within(points: Complexes, field: Complexes) -> Bools:
+    """Mark the points that lie in the rectangle round the points `field`."""
+    offset = points - _middle(field)
+    return np.asarray(
+        (np.abs(offset.real) <= np.ptp(field.real) / 2)
+        & (np.abs(offset.imag) <= np.ptp(field.imag) / 2)
+    )
+
+
+def _middle(z: Complexes) -> complex:
+    return complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2
+
+
+def _radius(z: Complexes) -> float:
+    return float(np.hypot(np.ptp(z.real), np.ptp(z.imag))) / 2

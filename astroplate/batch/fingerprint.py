@@ -80,4 +80,5 @@ class Fingerprinter:
     def _wide_of(self, settings: Settings) -> object:
         """Return the settings of the wide-field plate in a two-step reduction."""
         request = wide_request(self._request, settings.via)
-        return self._settings_text(read_with_settings(settings.via.file, request)[1].settings)
+        _, resolved = read_with_settings(settings.via.file, request)[0]
+        return self._settings_text(resolved.settings)

@@ -11,7 +11,7 @@ from astroplate.batch.fingerprint import Fingerprinter
 from astroplate.batch.record import PlateRecord
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import InputError, UntrustedError, explained
-from astroplate.plate.input.exposures import exposures_of, read_with_settings
+from astroplate.plate.input.exposures import exposures_of_chips, read_with_settings
 from astroplate.plate.reduction.pipeline import reduce_plate
 from astroplate.plate.reduction.result import ReducedPlate
 from astroplate.plate.reports.result_table import plate_table
@@ -111,14 +111,15 @@ def _reduce(
     """
     if plate.exists() and not (plate.is_file() or plate.is_dir()):
         raise InputError(f"{plate} is a pipe or a device. Save the plate in a file.")
-    table, resolved = read_with_settings(plate, resources.request)
+    chips = read_with_settings(plate, resources.request)
+    table, resolved = chips[0]
     # The fingerprint is taken before the files that it covers are read, so that the next run sees
     # a change that is made during this reduction.
     record.recipe = resources.fingerprinter.of(plate, resolved.settings)
     record.sha256, record.header = table.sha256, [(e.key, e.value) for e in table.header]
 
-    reduced = reduce_plate(exposures_of(table, resolved), resources.request, resources.loader)
-    files, file_warnings = _result_files(reduced, suffixes)
+    reduced = reduce_plate(exposures_of_chips(chips), resources.request, resources.loader)
+    files, file_warnings = result_files(reduced, suffixes)
     first = reduced.exposures[0]
     record.model, record.rms_arcsec = first.fitted.map.model.name, rms_arcsec(first)
     record.n_reference = int(first.is_reference.sum())
@@ -127,7 +128,7 @@ def _reduce(
     return files
 
 
-def _result_files(
+def result_files(
     reduced: ReducedPlate, suffixes: tuple[str, ...]
 ) -> tuple[dict[str, bytes], list[str]]:
     """Return the content of each result file by its extension, and any warnings about them."""

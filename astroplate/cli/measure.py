@@ -24,25 +24,35 @@ def measure(image: Path, plot: Path | None, **shared: Any) -> None:
     """Find the stars on an image, and measure their x and y.
 
     IMAGE is a scan or a CCD frame in FITS, TIFF, PNG or JPEG format, positive or negative. The
-    centre of the first stored pixel is at (1, 1).
+    centre of the first stored pixel is at (1, 1). The chips of a FITS mosaic are all measured,
+    and the column `frame` names each row's chip.
 
     The result is a source list for `astroplate reduce`, which also takes the image itself.
     """
     from astroplate.images.list_table import header_table, list_table
-    from astroplate.images.measuring import measure_source
-    from astroplate.images.summary import summary
+    from astroplate.images.measuring import measure_source, measuring_warnings
+    from astroplate.images.summary import mosaic_summary, summary
+    from astroplate.tables.chips import shared_once
 
     run = Run.of(shared)
     request = run.request()
     run.check(request, [image], {"--plot": (plot, PLOT_SUFFIXES)})
 
     settings, files = request.settings(), {}
-    found = measure_source(image, settings)
+    lists = measure_source(image, settings)
+    first = lists[0]
     if plot:
         from astroplate.plots.detections import plot_detections
 
-        files[plot] = plot_detections(found, plot)
-    run.deliver(list_table(found, settings), files)
-    run.tell([str(image), *(f"  {line}" for line in (*summary(found), *found.notes.remarks))])
-    about_header = request.resolve(header_table(found.image, settings).header).warnings
-    run.warn(about(image, warning) for warning in (*found.notes.warnings, *about_header))
+        files[plot] = plot_detections(lists, plot)
+    run.deliver(list_table(lists, settings), files)
+    told = mosaic_summary(lists) if first.image.frame else [*summary(first), *first.notes.remarks]
+    run.tell([str(image), *(f"  {line}" for line in told)])
+    for found in lists if first.image.frame and run.verbose else ():
+        told = [*summary(found), *found.notes.remarks]
+        run.tell([f"{image}, chip {found.image.frame}", *(f"  {line}" for line in told)])
+    headers = [header_table(found.image, settings) for found in lists]
+    about_header = shared_once(
+        [(t.file, t.frame, request.resolve(t.header).warnings) for t in headers]
+    )
+    run.warn(about(image, warning) for warning in (*measuring_warnings(lists), *about_header))

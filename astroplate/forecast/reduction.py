@@ -20,7 +20,7 @@ from astroplate.messages import Notes
 from astroplate.plate.fitting.candidates import candidate_maps
 from astroplate.plate.fitting.model_options import ModelOptions
 from astroplate.plate.fitting.plate_fit import PlateFit, check_enough_stars, fit_fixed
-from astroplate.plate.input.exposures import read_exposures
+from astroplate.plate.input.exposures import check_not_mosaic, read_exposures
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.models.linear_solution import Pairs, lay_out
 from astroplate.plate.models.registry import model_name
@@ -215,6 +215,7 @@ def _even_layout(is_ring: bool) -> tuple[Floats, Floats]:
 def _layout_of(source: TableSource, request: Request) -> tuple[Floats, Floats]:
     """Return a plate's reference stars, scaled into the unit circle, and their equal shares."""
     plate = read_exposures(source, request)[0]
+    check_not_mosaic(plate)
     columns = plate.columns
     rows: Ints = np.flatnonzero(~plate.measures.is_target)
     if "role" in columns and np.any(

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from astroplate.errors import InputError
+
 Pixels = NDArray[np.float32]
+
+
+class BlankImageError(InputError):
+    """All the pixels of an image are blank or equal, as on a dead chip of a mosaic."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,8 @@ class Image:
     sha256: str = ""
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    frame: str = ""  # the name of the chip, if the image is one of several chips of a mosaic
+    frame_number: int = 0  # the chip's place among the file's images, from 1
 
     @classmethod
     def of(cls, pixels: NDArray[Any], source: str = "the image") -> "Image":

@@ -1,6 +1,7 @@
 """The table of a source list: as a result to write, and as a plate's table to reduce."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from astroplate.images.centroids.centres import METHODS
 from astroplate.images.image import Image
 from astroplate.images.source_list import SourceList
 from astroplate.settings import Settings, as_text
+from astroplate.tables.chips import COUNT_KEYWORD, FRAME_COLUMN, chip_prefix, frame_column
 from astroplate.tables.header.entries import with_keyword_settings
-from astroplate.tables.result_table import Column, ResultTable, joined_flags, provenance
+from astroplate.tables.result_table import Column, ResultTable, joined_flags, provenance, stacked
 from astroplate.tables.table import Table
 
 _DECIMALS, _FLUX_DIGITS = 4, 4
@@ -60,25 +62,59 @@ def list_columns(found: SourceList) -> dict[str, Column]:
     return columns
 
 
-def list_table(found: SourceList, settings: Settings) -> ResultTable:
-    """Return a source list as a result, which keeps the time, site and pointing of the image.
+def list_table(lists: Sequence[SourceList], settings: Settings) -> ResultTable:
+    """Return the lists of an image's chips as one result, with their time, site and pointing.
 
-    FITS, ECSV and VOTable hold the image's cards. CSV holds what the cards were taken to mean.
+    FITS, ECSV and VOTable hold the image's cards. CSV holds what the cards were taken to mean. A
+    mosaic gains the column `frame`, and whatever differs among its chips is kept under a prefix.
     """
-    image, header = found.image, header_table(found.image, settings)
-    size = _size_cards(image)
-    cards: dict[str, Any] = {
+    headers = [header_table(found.image, settings) for found in lists]
+    cards = [_cards(found.image) for found in lists]
+    lines = [_lines(found.image, header) for found, header in zip(lists, headers, strict=True)]
+    columns = [list_columns(found) for found in lists]
+    if lists[0].image.frame:
+        for own, header in zip(columns, headers, strict=True):
+            own[FRAME_COLUMN] = frame_column(header.frame, len(own["id"].values))
+        names: dict[str, Any] = {COUNT_KEYWORD: len(lists)}
+        names |= {f"{chip_prefix(header.frame_number)}FRAME": header.frame for header in headers}
+        named_lines = {key: f" = {value!r}" for key, value in names.items()}
+        cards, lines = [names | _joined(cards, headers)], [named_lines | _joined(lines, headers)]
+    meta = cards[0] | provenance(as_text(settings, "measure."), headers)
+    table = stacked([ResultTable(own) for own in columns])
+    return ResultTable(table.columns, meta, tuple(key + rest for key, rest in lines[0].items()))
+
+
+def _cards(image: Image) -> dict[str, Any]:
+    """Return the cards that a list keeps of its image, each with any comment."""
+    return {
         key: (value, comment) if (comment := image.keyword_comments.get(key)) else value
         for key, value in image.keywords.items()
         if value is not None and not _STORAGE.fullmatch(key)
-    }
-    lines = [f"{entry.key}: {entry.value}" for entry in header.header if entry.value is not None]
+    } | _size_cards(image)
+
+
+def _lines(image: Image, header: Table) -> dict[str, str]:
+    """Return the header lines of a CSV list, each as its key and the rest of the line."""
+    lines = {entry.key: f": {entry.value}" for entry in header.header if entry.value is not None}
+    cards = _cards(image)
     if "CRVAL1" in cards:
-        lines += [f"{k} = {image.keywords[k]!r}" for k in cards if _ROUGH_WCS.fullmatch(k)]
+        lines |= {k: f" = {image.keywords[k]!r}" for k in cards if _ROUGH_WCS.fullmatch(k)}
+    if image.frame:
+        lines |= {k: f" = {image.keywords[k]!r}" for k in ("DETSEC", "DATASEC") if k in cards}
     if lines:  # With nothing else to keep, the file stays plain CSV, which every program reads.
-        lines += [f"{key} = {value}" for key, value in size.items()]
-    meta = cards | size | provenance(as_text(settings, "measure."), [header])
-    return ResultTable(list_columns(found), meta, tuple(lines))
+        lines |= {key: f" = {value}" for key, value in _size_cards(image).items()}
+    return lines
+
+
+def _joined(of_chips: list[dict[str, Any]], headers: list[Table]) -> dict[str, Any]:
+    """Return the items that all chips share, and then each chip's other items under its prefix."""
+    shared = {k: v for k, v in of_chips[0].items() if all(own.get(k) == v for own in of_chips)}
+    return shared | {
+        chip_prefix(header.frame_number) + key: value
+        for header, own in zip(headers, of_chips, strict=True)
+        for key, value in own.items()
+        if key not in shared
+    }
 
 
 def header_table(image: Image, settings: Settings) -> Table:
@@ -92,6 +128,8 @@ def header_table(image: Image, settings: Settings) -> Table:
         format=f"{image.format} image",
         is_measured=True,
     )
+    if image.frame:
+        table = table.as_chip(image.frame, image.frame_number)
     return with_keyword_settings(table, settings.plate.date_order)
 
 

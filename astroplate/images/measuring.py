@@ -8,45 +8,76 @@ from typing import Any
 import numpy as np
 
 from astroplate.errors import InputError, UntrustedError
-from astroplate.images.image import Image
+from astroplate.images.image import BlankImageError, Image
 from astroplate.images.list_table import header_table, list_columns
-from astroplate.images.reading.opening import open_array, open_image
+from astroplate.images.reading.opening import open_array, open_chips
 from astroplate.images.source_list import SourceList, measure_image
 from astroplate.images.summary import summary
 from astroplate.messages import about
 from astroplate.settings import Settings
+from astroplate.tables.chips import about_empty_chips, shared_once
 from astroplate.tables.table import Table
 
 
-def opened(source: Any, settings: Settings) -> Image:
-    """Open an image that is given as a path or as a two-dimensional array."""
+def opened(source: Any, settings: Settings) -> list[Image]:
+    """Open an image, or each chip of a mosaic, given as a path or as a two-dimensional array."""
     if isinstance(source, str | os.PathLike):
-        return open_image(Path(source), settings.measure.extension)
+        return open_chips(Path(source), settings.measure.extension)
     if isinstance(source, np.ndarray):
-        return open_array(source)
+        return [open_array(source)]
     raise InputError(f"The image must be a path or a numpy array, not {type(source).__name__}.")
 
 
-def measure_source(source: Any, settings: Settings) -> SourceList:
-    """Open and measure an image. One that shows no object raises `UntrustedError`."""
-    found = measure_image(opened(source, settings), settings.measure)
-    if not len(found.objects):
+def measure_source(source: Any, settings: Settings) -> list[SourceList]:
+    """Open and measure an image, and return its list, or a list for each chip of a mosaic.
+
+    Chips that show no object are named in a warning. A file that shows none raises
+    `UntrustedError`.
+    """
+    images, lists, empty = opened(source, settings), [], []
+    for image in images:
+        try:
+            found = measure_image(image, settings.measure)
+        except BlankImageError:
+            if not image.frame:
+                raise
+            found = None
+        if found and len(found.objects):
+            lists.append(found)
+        else:
+            empty.append(image)
+    if not lists:
         raise UntrustedError(
-            f"{found.image.source}: no object was found. Check that the image shows stars, or "
+            f"{images[0].source}: no object was found. Check that the image shows stars, or "
             "lower measure.threshold."
         )
-    return found
+    for image in empty:
+        lists[0].notes.add_new(image.remarks, image.warnings)
+    if empty:
+        lists[0].notes.warn(about_empty_chips(images[0].source, [image.frame for image in empty]))
+    return lists
 
 
-def measured_table(source: Any, settings: Settings) -> Table:
-    """Measure an image, and return its source list as if it had been read from a file."""
-    found = measure_source(source, settings)
-    columns = list_columns(found)
+def measuring_warnings(lists: list[SourceList]) -> list[str]:
+    """Return the warnings of the lists of one file. Those about a chip name the chip."""
+    return shared_once([(f.image.source, f.image.frame, f.notes.warnings) for f in lists])
+
+
+def measured_tables(source: Any, settings: Settings) -> list[Table]:
+    """Measure an image, and return the list of each chip as if it had been read from a file."""
+    return [_as_table(found, settings) for found in measure_source(source, settings)]
+
+
+def _as_table(found: SourceList, settings: Settings) -> Table:
+    columns, table = list_columns(found), header_table(found.image, settings)
     return replace(
-        header_table(found.image, settings),
+        table,
         columns={name: column.values for name, column in columns.items()},
         units={name: column.unit for name, column in columns.items() if column.unit},
         descriptions={name: column.description for name, column in columns.items()},
         remarks=(*summary(found), *found.notes.remarks),
-        warnings=tuple(about(found.image.source, warning) for warning in found.notes.warnings),
+        warnings=tuple(
+            warning if warning.startswith(f"{table.file}:") else about(table.source, warning)
+            for warning in found.notes.warnings
+        ),
     )

@@ -1,6 +1,6 @@
 """Statements about how a file is understood: its columns, frame, epoch, time and site."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,9 @@ from astroplate.notation.angles import format_dec, format_ra
 from astroplate.plate.input.exposures import Exposure
 from astroplate.settings import as_text
 from astroplate.settings.sources import ResolvedSettings
+from astroplate.tables.chips import has_sky_wcs
 from astroplate.tables.columns import Columns
+from astroplate.tables.table import Table
 
 UNUSED = "unused"
 _ROWS_FOR_EXAMPLE = 200
@@ -94,6 +96,15 @@ def exposure_facts(exposure: Exposure) -> Iterator[Fact]:
         frame = f" {centre.frame.upper()}" if centre.frame else ""
         yield Fact("centre", typed + frame, "", origins.centre or "")
     yield Fact("pixel origin", str(exposure.pixel_origin))
+
+
+def chip_facts(chips: Sequence[Table], sizes: Sequence[str]) -> Iterator[Fact]:
+    """Yield the number of a mosaic's chips, and each chip's size and the source of its place."""
+    yield Fact("chips", str(len(chips)), source=f"the facts above are of chip {chips[0].frame}")
+    for chip, size in zip(chips, sizes, strict=True):
+        place = "placed by DETSEC" if "DETSEC" in chip.keywords else "no place in the header"
+        place = "placed by its WCS" if has_sky_wcs(chip.keywords) else place
+        yield Fact("chip", chip.frame, source=f"{size}, {place}")
 
 
 def setting_facts(resolved: ResolvedSettings) -> Iterator[Fact]:

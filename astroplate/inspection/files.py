@@ -1,7 +1,7 @@
 """Read a file as the other commands would, and collect what was understood."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,9 +11,10 @@ from astroplate.catalogs.catalogue import catalogue_columns, catalogue_from, rea
 from astroplate.catalogs.survey_columns import with_survey
 from astroplate.doubles.input.pairs import measure_columns, read_pairs
 from astroplate.doubles.reports.ephemeris import read_orbits
-from astroplate.errors import InputError, listed, suggest
+from astroplate.errors import InputError, count, listed, suggest
 from astroplate.inspection.facts import (
     Fact,
+    chip_facts,
     column_facts,
     exposure_facts,
     setting_facts,
@@ -23,11 +24,17 @@ from astroplate.messages import Notes, about
 from astroplate.plate.input.exposures import exposures_of
 from astroplate.plate.input.flaws import flaw_headings
 from astroplate.plate.input.near_objects import NearObjects
-from astroplate.plate.input.plate_table import contents_of_source, read_list
+from astroplate.plate.input.plate_table import (
+    contents_of_source,
+    read_list,
+    with_rows,
+    without_pointing,
+)
 from astroplate.settings import Request
 from astroplate.tables import Table, TableSource, passport_for, read_table
 from astroplate.tables.column_aliases import MEASURE_SPELLINGS, ORBIT_SPELLINGS, SPELLINGS
 from astroplate.tables.columns import Columns
+from astroplate.tables.reading import read_chips
 
 
 def _units(**names_by_unit: str) -> dict[str, str]:
@@ -97,7 +104,9 @@ def _facts(source: TableSource, request: Request, kind: str | None, notes: Notes
         yield from _as_image(source, path, request, notes)
         return
     passport = passport_for(settings.catalog if kind == "catalog" else settings.plate)
-    table = read_table(source, passport)
+    may_be_plate = kind in (None, "plate")
+    chips = with_rows(read_chips(source, passport)) if may_be_plate else []
+    table = chips[0] if chips else read_table(source, passport)
 
     def has(spellings: dict[str, tuple[str, ...]], *names: str) -> bool:
         return all(name in Columns(table, passport, spellings) for name in names)
@@ -116,8 +125,10 @@ def _facts(source: TableSource, request: Request, kind: str | None, notes: Notes
     ):
         yield from _as_image(source, path, request, notes)
         return
+    if table.frame and chosen != "plate":  # Only a plate is read chip by chip.
+        table = read_table(source, passport)
     yield Fact("format", table.format)
-    yield Fact("rows", str(len(table)))
+    yield Fact("rows", str(sum(map(len, chips)) if table.frame else len(table)))
     if chosen is None:
         raise InputError(
             f"{table.source} has no x and y, RA and Dec, theta and rho, or orbital elements among "
@@ -125,7 +136,22 @@ def _facts(source: TableSource, request: Request, kind: str | None, notes: Notes
             "which of them are recognised."
         )
     yield Fact("read as", chosen, source="as asked" if kind else "its columns")
-    yield from KINDS[chosen](table, path, request, notes)
+    yield from KINDS[chosen](without_pointing(table), path, request, notes)
+    if table.frame:
+        for chip in chips[1:]:
+            for exposure in exposures_of(chip, request.resolve(chip.header, path)):
+                notes.add_new((), _about_chip(chip, exposure.warnings, notes.warnings))
+        yield from chip_facts(chips, [count(len(chip), "row") for chip in chips])
+
+
+def _about_chip(chip: Table, warnings: Iterable[str], known: list[str]) -> list[str]:
+    """Return those of a chip's warnings that no earlier chip had, with the name of the chip."""
+    texts = (warning.removeprefix(chip.source) for warning in warnings)
+    return [
+        chip.source + text if text[:1] == "," else about(chip.source, text)
+        for text in texts
+        if not any(earlier.endswith(text) for earlier in known)
+    ]
 
 
 def _as_image(
@@ -135,8 +161,9 @@ def _as_image(
     from astroplate.images.list_table import header_table
     from astroplate.images.measuring import opened
 
-    image = opened(source, request.settings())
-    table = header_table(image, request.settings())
+    images = opened(source, request.settings())
+    chips = [without_pointing(header_table(image, request.settings())) for image in images]
+    image, table = images[0], chips[0]
     yield Fact("format", table.format)
     yield Fact("size", f"{image.shape[1]} × {image.shape[0]}", "pixels")
     yield Fact("read as", "plate", source="an image, which is measured first")
@@ -147,6 +174,8 @@ def _as_image(
     notes.warnings += image.warnings
     yield from exposure_facts(exposure)
     yield from setting_facts(resolved)
+    if table.frame:
+        yield from chip_facts(chips, [f"{i.shape[1]} × {i.shape[0]} pixels" for i in images])
 
 
 def _as_plate(table: Table, path: Path | None, request: Request, notes: Notes) -> Iterator[Fact]:
@@ -158,7 +187,10 @@ def _as_plate(table: Table, path: Path | None, request: Request, notes: Notes) -
     yield from column_facts(with_survey(columns, is_plate=True), STAR_UNITS, flaw_headings(columns))
     exposures = exposures_of(table, resolved)
     for exposure in exposures:
-        notes.warnings += [about(table.source, warning) for warning in exposure.warnings]
+        notes.warnings += [
+            warning if warning.startswith(f"{table.file}:") else about(table.source, warning)
+            for warning in exposure.warnings
+        ]
         NearObjects.of(exposure.columns, exposure.measures.is_target, settings.plate.targets, notes)
         yield from exposure_facts(exposure)
     notes.remarks += columns.remarks

@@ -10,6 +10,7 @@ from typing import Any
 from astroplate.errors import InputError
 from astroplate.notation import limits
 from astroplate.notation.text import decode, read_bytes, unpack
+from astroplate.tables.chips import split_by_chip
 from astroplate.tables.date_columns import date_order_of, with_plain_dates
 from astroplate.tables.formats import astrom, cds, daophot, double_stars, ipac
 from astroplate.tables.formats.apertures import with_one_aperture
@@ -39,36 +40,55 @@ def read_table(source: TableSource, passport: Passport | None = None) -> Table:
     The passport describes columns that the file does not, and holds the options for reading. A
     table with no rows is refused.
     """
+    return _read(source, passport or Passport(), as_chips=False)[0]
+
+
+def read_chips(source: TableSource, passport: Passport) -> list[Table]:
+    """Read a plate's list as `read_table` does, but return a table for each chip of a mosaic.
+
+    Any other list gives one table. A chip may have no rows, provided that another chip has some.
+    """
+    return _read(source, passport, as_chips=True)
+
+
+def _read(source: TableSource, passport: Passport, *, as_chips: bool) -> list[Table]:
     if isinstance(source, Table):  # It was read already, and standard input cannot be read twice.
-        return source
-    passport = passport or Passport()
+        return [source]
     if isinstance(source, str | os.PathLike):
-        table = _read_file(Path(source), passport)
+        tables = _read_file(Path(source), passport, as_chips)
     else:
         from astroplate.tables.formats.astropy_in import from_astropy
 
-        table = from_astropy(source, "the table")
-    limits.check_columns(len(table.columns), table.source)
-    if not len(table):
+        tables = [from_astropy(source, "the table")]
+    limits.check_columns(len(tables[0].columns), tables[0].file)
+    if as_chips and len(tables) == 1:
+        tables = split_by_chip(tables[0], passport)
+    if not any(map(len, tables)):
         raise InputError(
-            f"{table.source} has no rows. Check that it is the right file and is complete."
+            f"{tables[0].file} has no rows. Check that it is the right file and is complete."
         )
+    return [_interpreted(table, passport) if len(table) else table for table in tables]
+
+
+def _interpreted(table: Table, passport: Passport) -> Table:
+    """Return a table with the settings that its keywords give, one aperture and plain dates."""
     table = with_keyword_settings(table, date_order_of(table, passport.date_order))
     return with_plain_dates(with_one_aperture(table, passport), passport.date_order)
 
 
-def _read_file(path: Path, passport: Passport) -> Table:
+def _read_file(path: Path, passport: Passport, as_chips: bool) -> list[Table]:
     source, stored = str(path), read_bytes(path)
-    data = unpack(stored, source)
+    data, sha256 = unpack(stored, source), hashlib.sha256(stored).hexdigest()
     if data.startswith(b"SIMPLE  ="):
-        from astroplate.tables.formats.astropy_in import read_fits
+        from astroplate.tables.formats.fits_tables import read_fits
 
-        table = read_fits(data, source, passport)
-        table = replace(table, format="FITS_LDAC" if b"'LDAC_OBJECTS'" in data else "FITS table")
-    elif b"<VOTABLE" in data[:4096] or data[:4096].lstrip().startswith(b"<?xml"):
+        kind = "FITS_LDAC" if b"'LDAC_OBJECTS'" in data else "FITS table"
+        tables = read_fits(data, source, passport, as_chips=as_chips)
+        return [replace(table, format=kind, sha256=sha256) for table in tables]
+    if b"<VOTABLE" in data[:4096] or data[:4096].lstrip().startswith(b"<?xml"):
         from astroplate.tables.formats.astropy_in import read_votable
 
-        table = replace(read_votable(data, source, passport), format="VOTable")
+        table = replace(read_votable(data, source, passport, as_chips), format="VOTable")
     elif data.startswith(_ZIP):
         from astroplate.tables.formats.spreadsheet import sheet_as_text
 
@@ -79,7 +99,7 @@ def _read_file(path: Path, passport: Passport) -> Table:
     else:
         setting = passport.section and f"{passport.section}.encoding"
         table = _read_text(decode(data, source, passport.encoding, setting), path, passport)
-    return replace(table, sha256=hashlib.sha256(stored).hexdigest())
+    return [replace(table, sha256=sha256)]
 
 
 def _read_text(text: str, path: Path, passport: Passport) -> Table:

@@ -43,7 +43,7 @@ def provenance(settings: dict[str, str], inputs: Iterable[Table] = ()) -> dict[s
         "CREATOR": f"astroplate {__version__}",
         "FORMAT": TABLE_FORMAT,
         "SETTINGS": settings,
-        "SHA256": {table.source: table.sha256 for table in inputs if table.sha256},
+        "SHA256": {table.file: table.sha256 for table in inputs if table.sha256},
     }
 
 

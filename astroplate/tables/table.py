@@ -103,6 +103,8 @@ class Table:
     remarks: tuple[str, ...] = ()  # on how the file was read, for a summary
     warnings: tuple[str, ...] = ()  # about the file; each is a sentence that names the file
     is_measured: bool = False  # True if the file is an image, and astroplate made the rows.
+    frame: str = ""  # the name of the chip, if the table is one of several chips of a mosaic
+    frame_number: int = 0  # the chip's place among the file's tables or images, from 1
 
     @classmethod
     def of_rows(
@@ -125,6 +127,16 @@ class Table:
             lines=None if self.lines is None else self.lines[rows],
             row_numbers=numbers[rows],
         )
+
+    def as_chip(self, frame: str, number: int) -> "Table":
+        """Return this table as one chip of its file, with a source that names the chip."""
+        source = f"{self.source}, chip {frame}"
+        return replace(self, source=source, frame=frame, frame_number=number)
+
+    @property
+    def file(self) -> str:
+        """The name of the file, which is `source` without the name of any chip."""
+        return self.source.removesuffix(f", chip {self.frame}") if self.frame else self.source
 
     def where(self, row: int) -> str:
         """Return the file and the line or row number of a row, for use in a message."""

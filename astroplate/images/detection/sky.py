@@ -13,7 +13,7 @@ from astroplate.images.detection.emulsion import find_margin
 from astroplate.images.detection.preview import Preview, preview_of
 from astroplate.images.detection.star_size import FWHM_PER_SIGMA, find_spots
 from astroplate.images.detection.threshold import choose_threshold
-from astroplate.images.image import Image, Pixels
+from astroplate.images.image import BlankImageError, Image, Pixels
 from astroplate.images.strip import Appearance
 from astroplate.settings.measuring import MeasureSettings
 
@@ -134,7 +134,7 @@ def _usable_preview(image: Image) -> Preview:
     values = preview.overview[np.isfinite(preview.overview)]
     if not len(values) or values.min() == values.max():
         what = f"has the value {values[0]:g}" if len(values) else "is blank"
-        raise InputError(
+        raise BlankImageError(
             f"Every pixel of {image.source} {what}, so there is nothing to measure. "
             "Check that this is the right file, and that it was exported with its pixels."
         )

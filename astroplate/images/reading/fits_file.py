@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from astroplate.images.image import Image, Pixels
 from astroplate.images.reading.checks import check_piece, check_shape, choose, rows_per_block
 from astroplate.images.reading.colours import grey_of_mosaic
 from astroplate.images.reading.recognition import holds_pixels, is_gzipped, unpacked
+from astroplate.tables.chips import about_other_parts, chips_among_images, frame_names, is_companion
 from astroplate.tables.formats.astropy_in import header_cards
 
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
@@ -41,29 +43,48 @@ def choose_hdu(hdus: Any, source: str, extension: str | None) -> tuple[int, tupl
     return indices[chosen], warnings
 
 
-def open_fits(path: Path, extension: str | None) -> Image:
-    """Open a FITS image. Its keywords are those of its own header and of the primary header."""
+def open_fits(path: Path, extension: str | None, *, as_chips: bool) -> list[Image]:
+    """Open the wanted image of a FITS file, or with `as_chips` every chip of a mosaic."""
     source = str(path)
     with open_unscaled(path) as hdus:
-        index, warnings = choose_hdu(hdus, source, extension)
-        hdu = hdus[index]
-        shape, n_planes = hdu.shape[-2:], int(np.prod(hdu.shape[:-2]))
-        check_shape(source, *shape)
-        if n_planes not in (1, _COLOURS):
-            raise InputError(
-                f"{source} is a cube of {n_planes} planes. Save the plane to be measured as an "
-                "image of its own."
-            )
-        own, stored = header_cards(hdu.header), np.dtype(_TYPES[hdu.header["BITPIX"]])
-        cards = header_cards(hdus[0].header) | own
-        if isinstance(hdu, fits.CompImageHDU):
-            check_piece(source, int(np.prod(hdu.tile_shape)) * stored.itemsize)
-            blocks = partial(_compressed_blocks, path, index)
-        else:
-            start = hdu.fileinfo()["datLoc"]
-            if not is_gzipped(path) and start + hdu.size > path.stat().st_size:
-                raise EOFError("the file ends before its last pixel")
-            blocks = partial(_plain_blocks, path, start, (n_planes, *shape), stored)
+        indices = [index for index, hdu in enumerate(hdus) if holds_pixels(hdu)]
+        headers = [
+            {key: value for key, (value, _) in header_cards(hdus[index].header).items()}
+            for index in (indices if as_chips and extension is None and len(indices) > 1 else ())
+        ]
+        if not (chips := chips_among_images(headers)):
+            index, warnings = choose_hdu(hdus, source, extension)
+            return [replace(_image(hdus, index, path), warnings=warnings)]
+        names = [hdus[index].name for index in indices]
+        first, *later = (
+            replace(_image(hdus, indices[k], path), frame=frame, frame_number=k + 1)
+            for k, frame in zip(chips, frame_names(names, chips), strict=True)
+        )
+    others = {k: is_companion(header) for k, header in enumerate(headers) if k not in chips}
+    remarks, warnings = about_other_parts(source, names, others, "image", "measure.extension")
+    return [replace(first, remarks=first.remarks + remarks, warnings=warnings), *later]
+
+
+def _image(hdus: Any, index: int, path: Path) -> Image:
+    """Return one image of an open file. Its own keywords override those of the primary header."""
+    source, hdu = str(path), hdus[index]
+    shape, n_planes = hdu.shape[-2:], int(np.prod(hdu.shape[:-2]))
+    check_shape(source, *shape)
+    if n_planes not in (1, _COLOURS):
+        raise InputError(
+            f"{source} is a cube of {n_planes} planes. Save the plane to be measured as an "
+            "image of its own."
+        )
+    own, stored = header_cards(hdu.header), np.dtype(_TYPES[hdu.header["BITPIX"]])
+    cards = header_cards(hdus[0].header) | own
+    if isinstance(hdu, fits.CompImageHDU):
+        check_piece(source, int(np.prod(hdu.tile_shape)) * stored.itemsize)
+        blocks = partial(_compressed_blocks, path, index)
+    else:
+        start = hdu.fileinfo()["datLoc"]
+        if not is_gzipped(path) and start + hdu.size > path.stat().st_size:
+            raise EOFError("the file ends before its last pixel")
+        blocks = partial(_plain_blocks, path, start, (n_planes, *shape), stored)
 
     scale, zero, blank = (own.get(key, (None,))[0] for key in ("BSCALE", "BZERO", "BLANK"))
     physical = partial(_physical, scale=float(scale or 1), zero=float(zero or 0), blank=blank)
@@ -83,7 +104,6 @@ def open_fits(path: Path, extension: str | None) -> Image:
         keywords={key: value for key, (value, _) in cards.items()},
         keyword_comments={key: comment for key, (_, comment) in cards.items() if comment},
         remarks=remarks,
-        warnings=warnings,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -20,13 +21,22 @@ def open_image(path: Path, extension: str | None = None) -> Image:
 
     A file that cannot be read raises `InputError`, here or when its pixels are read.
     """
+    return _open(path, extension, as_chips=False)[0]
+
+
+def open_chips(path: Path, extension: str | None = None) -> list[Image]:
+    """Open a file as `open_image` does, but return an image for each chip of a mosaic."""
+    return _open(path, extension, as_chips=True)
+
+
+def _open(path: Path, extension: str | None, *, as_chips: bool) -> list[Image]:
     source, kind = str(path), format_of(path) or _refuse(path)
     if kind != "FITS" and is_gzipped(path):
         raise InputError(f"{source} is a gzipped {kind} file. Unpack it first, with gunzip.")
     with decoding(source, kind):
-        image = _open_as(kind, path, extension)
+        images = _open_as(kind, path, extension, as_chips)
 
-    def read_rows() -> Iterator[Pixels]:
+    def read_rows(image: Image) -> Iterator[Pixels]:
         blocks = image.read_rows()
         while True:
             with decoding(source, kind):
@@ -35,7 +45,11 @@ def open_image(path: Path, extension: str | None = None) -> Image:
                 return
             yield block
 
-    return replace(image, read_rows=read_rows, format=kind, sha256=sha256_of(path) or "")
+    sha256 = sha256_of(path) or ""
+    return [
+        replace(image, read_rows=partial(read_rows, image), format=kind, sha256=sha256)
+        for image in images
+    ]
 
 
 def open_array(pixels: Array) -> Image:
@@ -51,20 +65,20 @@ def open_array(pixels: Array) -> Image:
     return Image.of(np.asarray(pixels))
 
 
-def _open_as(kind: str, path: Path, extension: str | None) -> Image:
+def _open_as(kind: str, path: Path, extension: str | None, as_chips: bool) -> list[Image]:
     if kind == "FITS":
         from astroplate.images.reading.fits_file import open_fits
 
-        return open_fits(path, extension)
+        return open_fits(path, extension, as_chips=as_chips)
     if kind == "TIFF":
         from astroplate.images.reading.tiff_file import open_tiff
 
-        return open_tiff(path, extension)
+        return [open_tiff(path, extension)]
     from astroplate.images.reading.png_file import open_png
     from astroplate.images.reading.whole import open_whole
 
     choose(str(path), [""], extension)  # These formats hold one image, so no other can be named.
-    return open_png(path) if kind == "PNG" else open_whole(path, kind)
+    return [open_png(path) if kind == "PNG" else open_whole(path, kind)]
 
 
 def _refuse(path: Path) -> NoReturn:

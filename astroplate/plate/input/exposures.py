@@ -22,7 +22,7 @@ from astroplate.plate.input.measurements import (
 )
 from astroplate.plate.input.origins import Origins, origins_of
 from astroplate.plate.input.pixel_origin import pixel_origin
-from astroplate.plate.input.plate_table import read_plate_table
+from astroplate.plate.input.plate_table import read_plate_tables
 from astroplate.plate.input.repeated_measurements import average_pointings
 from astroplate.plate.input.repeats.repeated_images import RepeatedImages
 from astroplate.settings import Request, Settings, as_text
@@ -55,6 +55,11 @@ class Exposure:
     repeats: RepeatedImages | None = None
     is_averaged: bool = False  # True if each row is the mean of an object's repeated images.
     centroid: str | None = None  # the method of x and y, once it is chosen among the list's own
+
+    @property
+    def frame(self) -> str:
+        """The name of the chip if the file is a mosaic, and otherwise the empty string."""
+        return self.columns.table.frame
 
     @property
     def measured_xy(self) -> Floats:
@@ -161,25 +166,39 @@ class Exposure:
 def read_exposures(
     source: TableSource, request: Request, *, ids_may_repeat: bool = False
 ) -> list[Exposure]:
-    """Read a plate and return its exposures, in order of time."""
-    return exposures_of(*read_with_settings(source, request), ids_may_repeat=ids_may_repeat)
+    """Read a plate and return its exposures, in order of time. A mosaic's go chip by chip."""
+    return exposures_of_chips(read_with_settings(source, request), ids_may_repeat=ids_may_repeat)
 
 
-def read_with_settings(source: TableSource, request: Request) -> tuple[Table, ResolvedSettings]:
-    """Read a plate's table, or measure its image, and return the table with its settings.
+def read_with_settings(
+    source: TableSource, request: Request
+) -> list[tuple[Table, ResolvedSettings]]:
+    """Read a plate's list, or measure its image, and return each chip's table with its settings.
 
-    The settings are resolved twice, because they say how to read the table, and the table's header
-    may add to them.
+    An ordinary plate has one table. The settings are resolved twice, because they say how to read
+    the table, and the table's header may add to them.
     """
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     resolved = request.resolve((), path)
-    table = read_plate_table(source, resolved.settings)
-    if request.log:
-        warnings, remarks = request.log.warnings, request.log.remarks
-        table = replace(
-            table, warnings=(*table.warnings, *warnings), remarks=(*table.remarks, *remarks)
-        )
-    return table, request.resolve(table.header, path) if table.header else resolved
+    tables = read_plate_tables(source, resolved.settings)
+    if log := request.log:
+        tables = [
+            replace(t, warnings=(*t.warnings, *log.warnings), remarks=(*t.remarks, *log.remarks))
+            for t in tables
+        ]
+    return [(t, request.resolve(t.header, path) if t.header else resolved) for t in tables]
+
+
+def exposures_of_chips(
+    chips: list[tuple[Table, ResolvedSettings]], *, ids_may_repeat: bool = False
+) -> list[Exposure]:
+    """Return the exposures of each chip in turn. A chip's rows follow those of the chip before."""
+    exposures: list[Exposure] = []
+    for table, resolved in chips:
+        start = sum(len(exposure.rows) for exposure in exposures)
+        own = exposures_of(table, resolved, ids_may_repeat=ids_may_repeat)
+        exposures += [replace(e, rows=e.rows + start) for e in own] if start else own
+    return exposures
 
 
 def exposures_of(
@@ -253,12 +272,24 @@ def read_single_exposure(
 ) -> Exposure:
     """Read a plate that must hold one exposure, and raise `InputError` if it holds several."""
     first, *others = read_exposures(source, request, ids_may_repeat=ids_may_repeat)
+    check_not_mosaic(first)
     if others:
         raise InputError(
             f"{first.measures.source} has stars at {len(others) + 1} times. Split it, with one "
             "exposure in each file."
         )
     return first
+
+
+def check_not_mosaic(exposure: Exposure) -> None:
+    """Raise `InputError` if the exposure is a chip of a mosaic, for work that needs one plate."""
+    if exposure.frame:
+        table = exposure.columns.table
+        setting = "measure.extension" if table.is_measured else "plate.table"
+        raise InputError(
+            f"{table.file} has several chips, and only one can be used here. Set {setting} to the "
+            f"name of a chip, such as {exposure.frame}."
+        )
 
 
 def row_times(columns: Columns, plate_time: Moment | None) -> tuple[Floats, Floats]:

@@ -8,24 +8,31 @@ import numpy as np
 
 from astroplate.errors import InputError
 from astroplate.images.reading.recognition import contents_of
+from astroplate.messages import Notes
+from astroplate.notation.yaml_text import FALLBACK
 from astroplate.settings import Settings
-from astroplate.tables import Table, TableSource, passport_for, read_table
+from astroplate.tables import Table, TableSource, passport_for
+from astroplate.tables.chips import about_empty_chips, has_sky_wcs
 from astroplate.tables.columns import Columns
+from astroplate.tables.reading import read_chips
 
 _REMEDY = "To use the file's image instead, make a list of it with astroplate measure."
 
 
-def read_plate_table(source: TableSource, settings: Settings) -> Table:
-    """Read a plate's source list, or measure the plate if it is given as an image."""
-    if (table := read_list(source, settings)) is not None:
-        return table
-    from astroplate.images.measuring import measured_table
+def read_plate_tables(source: TableSource, settings: Settings) -> list[Table]:
+    """Read a plate's source list, or measure the plate if it is given as an image.
 
-    return measured_table(source, settings)
+    A mosaic gives a table for each chip that has objects, and any other plate gives one table.
+    """
+    if (tables := read_list(source, settings)) is None:
+        from astroplate.images.measuring import measured_tables
+
+        tables = measured_tables(source, settings)
+    return list(map(without_pointing, tables))
 
 
-def read_list(source: TableSource, settings: Settings) -> Table | None:
-    """Read a plate's source list, or return None if the plate is given as an image.
+def read_list(source: TableSource, settings: Settings) -> list[Table] | None:
+    """Read a plate's source list, chip by chip, or return None if the plate is given as an image.
 
     A FITS file with both is a list if its table has a column x, or if a setting chooses or
     describes a table. Surveys attach other tables to their images, such as maps of distortion.
@@ -35,14 +42,40 @@ def read_list(source: TableSource, settings: Settings) -> Table | None:
         return None
     passport = passport_for(plate)
     if "image" not in contents:
-        return read_table(source, passport)
+        return with_rows(read_chips(source, passport))
     try:
-        table = read_table(source, passport)
+        first, *later = with_rows(read_chips(source, passport))
     except InputError as error:
         raise InputError(f"{error} {_REMEDY}") from None
-    if not (plate.table or plate.passport or "x" in Columns.of(table, passport)):
+    if not (plate.table or plate.passport or "x" in Columns.of(first, passport)):
         return None
-    return replace(table, remarks=(*table.remarks, f"The file's table is used. {_REMEDY}"))
+    return [
+        replace(first, remarks=(*first.remarks, f"The file's table is used. {_REMEDY}")),
+        *later,
+    ]
+
+
+def with_rows(chips: list[Table]) -> list[Table]:
+    """Return the chips that have rows. The first of them gets a warning that names the others."""
+    if not (empty := [chip for chip in chips if not len(chip)]):
+        return chips
+    first, *later = filter(len, chips)
+    notes = Notes(list(first.remarks), list(first.warnings))
+    for chip in empty:
+        notes.add_new(chip.remarks, chip.warnings)
+    notes.warn(about_empty_chips(first.file, [chip.frame for chip in empty]))
+    return [replace(first, remarks=tuple(notes.remarks), warnings=tuple(notes.warnings)), *later]
+
+
+def without_pointing(table: Table) -> Table:
+    """Return a chip's table without the centre in its header, if its WCS gives a better one.
+
+    A mosaic's header gives the pointing of the telescope, which may be far from the chip.
+    """
+    if not (table.frame and has_sky_wcs(table.keywords)):
+        return table
+    header = tuple(e for e in table.header if e.key.removeprefix(FALLBACK) != "centre")
+    return replace(table, header=header)
 
 
 def contents_of_source(source: TableSource) -> set[str]:

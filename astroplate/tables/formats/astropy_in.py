@@ -1,4 +1,4 @@
-"""Read FITS, VOTable and ECSV through astropy.
+"""Read VOTable and ECSV through astropy, and convert its Tables and FITS headers.
 
 astropy is slow to import, so this module is imported only when it is needed.
 """
@@ -11,73 +11,43 @@ from typing import Any
 
 import numpy as np
 from astropy.io import fits
-from astropy.table import Column
 from astropy.table import Table as AstropyTable
 
 from astroplate.arrays import TEXT, Array
 from astroplate.errors import InputError
 from astroplate.notation.time_scales import civil_text, is_astropy_time
 from astroplate.notation.yaml_text import Entry
+from astroplate.tables.chips import holds_chips
 from astroplate.tables.column_aliases import SPELLINGS
 from astroplate.tables.passport import Passport
 from astroplate.tables.table import Table, text_array
 
 
-def read_fits(data: bytes, source: str, passport: Passport) -> Table:
-    """Read the requested table of a FITS file, or else the first, with its header keywords.
+def read_votable(data: bytes, source: str, passport: Passport, as_chips: bool = False) -> Table:
+    """Read the requested table of a VOTable, or else the first, with its frame and parameters.
 
-    For a FITS_LDAC file, the keywords include the header of the image that was measured.
+    With `as_chips`, the request may be for a chip within the only table.
     """
-    with _reading(source, "FITS"), fits.open(io.BytesIO(data)) as hdus:
-        tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
-        image_headers = [hdu for hdu in tables if hdu.name == "LDAC_IMHEAD"]
-        tables = [hdu for hdu in tables if hdu.name != "LDAC_IMHEAD"]
-        if not tables:
-            raise InputError(
-                f"{source} holds no table. If it is an image, make a list of it with astroplate "
-                "measure."
-            )
-        if len(image_headers) > 1 and not passport.table:
-            raise InputError(
-                f"{source} holds {len(image_headers)} frames. Set {passport.section}.table to the "
-                "number of one."
-            )
-        index = passport.choose([hdu.name for hdu in tables], source)
-        header = tables[index].header
-        # A table's own NAXIS cards must not be taken for the size of the image that was measured.
-        cards = header_cards(hdus[0].header) | {
-            k: c for k, c in header_cards(header).items() if k[:5] != "NAXIS"
-        }
-        for hdu in image_headers[index : index + 1]:
-            cards |= header_cards(_ldac_header(hdu))
-        keywords = {key: value for key, (value, _) in cards.items()}
-        table = AstropyTable.read(tables[index], unit_parse_strict="silent")
-        for number, name in enumerate(tables[index].columns.names, 1):
-            # astropy joins the columns that it wrote for a SkyCoord or a Time.
-            if not isinstance(column := table.columns.get(name), Column):
-                continue
-            comment = keywords.get(f"TCOMM{number}") or header.comments[f"TTYPE{number}"]
-            column.description = str(comment) or column.description
-            if ucd := header.get(f"TUCD{number}") or header.get(f"TBUCD{number}"):
-                column.meta["ucd"] = ucd
-        return from_astropy(table, source, keywords, {k: c for k, (_, c) in cards.items()})
-
-
-def read_votable(data: bytes, source: str, passport: Passport) -> Table:
-    """Read the requested table of a VOTable, or else the first, with its frame and parameters."""
     from astropy.io import votable
 
-    with _reading(source, "VOTable"):
+    with reading_as(source, "VOTable"):
         document = votable.parse(io.BytesIO(data), verify="ignore")
         tables = list(document.iter_tables()) or [document.get_first_table()]
+        is_alone = as_chips and passport.table and len(tables) == 1
+        if is_alone and holds_chips(table := _from_votable(document, tables[0], source)):
+            return table
         first = tables[passport.choose([(t.name or "").replace("/", "_") for t in tables], source)]
-        keywords = {item.name: item.value for item in (*first.params, *first.infos)}
-        keywords = _coordinate_system(document, first) | keywords
-        comments = {
-            item.name: f"[{item.unit}] " * bool(item.unit) + (item.description or "")
-            for item in first.params
-        }
-        return from_astropy(first.to_table(use_names_over_ids=True), source, keywords, comments)
+        return _from_votable(document, first, source)
+
+
+def _from_votable(document: Any, table: Any, source: str) -> Table:
+    keywords = {item.name: item.value for item in (*table.params, *table.infos)}
+    keywords = _coordinate_system(document, table) | keywords
+    comments = {
+        item.name: f"[{item.unit}] " * bool(item.unit) + (item.description or "")
+        for item in table.params
+    }
+    return from_astropy(table.to_table(use_names_over_ids=True), source, keywords, comments)
 
 
 def _coordinate_system(document: Any, table: Any) -> dict[str, Any]:
@@ -93,7 +63,7 @@ def _coordinate_system(document: Any, table: Any) -> dict[str, Any]:
 
 def read_ecsv(text: str, source: str) -> Table:
     """Read a table from the text of an ECSV file."""
-    with _reading(source, "ECSV"):
+    with reading_as(source, "ECSV"):
         return from_astropy(AstropyTable.read(text.split("\n"), format="ascii.ecsv"), source)
 
 
@@ -184,16 +154,12 @@ def _plain(column: Any) -> Array:
         return np.where(blank, np.nan, values)
     if values.dtype.kind in "iub" and (values.ndim > 1 or not blank.any()):
         return values.astype(values.dtype.newbyteorder("="))
+    if not len(values):
+        return text_array([])
     cells = [
         c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in values.tolist()
     ]
     return np.where(blank.reshape(len(cells), -1).all(axis=1), "", text_array(cells)).astype(TEXT)
-
-
-def _ldac_header(hdu: Any) -> Any:
-    """Return the image header that is stored in an LDAC_IMHEAD table."""
-    raw = np.asarray(hdu.data.view(np.ndarray)).tobytes().replace(b"\0", b" ")
-    return fits.Header.fromstring(raw.decode("ascii", errors="replace"))
 
 
 def header_cards(header: Any) -> dict[str, tuple[Any, str]]:
@@ -211,7 +177,7 @@ def header_cards(header: Any) -> dict[str, tuple[Any, str]]:
 
 
 @contextmanager
-def _reading(source: str, kind: str) -> Iterator[None]:
+def reading_as(source: str, kind: str) -> Iterator[None]:
     """Turn any error from astropy into an `InputError`, and silence astropy's warnings.
 
     Most of those warnings do not concern the data.

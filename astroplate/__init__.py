@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. Each command is a function in `
 the module to read first. The submodules are internal and may change.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from astroplate.errors import AstroplateError, AstroplateWarning, InputError, UntrustedError
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
         forecast_reduction,
         inspect,
         measure,
+        overlap,
         propmotion,
         radar_au,
         ratan_eph,
@@ -42,12 +44,18 @@ __all__ = [
     "forecast_reduction",
     "inspect",
     "measure",
+    "overlap",
     "propmotion",
     "radar_au",
     "ratan_eph",
     "ratan_offsets",
     "reduce",
 ]
+
+# The first import of a subpackage binds its name here. That is done now and undone, so that the
+# name `overlap` always means the function.
+import_module("astroplate.overlap")
+del globals()["overlap"]
 
 
 def __getattr__(name: str) -> Any:

@@ -80,12 +80,12 @@ def measure(
     result is an astropy Table that `reduce` takes. Errors and warnings are as in `reduce`.
     """
     from astroplate.images.list_table import list_table
-    from astroplate.images.measuring import measure_source
+    from astroplate.images.measuring import measure_source, measuring_warnings
 
     in_force = _request(config, settings, {}, None, None)[0].settings()
-    found = measure_source(image, in_force)
-    _warn(found.notes.warnings)
-    return to_astropy(list_table(found, in_force))
+    lists = measure_source(image, in_force)
+    _warn(measuring_warnings(lists))
+    return to_astropy(list_table(lists, in_force))
 
 
 def inspect(
@@ -159,14 +159,46 @@ def propmotion(
     A plate that is given as a Table has its date in `meta["time"]`. The motions are in mas/yr.
     Errors and warnings are as in `reduce`.
     """
-    from astroplate.motions.measure import measure_motions
-    from astroplate.motions.results import motion_table
+    from astroplate.overlap.propmotion import run_propmotion
 
     named = {"model": model, "motions.absolute": absolute, "motions.parallax": parallax}
     request, given = _request(config, settings, named, catalog, log)
-    motions = measure_motions(request.plates(_listed(plates)), request, CatalogueLoader(given))
-    _warn(motions.notes.warnings)
-    return to_astropy(motion_table(motions))
+    result = run_propmotion(request.plates(_listed(plates)), request, CatalogueLoader(given))
+    _warn(result.warnings)
+    return to_astropy(result.table)
+
+
+def overlap(
+    plates: Plates = (),
+    *,
+    catalog: TableSource | None = None,
+    model: str | None = None,
+    parallax: bool | None = None,
+    camera: PathLike | None = None,
+    log: PathLike | None = None,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """Solve overlapping plates together, as `astroplate overlap` does, and return an astropy Table.
+
+    A path in `plates` may be a folder. The table has a row for each star and the columns of
+    `propmotion`. Its `meta["plates"]` holds a dict of figures for each plate, such as the model and
+    the measuring error. Errors and warnings are as in `reduce`.
+    """
+    from astroplate.batch.together import find_plates
+    from astroplate.overlap.pipeline import solve_overlap
+    from astroplate.overlap.reports.star_table import overlap_table, table_warnings
+    from astroplate.overlap.reports.summary import plate_figures
+
+    named = {"model": model, "motions.parallax": parallax, "camera.file": camera}
+    request, given = _request(config, settings, named, catalog, log)
+    others = (request.settings().catalog.file, log, config)
+    sources = find_plates(_listed(plates), request, map(Path, filter(None, others)), Notes())
+    solution = solve_overlap(sources, request, CatalogueLoader(given))
+    _warn([*solution.notes.warnings, *table_warnings(solution)])
+    table = to_astropy(overlap_table(solution))
+    table.meta["plates"] = [vars(figures) for figures in plate_figures(solution)]
+    return table
 
 
 def doubles_measure(

@@ -14,6 +14,7 @@ from astroplate.cli.doubles import doubles
 from astroplate.cli.forecast import forecast
 from astroplate.cli.inspect import inspect
 from astroplate.cli.measure import measure
+from astroplate.cli.overlap import overlap
 from astroplate.cli.propmotion import propmotion
 from astroplate.cli.radar import radar_au
 from astroplate.cli.ratan import ratan_eph, ratan_offsets
@@ -48,6 +49,7 @@ astroplate.add_command(measure)
 astroplate.add_command(inspect)
 astroplate.add_command(calibrate)
 astroplate.add_command(propmotion)
+astroplate.add_command(overlap)
 astroplate.add_command(doubles)
 astroplate.add_command(ratan_eph)
 astroplate.add_command(ratan_offsets)

@@ -102,6 +102,18 @@ def plot_option(subject: str) -> Callable[[Command], Command]:
     return output_option("--plot", text)
 
 
+def also_option(when: str) -> Callable[[Command], Command]:
+    """Return a decorator that adds `--also`. `when` says in the help when the option applies."""
+    return click.option(
+        "--also",
+        type=click.Choice(("fits", "ecsv", "vot", "json", "wcs", "head"), case_sensitive=False),
+        multiple=True,
+        help=f"{when}, write one more file for each plate: the table in another format, such as "
+        "fits, or the solution (json), or the WCS header as FITS (wcs) or as text for SWarp "
+        "(head). The option may be repeated.",
+    )
+
+
 def plate_options(command: Command) -> Command:
     """Add the options of a command that must identify the reference stars on a plate."""
     return shortcuts("catalog", "time", "centre", "scale")(log_option(command))

@@ -35,23 +35,22 @@ def propmotion(plates: tuple[Path, ...], plot: Path | None, **shared: Any) -> No
     --log are used.
 
     Proper motions are in mas/yr and parallaxes in mas. The result can be used as the --catalog of
-    `astroplate reduce`.
+    `astroplate reduce`. With --set motions.joint=on, all the plates are solved together, as in
+    `astroplate overlap`.
     """
     from astroplate.catalogs.loader import CatalogueLoader
-    from astroplate.motions.measure import measure_motions
-    from astroplate.motions.results import motion_table, summary
+    from astroplate.overlap.propmotion import run_propmotion
 
     run = Run.of(shared)
     request = run.request()
     sources = request.plates(plates)
     run.check(request, sources, {"--plot": (plot, PLOT_SUFFIXES)})
 
-    motions = measure_motions(sources, request, CatalogueLoader())
-    table, files = motion_table(motions), {}
+    result, files = run_propmotion(sources, request, CatalogueLoader()), {}
     if plot:
         from astroplate.plots.motions import plot_motions
 
-        files[plot] = plot_motions(motions, table, plot)
-    run.deliver(table, files)
-    run.tell(summary(motions, table, run.verbose))
-    run.warn(motions.notes.warnings)
+        files[plot] = plot_motions(result, plot)
+    run.deliver(result.table, files)
+    run.tell(result.summary(verbose=run.verbose))
+    run.warn(result.warnings)

@@ -10,6 +10,7 @@ from astroplate.cli.batch import reduce_batch
 from astroplate.cli.options import (
     FILE,
     FOLDER,
+    also_option,
     output_option,
     plate_options,
     plot_option,
@@ -27,7 +28,6 @@ Examples:
   astroplate reduce plate.csv --catalog gaia.csv --time 1951-11-29T12:07 -o positions.csv
   astroplate reduce plates/ --log log.csv --out-dir results --jobs 4
 """
-_ALSO = click.Choice(("fits", "ecsv", "vot", "json", "wcs", "head"), case_sensitive=False)
 
 
 @click.command(epilog=_EXAMPLE)
@@ -65,14 +65,7 @@ _ALSO = click.Choice(("fits", "ecsv", "vot", "json", "wcs", "head"), case_sensit
     help="Reduce a batch of plates, and write their results and summary.csv to this folder, such "
     "as results.",
 )
-@click.option(
-    "--also",
-    type=_ALSO,
-    multiple=True,
-    help="In a batch, write one more file for each plate: the table in another format, such as "
-    "fits, or the solution (json), or the WCS header as FITS (wcs) or as text for SWarp (head). "
-    "The option may be repeated.",
-)
+@also_option("In a batch")
 @click.option(
     "-j",
     "--jobs",

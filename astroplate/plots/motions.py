@@ -5,19 +5,19 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from astroplate.motions.measure import Motions
-from astroplate.motions.tracks import MOTION, POSITION
+from astroplate.overlap.propmotion import MotionResult
 from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, render_page
-from astroplate.tables.result_table import ResultTable
 from astroplate.units import ARCSEC, DEG
 
 _MOST_DOTS, _MOST_ARROWS = 20_000, 1200
 
 
-def plot_motions(motions: Motions, table: ResultTable, path: Path) -> bytes:
+def plot_motions(result: MotionResult, path: Path) -> bytes:
     """Return an image file with the vector-point diagram, and motion by position and magnitude."""
+    table, magnitude = result.table, result.table.columns["mag"].values
     pm = np.column_stack([table.columns[name].values for name in ("pmra", "pmdec")])
-    doubtful, every = motions.links.is_doubtful, np.arange(len(pm))
+    doubtful = np.strings.find(table.columns["flags"].values, "doubtful") >= 0
+    every = np.arange(len(pm))
     dots = every[~doubtful][:: len(pm) // _MOST_DOTS + 1]
     size = float(np.clip(3000 / len(pm), 1, 16))
     # Set the limits by a percentile, or a few fast stars would shrink the others to a point.
@@ -25,9 +25,9 @@ def plot_motions(motions: Motions, table: ResultTable, path: Path) -> bytes:
     half_width = 2 * max(float(np.percentile(np.abs(pm - middle), 95)), 1e-3)
 
     def draw(figure: Figure) -> None:
-        kind = "relative" if motions.method == "none" else "absolute"
+        kind = "relative" if table.meta["METHOD"] == "none" else "absolute"
         figure.suptitle(
-            f"{len(pm)} objects,  {len(motions.epochs)} plates,  {kind} motions", fontsize=12
+            f"{len(pm)} objects,  {result.n_plates} plates,  {kind} motions", fontsize=12
         )
         panels = figure.subplot_mosaic("VF;MM", height_ratios=[2.3, 1])
         points, field, trend = panels["V"], panels["F"], panels["M"]
@@ -58,12 +58,12 @@ def plot_motions(motions: Motions, table: ResultTable, path: Path) -> bytes:
 
         some = every[~doubtful & np.all(np.abs(pm - middle) < 3 * half_width, axis=1)]
         some = some[:: len(some) // _MOST_ARROWS + 1] if len(some) else every
-        position_arcmin = motions.tracks.parameters[some, POSITION] / DEG * 60
+        position_arcmin = result.standard[some] / DEG * 60
         longest = max(float(np.ptp(position_arcmin)), 1e-3) * min(0.08, 0.7 / np.sqrt(len(some)))
         draw_arrows(
             field,
             position_arcmin,
-            motions.tracks.parameters[some, MOTION] / ARCSEC,
+            result.standard_motion[some] / ARCSEC,
             longest,
             unit="″/yr",
         )
@@ -75,7 +75,7 @@ def plot_motions(motions: Motions, table: ResultTable, path: Path) -> bytes:
             pm[dots].T, ("east", "north"), (BLUE, ORANGE), "o^", strict=True
         ):
             trend.scatter(
-                motions.magnitude[dots],
+                magnitude[dots],
                 values,
                 s=size,
                 c=colour,
@@ -83,7 +83,7 @@ def plot_motions(motions: Motions, table: ResultTable, path: Path) -> bytes:
                 linewidths=0,
                 label=name,
             )
-        if np.isnan(motions.magnitude).all():
+        if np.isnan(magnitude).all():
             trend.text(0.5, 0.5, "no flux or mag", ha="center", transform=trend.transAxes)
         trend.set(title="Against magnitude", xlabel="magnitude", ylabel="mas/yr")
         trend.set_ylim(middle.min() - half_width, middle.max() + half_width)

@@ -1,0 +1,98 @@
+"""The command `astroplate overlap`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from astroplate.cli.options import (
+    FILE,
+    FOLDER,
+    also_option,
+    plate_options,
+    plot_option,
+    shared_options,
+    shortcuts,
+)
+from astroplate.cli.run import Run
+from astroplate.errors import InputError
+from astroplate.messages import Notes
+from astroplate.plots import PLOT_SUFFIXES
+
+_EXAMPLE = """\b
+Examples:
+  astroplate overlap plates/ --catalog gaia.csv -o stars.csv --plot overlap.png
+  astroplate overlap --log log.csv -o stars.fits --out-dir results --also wcs
+"""
+
+
+@click.command(epilog=_EXAMPLE)
+@click.argument("plates", type=FILE, nargs=-1, metavar="PLATE...")
+@plate_options
+@shortcuts("model", "camera", "parallax")
+@click.option(
+    "--out-dir",
+    type=FOLDER,
+    metavar="DIR",
+    help="Also write each plate's table, as `astroplate reduce` would, and summary.csv to this "
+    "folder, such as results.",
+)
+@also_option("With --out-dir")
+@plot_option("the plates on the sky, the map of errors and the residuals between plates")
+@shared_options
+def overlap(
+    plates: tuple[Path, ...],
+    out_dir: Path | None,
+    also: tuple[str, ...],
+    plot: Path | None,
+    **shared: Any,
+) -> int:
+    """Solve overlapping plates together, and list every star.
+
+    A star that is on two plates ties them to each other, even if no catalogue lists it. A plate
+    therefore needs few catalogue stars, or none.
+
+    Each PLATE is an image, a table of measured x and y, or a folder of them. If no plate is named,
+    the plates in --log are used. Plates that have the same label in the log's column camera share
+    their distortion.
+
+    The result has one row for each star, with a proper motion if the dates give one. It can be used
+    as the --catalog of `astroplate reduce`.
+    """
+    from astroplate.batch.together import JointFolder, find_plates
+    from astroplate.catalogs.loader import CatalogueLoader
+    from astroplate.overlap.pipeline import solve_overlap
+    from astroplate.overlap.reports.star_table import overlap_table, table_warnings
+    from astroplate.overlap.reports.summary import summary
+
+    run, notes, folder = Run.of(shared), Notes(), None
+    if also and not out_dir:
+        raise InputError("--also writes a file for each plate. Give --out-dir for those files.")
+    request = run.request()
+    inputs = run.inputs(request.settings())
+    sources = find_plates(plates, request, inputs, notes, out_dir)
+    if out_dir:
+        suffixes = (".csv", *(f".{kind}" for kind in dict.fromkeys(also)))
+        outputs = [path for path in (run.output, plot) if path]
+        folder = JointFolder(
+            out_dir,
+            suffixes,
+            sources,
+            inputs,
+            outputs,
+            lambda r: run.tell([r]),
+            lambda w: run.warn([w]),
+        )
+        folder.check()
+    run.check(request, sources, {"--plot": (plot, PLOT_SUFFIXES)})
+
+    solution = solve_overlap(sources, request, CatalogueLoader())
+    table, files = overlap_table(solution), {}
+    if plot:
+        from astroplate.plots.overlap import plot_overlap
+
+        files[plot] = plot_overlap(solution, plot)
+    run.deliver(table, files)
+    run.tell([*summary(solution, table, verbose=run.verbose), *(f"  {r}" for r in notes.remarks)])
+    run.warn([*solution.notes.warnings, *table_warnings(solution)])
+    return run.fail(folder.write(solution) if folder else ())

@@ -58,6 +58,7 @@ bench: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.centroids
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.artefacts
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.motions
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.overlap
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.orbits
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.transits
 

@@ -84,11 +84,11 @@ class SurveyPlate:
         images = {"XWIN_IMAGE": self.xy[:, 0], "YWIN_IMAGE": self.xy[:, 1]}
         images |= dict.fromkeys(("ERRAWIN_IMAGE", "ERRBWIN_IMAGE"), NOISE_PIXELS * ones)
         images |= {"ERRTHETAWIN_IMAGE": 0 * ones, "FLUX_AUTO": flux, "FLUXERR_AUTO": flux / 200}
-        _write_ldac(folder / "plate.cat", header, images | {"FLAGS": 0 * ones})
+        write_ldac(folder / "plate.cat", header, images | {"FLAGS": 0 * ones})
         stars = {"X_WORLD": self.ra_dec[:, 0], "Y_WORLD": self.ra_dec[:, 1]}
         stars |= dict.fromkeys(("ERRA_WORLD", "ERRB_WORLD"), 1e-9 * ones)
         stars |= {"ERRTHETA_WORLD": 0 * ones, "MAG": self.mag, "MAGERR": 0.01 * ones}
-        _write_ldac(folder / "ref.cat", header, stars | {"OBSDATE": 2000 * ones})
+        write_ldac(folder / "ref.cat", header, stars | {"OBSDATE": 2000 * ones})
 
 
 def _write_csv(path, names, form, *columns):
@@ -105,7 +105,7 @@ def _table(columns, name=None):
     return fits.BinTableHDU.from_columns(parts, name=name)
 
 
-def _write_ldac(path, header, columns):
+def write_ldac(path, header, columns):
     cards = header.tostring(padding=False)
     cell = fits.Column("Field Header Card", f"{len(cards)}A", array=[cards])
     head = fits.BinTableHDU.from_columns([cell], name="LDAC_IMHEAD")

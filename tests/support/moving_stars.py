@@ -99,7 +99,7 @@ def measure(plates, **options):
         return astroplate.propmotion(plates, **options)
 
 
-def praesepe_held_out(folder):
+def praesepe_held_out(folder, measure=measure):
     """Our motions less the catalogue's, and their errors, for stars held out in five folds."""
     stars = Table.read(folder / "reference.csv")
     places = SkyCoord(stars["ra"], stars["dec"], unit="deg")

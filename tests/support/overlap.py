@@ -117,10 +117,14 @@ class Plate:
     sigma_arcsec: np.ndarray = field(init=False)
     is_blend: np.ndarray = field(init=False)
 
+    def ideal(self, direction):
+        """Return the central projection, in pixels from the optical axis."""
+        local = direction @ self.frame.T
+        return local[:, :2] / local[:, 2:] / (self.scale_arcsec * ARCSEC)
+
     def image(self, direction, mag):
         """Return the x and y at which the optics put these stars, with no noise."""
-        local = direction @ self.frame.T
-        ideal = local[:, :2] / local[:, 2:] / (self.scale_arcsec * ARCSEC)
+        ideal = self.ideal(direction)
         bent = monomials(ideal / HALF_WIDTH_PIXELS, 2, 3) @ self.distortion
         return HALF_WIDTH_PIXELS + ideal + bent + np.outer(mag - 14, self.magnitude_pixels)
 

@@ -6,7 +6,8 @@
 
 It is the best that least squares can do: it knows the identities, the measuring errors, the form of
 the optics, and which images and catalogue positions are false. Stars and plates are unknowns in one
-normal matrix. The equations are linearised at the truth, where Gauss-Newton needs only one step.
+normal matrix. The equations are linearised at the truth, and one Gauss-Newton step from there ends
+within 0.005 σ of the minimum.
 """
 
 from dataclasses import dataclass
@@ -56,7 +57,8 @@ class Exact:
         return table
 
     def score(self, like=None):
-        return self.survey.score(self.table(like.star, like.year) if like else self.table())
+        star, year = (like.star, like.year) if like else (self.star, self.year)
+        return self.survey.score(self.table(star, year), known=star)
 
 
 def exact(survey, shared=True, degree=None, dense=False):
@@ -150,7 +152,7 @@ def _add_plate(equations, survey, plate, good, degree, camera):
     by_sky = np.stack([plate.image(moved(seen, step), mag) - xy for step in np.eye(2)], axis=2)
     factors = components(-earth_au(plate.year), seen) if equations.n_each == 5 else 0.0
     by_star = by_sky @ _track(equations.years_since_mean(plate.year, star), factors)
-    at = xy / HALF_WIDTH_PIXELS - 1
+    at = plate.ideal(seen) / HALF_WIDTH_PIXELS
     terms = {plate.name: monomials(at, 0, 1 if camera else degree)}
     if camera:
         terms[camera] = monomials(at, 2, degree)

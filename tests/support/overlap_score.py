@@ -1,6 +1,6 @@
 """Compare a table of stars with the truth of a simulated survey, using no product code."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -86,6 +86,11 @@ class Score:
     n_missing: int  # true stars that are on a plate, and have no row
     n_spurious: int  # rows that are near no true star
 
+    def only(self, rows):
+        """Return the score of some of the stars. The counts stay those of the whole table."""
+        names = ("star", "row", "year", "position", "motion", "parallax")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
     def __str__(self):
         parts = {"position, ″": self.position, "motion, mas/yr": self.motion}
         parts["parallax, mas"] = self.parallax
@@ -118,8 +123,11 @@ def columns(table, *names):
     )
 
 
-def score(stars, n_images, table, radius_arcsec=10.0):
-    """Pair each row with the nearest true star at the row's epoch, if it is within the radius."""
+def score(stars, n_images, table, radius_arcsec=10.0, known=None):
+    """Pair each row with the nearest true star at the row's epoch, if it is within the radius.
+
+    If the true star of each row is `known`, there is no search.
+    """
     found = vectors(*columns(table, "ra", "dec").T)
     year, n_plates = columns(table, "ref_epoch", "n_plates").T
     shown = np.flatnonzero(n_images)
@@ -128,6 +136,8 @@ def score(stars, n_images, table, radius_arcsec=10.0):
     near = shown[KDTree(stars.at(middle, shown)).query(found, k=4)[1]]
     apart = np.linalg.norm(stars.at(year[:, None], near) - found[:, None], axis=2) / ARCSEC
     nearest, apart = near[np.arange(len(near)), apart.argmin(axis=1)], apart.min(axis=1)
+    if known is not None:
+        nearest, apart = known, 0 * apart
     rows = np.lexsort([apart, -np.nan_to_num(n_plates)])
     rows = rows[apart[rows] < radius_arcsec]
     star, first, n_rows = np.unique(nearest[rows], return_index=True, return_counts=True)

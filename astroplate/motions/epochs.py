@@ -6,6 +6,7 @@ import numpy as np
 
 from astroplate.arrays import TEXT, Array, Floats, diagonal, inverse, propagate
 from astroplate.errors import UntrustedError
+from astroplate.motions.linking import Sightings
 from astroplate.notation.times import Moment
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.input.measurements import Measurements
@@ -49,6 +50,19 @@ class Epoch:
 
     def __len__(self) -> int:
         return len(self.standard)
+
+
+def sightings_of(epoch: Epoch, plane: TangentPlane) -> Sightings:
+    """Return an epoch's images for linking, with no keys. An unknown variance counts as zero."""
+    return Sightings(
+        year=epoch.year,
+        direction=plane.deproject(epoch.standard),
+        variance=np.nan_to_num(diagonal(epoch.measuring + epoch.reduction)).mean(axis=1),
+        magnitude=epoch.measures.points.magnitude,
+        is_non_star=epoch.measures.is_non_star,
+        key=np.broadcast_to(-1, len(epoch)),
+        is_free=np.broadcast_to(True, len(epoch)),
+    )
 
 
 def through_catalogue(reduction: Reduction, plane: TangentPlane) -> Epoch:

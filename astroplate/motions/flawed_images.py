@@ -1,5 +1,6 @@
 """The blended and truncated images of each object, over all the plates."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +9,17 @@ from astroplate.arrays import Bools, Floats
 from astroplate.motions.epochs import Epoch
 from astroplate.motions.linking import Links
 from astroplate.motions.tracks import Images
+from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.reduction.flawed_images import good_enough
 
 
-def flaw_marks(epochs: list[Epoch], links: Links) -> dict[str, Bools]:
+def flaw_marks(plates: Sequence[Epoch | Exposure], links: Links) -> dict[str, Bools]:
     """Return, for each flag word, which objects have that flaw on any plate."""
     marks: dict[str, Bools] = {}
-    for epoch, rows in zip(epochs, links.rows.T, strict=True):
-        for word, mark in epoch.measures.flaws.marks.items() if epoch.measures.flaws else ():
-            marks[word] = marks.get(word, False) | (mark[rows] & (rows >= 0))
+    for k, plate in enumerate(plates):
+        rows, objects = links.images(k)
+        for word, mark in plate.measures.flaws.marks.items() if plate.measures.flaws else ():
+            marks.setdefault(word, np.zeros(len(links), dtype=bool))[objects[mark[rows]]] = True
     return marks
 
 

@@ -9,10 +9,9 @@ from astroplate.arrays import Array, Floats, apply, inverse, propagate, transpos
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import AstroplateError, InputError, UntrustedError, count
 from astroplate.messages import Notes, about
-from astroplate.motions.epochs import Epoch, through_catalogue
-from astroplate.motions.fast import link_fast_stars
+from astroplate.motions.epochs import Epoch, sightings_of, through_catalogue
 from astroplate.motions.flawed_images import without_needless_flaws
-from astroplate.motions.linking import Links, link, mean_of_known
+from astroplate.motions.linking import LARGE_PARALLAX_RAD, Links, ids_as_keys, keys_of_names, link
 from astroplate.motions.master import MasterPlate, check_shared_scale, find_master
 from astroplate.motions.noise_growth import with_noise_growth
 from astroplate.motions.plans import catalogue_plan
@@ -31,11 +30,10 @@ from astroplate.sky.projection import TangentPlane
 from astroplate.sky.sphere import east_north, median_direction
 from astroplate.solver import Rejection
 from astroplate.tables import TableSource
-from astroplate.units import ARCSEC, MAS
+from astroplate.units import MAS
 
-_SAME_DATE_YEARS = 0.5 / 365.25
+SAME_DATE_YEARS = 0.5 / 365.25
 _DATE_FOR_PARALLAX_DAYS = 5
-_LARGE_PARALLAX_RAD = 0.2 * ARCSEC
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ def measure_motions(
         with_images_averaged(p) for source in sources for p in read_exposures(source, request)
     ]
     settings, recorded_settings = plates[0].settings, _recorded_settings(plates[0])
-    _check_dates(plates)
+    check_dates(plates)
     has_stars = loader.is_named(settings.catalog) or all(p.columns.has_positions for p in plates)
     method = settings.motions.absolute or ("catalog" if has_stars else "none")
     master = None if method == "catalog" else find_master(plates, loader, notes)
@@ -85,12 +83,9 @@ def measure_motions(
     del plates  # Their tables are large, and are not needed again.
     has_sky_position = master is None or master.has_sky_position
 
-    links = _linked(epochs, settings.motions, settings.match.by, notes)
+    links = _linked(epochs, plane, settings.motions, settings.match.by, notes)
     images = _images(epochs, links, plane, settings.motions, has_sky_position)
-    role, magnitude = (
-        links.first([e.role for e in epochs]),
-        mean_of_known(links.gather(links.magnitudes)),
-    )
+    role, magnitude = links.first([e.role for e in epochs]), links.mean(links.magnitudes)
     if master is None:
         images = with_noise_growth(images, epochs, links)
         tracks = fit_tracks(images, Rejection.of(settings.fit))
@@ -127,7 +122,8 @@ def _recorded_settings(first: Exposure) -> dict[str, str]:
     return replace(first, settings=replace(given, output=output, fit=fit)).recorded_settings
 
 
-def _check_dates(plates: list[Exposure]) -> None:
+def check_dates(plates: list[Exposure]) -> None:
+    """Raise `InputError` unless every plate has a date, and the dates differ."""
     for plate in plates:
         if plate.time is None:
             remedy = "Add a header line like '# time: 1910-04-01', or give --log."
@@ -135,7 +131,7 @@ def _check_dates(plates: list[Exposure]) -> None:
                 remedy = "Give --log, a table with the columns file and time."
             raise InputError(f"{plate.measures.source} has no date. {remedy}")
     years = [plate.time.julian_year for plate in plates if plate.time]
-    if np.ptp(years) < _SAME_DATE_YEARS:
+    if np.ptp(years) < SAME_DATE_YEARS:
         problem = "there is only one plate" if len(plates) == 1 else "the plates have the same date"
         raise InputError(
             f"{problem}, and a motion needs two dates. Give each plate its own date in its header "
@@ -168,36 +164,39 @@ def _to_common_plane(
                 check_shared_scale(master, plate, epochs[-1])
         except UntrustedError as error:
             failures.append(error)
-    if plane is None or np.ptp([epoch.year for epoch in epochs] or [0]) < _SAME_DATE_YEARS:
+    if plane is None or np.ptp([epoch.year for epoch in epochs] or [0]) < SAME_DATE_YEARS:
         raise failures[0]
     notes.warnings += [f"left out {failure}" for failure in failures]
     return plane, epochs
 
 
-def _linked(epochs: list[Epoch], settings: MotionsSettings, match_by: str, notes: Notes) -> Links:
+def _linked(
+    epochs: list[Epoch], plane: TangentPlane, settings: MotionsSettings, match_by: str, notes: Notes
+) -> Links:
     """Link the images into objects, and keep the objects that have two dates."""
-    fastest_rad = settings.fastest * MAS
-    floor_rad = _LARGE_PARALLAX_RAD * settings.parallax
-    links = link(epochs, fastest_rad, floor_rad, match_by)
-    links = link_fast_stars(links, epochs, fastest_rad)
-    years = np.where(links.rows >= 0, [epoch.year for epoch in epochs], np.nan)
-    is_seen = np.any(links.rows >= 0, axis=1)
-    useful = np.fmax.reduce(years, axis=1) - np.fmin.reduce(years, axis=1) >= _SAME_DATE_YEARS
+    fastest_rad, floor_rad = settings.fastest * MAS, LARGE_PARALLAX_RAD * settings.parallax
+    plates = [sightings_of(epoch, plane) for epoch in epochs]
+    if np.isnan(plates[0].magnitude).all():  # The result's magnitudes are on this plate's scale.
+        plates = [replace(plate, magnitude=np.full(len(plate), np.nan)) for plate in plates]
+    ids = ids_as_keys(plates, [epoch.measures for epoch in epochs], match_by, fastest_rad)
+    plates = [
+        replace(plate, key=key, is_free=(key < 0) | (ids is None))
+        for plate, key in zip(
+            plates, ids or keys_of_names(epoch.catalog_id for epoch in epochs), strict=True
+        )
+    ]
+    links = link(plates, fastest_rad, floor_rad)
+    useful = links.span_years([epoch.year for epoch in epochs]) >= SAME_DATE_YEARS
     if not useful.any():
         raise UntrustedError(
             "the plates have no field in common: no object was found on two dates. Check that the "
             "right plates are named."
         )
     if settings.catalog_position:
-        useful |= is_seen & (links.first([epoch.catalog_id for epoch in epochs]) != "")
-    if n_single := int(np.sum(is_seen & ~useful)):
+        useful |= links.first([epoch.catalog_id for epoch in epochs]) != ""
+    if n_single := int(np.sum(~useful)):
         notes.inform(f"Left out {count(n_single, 'object')} seen on one date only.")
-    return replace(
-        links,
-        rows=links.rows[useful],
-        is_doubtful=links.is_doubtful[useful],
-        is_fast=links.is_fast[useful],
-    )
+    return links.subset(useful)
 
 
 def _images(

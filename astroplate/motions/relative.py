@@ -10,7 +10,7 @@ from astroplate.motions import system
 from astroplate.motions.adjustment import adjust, with_starting_errors
 from astroplate.motions.epochs import Epoch
 from astroplate.motions.flawed_images import with_flaw_errors, without_needless_flaws
-from astroplate.motions.linking import Links, mean_of_known
+from astroplate.motions.linking import Links
 from astroplate.motions.master import MasterPlate
 from astroplate.motions.plans import (
     catalogue_plan,
@@ -133,7 +133,7 @@ def _known_motions(
     epochs: list[Epoch], links: Links, role: Array, points: Points, plane: TangentPlane
 ) -> Floats:
     """Return each object's known motion in ξ and η, and its errors. A galaxy's motion is zero."""
-    known = mean_of_known(links.gather([epoch.known_motion for epoch in epochs]))
+    known = links.mean([epoch.known_motion for epoch in epochs])
     known[role == "galaxy"] = 0
     to_plane = inverse(east_north(plane.deproject(points.xy)) @ plane.tangents(points.xy))
     known[:, :2] = apply(to_plane, known[:, :2])

@@ -89,7 +89,7 @@ class JointFolder:
         """
         indices, failures = defaultdict(list), []
         for index, plate in enumerate(solution.plates):
-            indices[plate.placed.exposure.columns.table.source].append(index)
+            indices[plate.placed.exposure.columns.table.file].append(index)
         with self._opened() as folder, progress("Writing the plates") as advance:
             folder.state.commit()
             for entry in folder.state.entries():

@@ -59,8 +59,9 @@ class _OverlapPage:
         rows = figure.add_gridspec(2, 1, height_ratios=[2, 1])
         width, height = self.high - self.low
         shape = (2, 1) if width > _MOST_OBLONG * height else (1, 2)
-        sky, errors = (figure.add_subplot(cell) for cell in rows[0].subgridspec(*shape))
-        pattern, trend, scatter = (figure.add_subplot(cell) for cell in rows[1].subgridspec(1, 3))
+        maps, panels = rows[0].subgridspec(*shape), rows[1].subgridspec(1, 3)
+        sky, errors = (figure.add_subplot(maps[k]) for k in range(2))
+        pattern, trend, scatter = (figure.add_subplot(panels[k]) for k in range(3))
         self._draw_plates(sky)
         self._draw_errors(errors)
         self._draw_pattern(pattern)
@@ -97,10 +98,20 @@ class _OverlapPage:
         used = np.flatnonzero(stars.is_reference)
         size = float(np.clip(3000 / max(len(used), 1), 0.5, 9))
         used = used[:: len(used) // _MOST_DOTS + 1]
-        axes.scatter(*self.xy[used].T, s=size, c="k", linewidths=0, label="catalogue star")
+        axes.scatter(
+            self.xy[used, 0], self.xy[used, 1], s=size, c="k", linewidths=0, label="catalogue star"
+        )
         if (is_false := stars.is_listed & ~stars.is_reference).any():
             rejected = self.xy[is_false][:: is_false.sum() // _MOST_DOTS + 1]
-            axes.scatter(*rejected.T, s=16, c=RED, marker="x", linewidths=0.8, label="rejected")
+            axes.scatter(
+                rejected[:, 0],
+                rejected[:, 1],
+                s=16,
+                c=RED,
+                marker="x",
+                linewidths=0.8,
+                label="rejected",
+            )
         axes.legend(
             ncols=4, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, handlelength=1,
             handletextpad=0.3, columnspacing=0.8, fontsize=8,
@@ -130,7 +141,7 @@ class _OverlapPage:
         extent = self.high - self.low
         side = np.sqrt(extent.prod() / np.clip(len(xy) / _STARS_IN_A_CELL, 1, _MOST_CELLS))
         edges = [np.arange(a, b + side, side) for a, b in zip(self.low, self.high, strict=True)]
-        n, total = (np.histogram2d(*xy.T, edges, weights=w)[0] for w in (None, error_arcsec))
+        n, total = (np.histogramdd(xy, edges, weights=w)[0] for w in (None, error_arcsec))
         mean = np.where(n > 0, total / np.maximum(n, 1), np.nan)
         least, most = np.nanpercentile(mean, [1, 99])
         cells = axes.pcolormesh(
@@ -141,7 +152,7 @@ class _OverlapPage:
         self._frame(axes, "Mean error of a position")
 
     def _draw_pattern(self, axes: Axes) -> None:
-        """Draw the mean residuals by place on the plate, which show a distortion that was missed."""
+        """Draw the mean residuals by place on the plate, which show any missed distortion."""
         parts = [
             _on_plate(p, rows) for p, rows in zip(self.solution.plates, self.ties, strict=True)
         ]

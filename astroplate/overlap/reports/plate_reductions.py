@@ -7,6 +7,7 @@ fit must be those of the ties, so they come from `against_ties`.
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -101,7 +102,7 @@ def against_ties(reduction: Reduction) -> Reduction:
         colour=of_ties(pairing.stars.colour),
     )
     catalogue = replace(pairing.catalogue, stars=stars, rows=np.arange(n))
-    changed = {
+    changed: dict[str, Any] = {
         "pairing": replace(pairing, catalogue=catalogue, rows=layout.rows, found=np.arange(n)),
         "places": Places(apparent, exact, np.zeros(n, dtype=bool), np.zeros(n)),
     }

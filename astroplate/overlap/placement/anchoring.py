@@ -1,6 +1,7 @@
 """The placing of one plate by its own catalogue stars."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,14 +11,15 @@ from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import AstroplateError, UntrustedError
 from astroplate.messages import Notes
 from astroplate.overlap.placement.mapped_plate import LoosePlate, MappedPlate, map_by_layout
-from astroplate.plate.camera.calibrated import Camera
+from astroplate.overlap.placement.shortcuts import pair_by_shortest_way
 from astroplate.plate.input.exposures import Exposure
+from astroplate.plate.input.observing_conditions import is_below_horizon
 from astroplate.plate.matching.by_pattern import NoHintError
 from astroplate.plate.matching.pairing import Pairing, pair_with_catalogue
-from astroplate.plate.reduction.identification import identify
+from astroplate.plate.reduction.identification import lay_out_stars
 from astroplate.plate.reduction.plan import ReductionPlan
 from astroplate.plate.reduction.quality_checks import check_shape
-from astroplate.plate.reduction.reference_stars import ReferenceStars
+from astroplate.solver import Rejection
 
 
 @dataclass(frozen=True)
@@ -30,46 +32,39 @@ class Attempt:
     notes: Notes
 
 
-@dataclass(frozen=True)
-class _LimitedSearch(ReferenceStars):
-    """Catalogue stars that are sought with a limited effort. Each pairing is remembered."""
+def anchor(
+    plate: LoosePlate, loader: CatalogueLoader, effort: float, scale_rad: float | None = None
+) -> Attempt:
+    """Identify a plate's catalogue stars and fit a map to them.
 
-    loader: CatalogueLoader
-    effort: float
-    found: list[tuple[Exposure, Pairing]] = field(default_factory=list)
-
-    def pair(
-        self, exposure: Exposure, camera: Camera | None, output_frame: str, notes: Notes
-    ) -> Pairing:
-        pairing = pair_with_catalogue(
-            exposure, self.loader, camera, output_frame, notes, self.effort
-        )
-        self.found.append((exposure, pairing))
-        return pairing
-
-
-def anchor(plate: LoosePlate, loader: CatalogueLoader, effort: float) -> Attempt:
-    """Identify a plate's catalogue stars and fit a map to them. `effort` is 1 for a full search."""
-    exposure, notes, search = plate.exposure, Notes(), _LimitedSearch(loader, effort)
-    plan = ReductionPlan.of(exposure.settings).as_intermediate()
-    # The user's model is for the joint fit, where the neighbours' stars help to afford it.
-    plan = replace(plan, options=replace(plan.options, model="auto"))
-
-    def with_stars_found() -> LoosePlate:
-        used, pairing = search.found[-1]
+    `effort` is 1 for the full search of `reduce`. `scale_rad` is a guess at a scale that is not
+    given, per measuring unit. The stars may cover any part of the plate.
+    """
+    exposure, notes = plate.exposure, Notes()
+    search = partial(pair_by_shortest_way, effort=effort, scale_rad=scale_rad)
+    try:
+        pairing = pair_with_catalogue(exposure, loader, plate.camera, "icrs", notes, search)
+        origins = exposure.origins
+        if origins.is_site_from_header and is_below_horizon(pairing.conditions, pairing.stars):
+            conditions = replace(plate.conditions, observer=None)
+            siteless = LoosePlate(exposure.without_site(), conditions, plate.camera)
+            attempt = anchor(siteless, loader, effort, scale_rad)
+            attempt.notes.warn(origins.horizon_warning(exposure.measures.source))
+            return attempt
+        exposure.check_one_exposure(pairing.rows)
         if pairing.method != "rows":
             pairing = without_spare_stars(pairing, open_catalogue(exposure, loader))
-        used = replace(used, is_averaged=exposure.is_averaged)
-        return LoosePlate(used, pairing.conditions, plate.camera, pairing)
+        plate = replace(plate, conditions=pairing.conditions, pairing=pairing)
 
-    try:
-        # Repeated images have been sought already, and each object must keep its single row.
-        stars = identify(replace(exposure, is_averaged=True), search, plan, notes, plate.camera)
-        check_shape(stars.layout, exposure.settings.plate.tangent_point, plan.max_aspect, notes)
-        plate = with_stars_found()
-        return Attempt(plate, map_by_layout(plate, stars.layout, None), None, notes)
+        # The user's model is for the joint fit, where the neighbours' stars help to afford it. A
+        # match by pattern has no gross blunders, which take long to seek.
+        plan = ReductionPlan.of(exposure.settings)
+        rejection = None if pairing.method == "pattern" else Rejection()
+        plan = replace(plan, options=replace(plan.options, model="auto"), rejection=rejection)
+        layout = lay_out_stars(exposure, pairing, plan, notes, plate.camera).layout
+        check_shape(layout, exposure.settings.plate.tangent_point, plan.max_aspect, notes)
+        return Attempt(plate, map_by_layout(plate, layout, None), None, notes)
     except (UntrustedError, NoHintError) as error:
-        plate = with_stars_found() if search.found else plate
         # A traceback would keep the arrays of the whole search alive.
         return Attempt(plate, None, type(error)(*error.args), notes)
 

@@ -100,6 +100,7 @@ class _Placing:
         self.plates: list[LoosePlate] = []
         self.overlaps = Overlaps(self.plates)
         self._exposures = exposures
+        self._last_scale_rad: float | None = None  # The next plate probably has the same scale.
         self._camera = cache(lambda path, celsius: open_camera(path, celsius, notes))
 
     @property
@@ -154,13 +155,14 @@ class _Placing:
 
     def _seek(self, index: int, effort: float, is_last_resort: bool = False) -> bool:
         """Seek one plate in the catalogue, and return whether that has placed it."""
-        attempt = anchor(self.plates[index], self.loader, effort)
+        attempt = anchor(self.plates[index], self.loader, effort, self._last_scale_rad)
         self.plates[index] = attempt.plate
         if attempt.mapped or attempt.plate.pairing:
             self.notes[index] = attempt.notes
         if attempt.failure:
             self.failures[index] = attempt.failure
         if attempt.mapped:
+            self._last_scale_rad = attempt.mapped.sky_map.scale_rad
             is_weak = not is_last_resort and _is_weak(attempt.mapped)
             (self.weak if is_weak else self.mapped)[index] = attempt.mapped
         return index in self.mapped

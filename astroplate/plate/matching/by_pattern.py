@@ -136,10 +136,11 @@ def _match_by_hints(
     if pointing and (anywhere := catalogue_hints(hints[0].scale_rad, images.conditions, stars)):
         with suppress(NoMatchError):
             found = search(anywhere)
-            notes.warn(
-                f"{exposure.measures.source}, {pointing}: the plate is not at this pointing, and "
-                "was found without it. Correct the header, or give --centre."
-            )
+            if not exposure.frame:  # A chip of a mosaic is rightly far from the pointing.
+                notes.warn(
+                    f"{exposure.measures.source}, {pointing}: the plate is not at this pointing, "
+                    "and was found without it. Correct the header, or give --centre."
+                )
             return found
     raise failure
 
@@ -155,7 +156,7 @@ def _locate_blind(
     else:
         located = search_sky(images, scale_rad, given.mirrored, given.rotation, cache, notes)
     notes.inform("Found the plate by a search of the whole sky.")
-    if hints and not hints[0].anywhere:
+    if hints and not hints[0].anywhere and not exposure.frame:
         miss_rad = float(separation_rad(hints[0].centre, located.centre))
         if miss_rad > located.radius_rad:
             pointing = _pointing_in_header(exposure)

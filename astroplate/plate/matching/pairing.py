@@ -1,7 +1,8 @@
 """The pairing of a plate's rows with stars: by the rows' own positions, by id, or by pattern."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -67,18 +68,22 @@ class Pairing:
         return self.catalogue.rows[self.found]
 
 
+ByPattern = Callable[
+    [Exposure, Catalogue | ConeSearch, ObservingConditions, Camera | None, Notes], Pairing
+]
+
+
 def pair_with_catalogue(
     exposure: Exposure,
     loader: CatalogueLoader,
     camera: Camera | None,
     output_frame: str,
     notes: Notes,
-    effort: float = 1.0,
+    by_pattern: ByPattern | None = None,
 ) -> Pairing:
     """Pair an exposure's rows with stars: by the rows' own positions, or else from a catalogue.
 
-    With an `effort` below 1, a match by pattern gives up after that fraction of the usual trials,
-    and the whole sky is not searched.
+    `by_pattern` is the search for rows that ids do not pair. The default is `pair_by_pattern`.
     """
     settings, columns = exposure.settings, exposure.columns
     is_named = loader.is_named(settings.catalog)
@@ -120,9 +125,8 @@ def pair_with_catalogue(
             f"{known.table.source} has no epoch and no proper motions, so its positions are "
             "assumed to be for the plate's date. If they are not, set catalog.epoch."
         )
-    return _by_id_or_pattern(
-        exposure, source, conditions, camera, notes, may_search_sky=effort >= 1, effort=effort
-    )
+    search = by_pattern or pair_by_pattern
+    return _by_id_or_pattern(exposure, source, conditions, camera, notes, search)
 
 
 def _overrides_catalogue(exposure: Exposure) -> bool:
@@ -139,7 +143,8 @@ def pair_with_plate(
 ) -> Pairing:
     """Pair an exposure's rows with the stars that were `measured` on another plate."""
     conditions = observing_conditions(exposure, measured.stars, measured.frame, output_frame, notes)
-    return _by_id_or_pattern(exposure, measured, conditions, camera, notes, may_search_sky=False)
+    search = partial(pair_by_pattern, may_search_sky=False)
+    return _by_id_or_pattern(exposure, measured, conditions, camera, notes, search)
 
 
 def _by_id_or_pattern(
@@ -148,12 +153,10 @@ def _by_id_or_pattern(
     conditions: ObservingConditions,
     camera: Camera | None,
     notes: Notes,
-    *,
-    may_search_sky: bool = True,
-    effort: float = 1.0,
+    by_pattern: ByPattern,
 ) -> Pairing:
     """Pair by id if the setting match.by allows it and the ids match, and otherwise by pattern."""
-    measures, match_by = exposure.measures, exposure.settings.match.by
+    match_by = exposure.settings.match.by
     if match_by != "pattern":
         insist = match_by == "id"
         usable = _without_other_releases(exposure, source, insist, notes)
@@ -166,14 +169,27 @@ def _by_id_or_pattern(
         if len(rows):
             _note_absent(usable, rows, catalogue, notes)
             return Pairing("id", catalogue, conditions, rows, found)
+    return by_pattern(exposure, source, conditions, camera, notes)
 
+
+def pair_by_pattern(
+    exposure: Exposure,
+    source: Catalogue | ConeSearch,
+    conditions: ObservingConditions,
+    camera: Camera | None,
+    notes: Notes,
+    *,
+    may_search_sky: bool = True,
+    effort: float = 1.0,
+) -> Pairing:
+    """Pair the rows that are not targets with stars, as `match_by_pattern` finds them."""
     # Matching needs scipy, which a plate with known stars should not wait for.
     from astroplate.plate.matching.by_pattern import match_by_pattern
 
     catalogue, match = match_by_pattern(
         exposure, source, conditions, camera, notes, may_search_sky=may_search_sky, effort=effort
     )
-    free = ~measures.is_target[match.rows]
+    free = ~exposure.measures.is_target[match.rows]
     rows, found = match.rows[free], match.stars[free]
     return Pairing(
         "pattern",

@@ -25,6 +25,9 @@ _FEW_PAIRS, _MOST_PAIRS = 40, 1500
 _STIFFNESS = 0.02
 _PAIRS_FOR_A_CLASS = 12
 _MEDIAN_CHI2 = 2 * np.log(2)
+_NEARLY_ALL = 0.9
+
+_Data = tuple[Complexes, Ints, Complexes, Floats]  # z, rank, w and the stars' variance
 
 
 @dataclass(frozen=True)
@@ -78,34 +81,43 @@ def grow(
     field: StarField,
     paired: Paired,
     radius_rad: float,
+    is_sure: bool = False,
 ) -> tuple[RoughMap, Paired]:
     """Fit the map and pair the images in turn, until the number of pairs stops growing.
 
-    `paired` holds the first pairs, and `rank` is each image's rank in brightness.
+    `paired` holds the first pairs, and `rank` is each image's rank in brightness. If the first
+    pairs are many and nearly all true, `is_sure` saves the search for the true ones among them.
     """
     # On a wide field the projection itself is a distortion, and lenses add their own.
     priors = _PRIOR_BY_DEGREE[_DEGREES] * np.where(_DEGREES > 1, 1 + 8 * radius_rad**2, 1)
     most, idle = 0, 0
+
+    def refit(start: RoughMap, data: _Data, priors: Floats) -> tuple[RoughMap, float]:
+        # The first fit only estimates the measuring errors, which weight the second.
+        if not (is_sure and most):
+            start = _refit(start, *data, priors, is_sure)[0]
+        return _refit(start, *data, priors, is_sure)
+
     for _ in range(_MOST_ROUNDS):
-        if len(paired.rows) < 3 or idle >= _IDLE_ROUNDS:
+        if len(paired.rows) < 3 or idle >= (1 if is_sure else _IDLE_ROUNDS):
             break
         some = slice(None, None, len(paired.rows) // _MOST_PAIRS + 1)
         rows, stars = paired.rows[some], paired.stars[some]
         data = z[rows], rank[rows], field.w[stars], field.variance[stars]
-        flexible, loo_residual = _refit(_refit(rough_map, *data, priors)[0], *data, priors)
+        flexible, loo_residual = refit(rough_map, data, priors)
         rough_map, paired = flexible, flexible.pair(z, rank, field)
         if len(rows) < _FEW_PAIRS:
             # Among few pairs, a flexible model bends to fit a false pair. So a stiff model, which
             # is enough for most plates, is tried as well.
             stiff_priors = priors * np.where(_DEGREES > 1, _STIFFNESS, 1)
-            stiff, stiff_loo_residual = _refit(
-                _refit(rough_map, *data, stiff_priors)[0], *data, stiff_priors
-            )
+            stiff, stiff_loo_residual = refit(rough_map, data, stiff_priors)
             if stiff_loo_residual < loo_residual:
                 rough_map, stiff_pairs = stiff, stiff.pair(z, rank, field)
                 paired = (
                     stiff_pairs if len(stiff_pairs.rows) > most else _joined(stiff_pairs, paired)
                 )
+        if is_sure and len(paired.rows) > _NEARLY_ALL * min(len(z), len(field.w)):
+            break
         idle = idle + 1 if len(paired.rows) <= most else 0
         most = max(most, len(paired.rows))
     return rough_map, paired
@@ -126,6 +138,7 @@ def _refit(
     w: Complexes,
     star_variance: Floats,
     priors: Floats,
+    is_sure: bool,
 ) -> tuple[RoughMap, float]:
     """Return the map fitted to these pairs, and its median leave-one-out residual."""
     variance = rough_map.measuring_variance(rank) + star_variance
@@ -136,7 +149,8 @@ def _refit(
         [term.name for term in _TERMS],
         priors,
     )
-    fit = fit_robust(problem, Rejection(3.0, least_sigma=1.0), search=len(z) < _FEW_PAIRS)
+    must_search = len(z) < _FEW_PAIRS and not is_sure
+    fit = fit_robust(problem, Rejection(3.0, least_sigma=1.0), search=must_search)
     # Some pairs are false, so medians are used. Each residual is first corrected for its leverage.
     variance_estimates = (
         np.sum(fit.residuals**2, axis=1) / np.maximum(1 - fit.leverage, 1e-3) / _MEDIAN_CHI2

@@ -19,7 +19,7 @@ from astroplate.forecast.reduction import Forecast
 from astroplate.messages import Notes
 from astroplate.plate.camera.file import as_yaml
 from astroplate.plate.input.exposures import read_exposures
-from astroplate.plate.reduction.pipeline import reduce_plate
+from astroplate.plate.mosaic.pipeline import reduce_file
 from astroplate.plate.reports.result_table import plate_table
 from astroplate.plate.reports.solution_file import plate_solution
 from astroplate.settings import Request
@@ -61,8 +61,8 @@ def reduce(
     """
     named = {"model": model, "plate.time": time, "plate.centre": centre, "plate.scale": scale}
     request, given = _request(config, settings, named | {"camera.file": camera}, catalog, log)
-    reduced = reduce_plate(read_exposures(plate, request), request, CatalogueLoader(given), via)
-    _warn(reduced.warnings)
+    reduced = reduce_file(read_exposures(plate, request), request, CatalogueLoader(given), via)
+    _warn(reduced.warnings + reduced.failures)
     table = to_astropy(plate_table(reduced))
     table.meta["solution"] = plate_solution(reduced)
     return table

@@ -2,25 +2,30 @@
 
 import os
 import traceback
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
+from astroplate.arrays import rms, rows_of
 from astroplate.batch.fingerprint import Fingerprinter
 from astroplate.batch.record import PlateRecord
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import InputError, UntrustedError, explained
 from astroplate.plate.input.exposures import exposures_of_chips, read_with_settings
-from astroplate.plate.reduction.pipeline import reduce_plate
+from astroplate.plate.mosaic.pipeline import reduce_file
 from astroplate.plate.reduction.result import ReducedPlate
+from astroplate.plate.reports.mosaic_wcs import plate_wcs
 from astroplate.plate.reports.result_table import plate_table
-from astroplate.plate.reports.solution_file import as_json, plate_solution, rms_arcsec
-from astroplate.plate.reports.wcs import wcs_file
+from astroplate.plate.reports.solution_file import as_json, plate_solution
 from astroplate.settings import Request
 from astroplate.tables.checksums import stamp_of
 from astroplate.tables.log import read_log
 from astroplate.tables.writing import TABLE_SUFFIXES, render
+from astroplate.units import ARCSEC
 from astroplate.version import __version__
 
 
@@ -118,12 +123,15 @@ def _reduce(
     record.recipe = resources.fingerprinter.of(plate, resolved.settings)
     record.sha256, record.header = table.sha256, [(e.key, e.value) for e in table.header]
 
-    reduced = reduce_plate(exposures_of_chips(chips), resources.request, resources.loader)
+    reduced = reduce_file(exposures_of_chips(chips), resources.request, resources.loader)
     files, file_warnings = result_files(reduced, suffixes)
-    first = reduced.exposures[0]
-    record.model, record.rms_arcsec = first.fitted.map.model.name, rms_arcsec(first)
-    record.n_reference = int(first.is_reference.sum())
-    record.warnings = reduced.warnings + file_warnings
+    # A mosaic is described by all its chips, and a plate of several exposures by the first.
+    parts = reduced.exposures if reduced.is_mosaic else reduced.exposures[:1]
+    residuals = np.concatenate([rows_of(part.residuals_rad, part.is_reference) for part in parts])
+    models = Counter(part.fitted.map.model.name for part in parts if not part.borrowing)
+    record.model, record.rms_arcsec = models.most_common(1)[0][0], rms(residuals) / ARCSEC
+    record.n_reference = len(residuals)
+    record.warnings = reduced.failures + reduced.warnings + file_warnings
     record.is_ok = True
     return files
 
@@ -139,7 +147,7 @@ def result_files(
     warnings = []
     for suffix in (".wcs", ".head"):
         if suffix in suffixes:
-            header = wcs_file(reduced.only_exposure(f"--also {suffix[1:]}"), suffix)
+            header = plate_wcs(reduced, f"--also {suffix[1:]}", suffix)
             files[suffix] = header.content
             warnings += [] if header.agreement.is_exact else [header.agreement.report()]
     return files, list(dict.fromkeys(warnings))

@@ -102,7 +102,8 @@ def reduce(
     """Compute RA and Dec, with errors, from measured x and y.
 
     PLATE is a table with the columns x and y, in CSV, text, .xlsx, FITS, ECSV or VOTable format.
-    It may also be an image in FITS, TIFF, PNG or JPEG format, which is measured first.
+    It may also be an image in FITS, TIFF, PNG or JPEG format, which is measured first. All the
+    chips of a mosaic are reduced, into one table with the column `frame`.
 
     The extension of --output chooses the format of the result: .csv, .fits, .ecsv or .vot, or .psv
     for an ADES report to the Minor Planet Center.
@@ -123,8 +124,7 @@ def reduce(
         for what, is_given in batch_only.items():
             if is_given:
                 raise InputError(f"{what} makes a batch. Give --out-dir for its results.")
-        _reduce_one(run, plates[0], solution, wcs, write_image, plot, dependences)
-        return 0
+        return _reduce_one(run, plates[0], solution, wcs, write_image, plot, dependences)
 
     single_files = {
         "--output": run.destination,
@@ -154,13 +154,14 @@ def _reduce_one(
     write_image: Path | None,
     plot: Path | None,
     dependences: Path | None,
-) -> None:
-    """Reduce one plate, and write its result and the further files that were asked for."""
+) -> int:
+    """Reduce one plate, write the files that were asked for, and return the exit status."""
     from astroplate.catalogs.loader import CatalogueLoader
     from astroplate.plate.input.exposures import read_exposures
-    from astroplate.plate.reduction.pipeline import reduce_plate
+    from astroplate.plate.mosaic.pipeline import reduce_file
+    from astroplate.plate.reports.mosaic_wcs import chip_wcs_files, least_exact, plate_wcs
     from astroplate.plate.reports.result_table import plate_table
-    from astroplate.plate.reports.wcs import WCS_SUFFIXES, wcs_file
+    from astroplate.plate.reports.wcs import WCS_SUFFIXES
     from astroplate.tables.files import Content, check_destinations
     from astroplate.tables.result_table import stacked
     from astroplate.tables.writing import TABLE_SUFFIXES, render
@@ -182,7 +183,7 @@ def _reduce_one(
     if exposures[0].columns.table.is_measured and (plot or write_image):
         from astroplate.images.reading.opening import open_image
 
-        image = open_image(plate, extension)
+        image = open_image(plate, exposures[0].frame or extension)
     elif write_image:
         raise InputError(
             f"--write-image needs an image, and {plate} is read as a list. Use --wcs to write the "
@@ -193,20 +194,24 @@ def _reduce_one(
 
         check_settings(exposures[0].settings.ades)
 
-    reduced = reduce_plate(exposures, request, CatalogueLoader())
+    reduced = reduce_file(exposures, request, CatalogueLoader())
     files: dict[Path, Content] = {}
     wcs_remarks, warnings = [], reduced.warnings
     if wcs:
-        header = wcs_file(reduced.only_exposure("--wcs"), wcs.suffix)
+        header = plate_wcs(reduced, "--wcs", wcs.suffix)
         files[wcs] = header.content
         wcs_remarks = [f"  {remark}" for remark in header.remarks]
     if write_image and image:
         from astroplate.images.solved_copy import solved_copy
 
-        header = wcs_file(reduced.only_exposure("--write-image"), write_image.suffix)
-        files[write_image] = solved_copy(image, extension, header.content)
-        wcs_remarks = wcs_remarks or [f"  {remark}" for remark in header.remarks]
-    if plot:
+        chips = chip_wcs_files(reduced, "--write-image", write_image.suffix)
+        files[write_image] = solved_copy(image, extension, {k: c.content for k, c in chips.items()})
+        wcs_remarks = wcs_remarks or [f"  {remark}" for remark in least_exact(chips).remarks]
+    if plot and reduced.is_mosaic:
+        from astroplate.plots.mosaic import plot_mosaic
+
+        files[plot] = plot_mosaic(reduced, plot)
+    elif plot:
         from astroplate.plots.reduction import plot_reduction
 
         files[plot] = plot_reduction(reduced.only_exposure("--plot"), plot, image)
@@ -229,9 +234,8 @@ def _reduce_one(
     else:
         run.deliver(plate_table(reduced), files)
     if not run.quiet:
-        from astroplate.plate.reports.summary import details, summary
+        from astroplate.plate.reports.mosaic_summary import plate_summary
 
-        for part in filter(None, (reduced.exposures[0].wide, *reduced.exposures)):
-            run.tell(summary(part) + (details(part) if run.verbose else []))
-        run.tell(wcs_remarks)
+        run.tell(plate_summary(reduced, is_verbose=run.verbose) + wcs_remarks)
     run.warn(about(plate, warning) for warning in warnings)
+    return run.fail(reduced.failures)

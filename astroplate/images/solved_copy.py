@@ -1,7 +1,7 @@
 """A FITS copy of an image, with a new WCS in place of every older one."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -32,30 +32,36 @@ _START = ("DATE-OBS", "MJD-OBS")
 _FITS_BLOCK, _PIECE_BYTES = 2880, 2**22
 
 
-def solved_copy(image: Image, extension: str | None, wcs_file: bytes) -> Iterator[bytes]:
-    """Yield, in pieces, a FITS file with the image's pixels and the header of `wcs_file`.
+def solved_copy(
+    image: Image, extension: str | None, wcs_files: Mapping[int, bytes]
+) -> Iterator[bytes]:
+    """Yield, in pieces, a FITS file with the image's pixels and the headers of the `wcs_files`.
 
+    Their keys are the numbers of a mosaic's chips, or 0 for the image that `extension` chooses.
     A FITS file keeps all its data byte for byte. Another format gives the grey values that were
     measured, with the rows in their stored order.
     """
-    wcs = fits.Header.fromstring(wcs_file)
+    wcs = {number: fits.Header.fromstring(content) for number, content in wcs_files.items()}
     if image.format == "FITS":
-        return _with_new_headers(Path(image.source), extension, wcs)
-    return _as_fits(image, wcs)
+        chosen = {str(number) if number else extension: header for number, header in wcs.items()}
+        return _with_new_headers(Path(image.source), chosen)
+    return _as_fits(image, wcs[0])
 
 
-def _with_new_headers(path: Path, extension: str | None, wcs: Any) -> Iterator[bytes]:
-    """Yield a FITS file in which only the image's header, and the primary header, are changed."""
+def _with_new_headers(path: Path, wcs: Mapping[str | None, Any]) -> Iterator[bytes]:
+    """Yield a FITS file in which only the solved images' headers, and the primary, are changed."""
     with decoding(str(path), "FITS"):
         with fits.open(path) as hdus:
-            index, _ = choose_hdu(hdus, str(path), extension)
+            new = {choose_hdu(hdus, str(path), name)[0]: header for name, header in wcs.items()}
         with fits.open(path, disable_image_compression=True) as hdus:
             # An extension may inherit the cards of the primary header, unless that has an image.
-            edited = [0, index] if index and not hdus[0].size else [index]
-            headers = [_without_wcs(hdus[number].header) for number in edited]
-            places = [hdus[number].fileinfo() for number in edited]
-        _add_wcs(headers[-1], wcs, any(key in header for key in _START for header in headers))
-        texts = [header.tostring().encode("ascii", "replace") for header in headers]
+            inherited = [] if hdus[0].size else [0]
+            headers = {k: _without_wcs(hdus[k].header) for k in sorted({*inherited, *new})}
+            places = [hdus[index].fileinfo() for index in headers]
+        for index, header in new.items():
+            has_start = any(key in headers[k] for key in _START for k in (*inherited, index))
+            _add_wcs(headers[index], header, has_start)
+        texts = [header.tostring().encode("ascii", "replace") for header in headers.values()]
     with unpacked(path) as file:
         for text, place in zip(texts, places, strict=True):
             while piece := file.read(min(place["hdrLoc"] - file.tell(), _PIECE_BYTES)):

@@ -24,14 +24,8 @@ def reduce_plate(
 
     `via` is the wide-field plate of a two-step reduction. It overrides the setting via.file.
     """
-    settings = exposures[0].settings
-    via = settings.via.file if via is None else via
-    reference: ReferenceStars = CatalogueStars(loader)
-    if via is not None:
-        reference = reduce_wide_plate(via, request, exposures[0], reference)
-        exposures = [narrow.with_default_time(reference.wide.exposure.time) for narrow in exposures]
-
-    plan, reductions = ReductionPlan.of(settings), []
+    exposures, reference = reference_stars_for(exposures, request, loader, via)
+    plan, reductions = ReductionPlan.of(exposures[0].settings), []
     for exposure in exposures:
         try:
             reductions.append(reduce_exposure(exposure, reference, plan))
@@ -40,3 +34,17 @@ def reduce_plate(
                 raise
             raise UntrustedError(f"{error} (The exposure of {exposure.time}.)") from None
     return ReducedPlate(tuple(reductions))
+
+
+def reference_stars_for(
+    exposures: Sequence[Exposure],
+    request: Request,
+    loader: CatalogueLoader,
+    via: TableSource | None,
+) -> tuple[Sequence[Exposure], ReferenceStars]:
+    """Return the exposures and their reference stars. A wide-field plate dates the undated ones."""
+    via = exposures[0].settings.via.file if via is None else via
+    if via is None:
+        return exposures, CatalogueStars(loader)
+    wide = reduce_wide_plate(via, request, exposures[0], CatalogueStars(loader))
+    return [narrow.with_default_time(wide.wide.exposure.time) for narrow in exposures], wide

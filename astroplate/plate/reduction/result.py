@@ -21,6 +21,17 @@ from astroplate.plate.reduction.satellites import GeocentricPositions
 from astroplate.sky.sphere import east_north
 from astroplate.sky.stars import Places
 from astroplate.solver.long_tails import ErrorDistribution
+from astroplate.tables.chips import shared_once
+
+
+@dataclass(frozen=True)
+class Borrowing:
+    """What a chip with few stars has taken from the other chips of its mosaic."""
+
+    n_chips: int  # the solved chips to which the layout was fitted
+    layout_error_rad: float  # on one axis, before the chip's own stars are used
+    is_tested: bool  # False if that error is assumed, because no chip could be left out.
+    error_distribution: ErrorDistribution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +51,7 @@ class Reduction:
     wide: "Reduction | None"  # the wide-field plate of a two-step reduction
     remarks: tuple[str, ...]
     warnings: tuple[str, ...]
+    borrowing: Borrowing | None = None  # for a chip that its own stars do not solve
 
     @property
     def shared_error_rad(self) -> float:
@@ -76,6 +88,8 @@ class Reduction:
     @cached_property
     def error_distribution(self) -> ErrorDistribution:
         """The distribution of a position's error relative to its covariance, for `radius_95`."""
+        if self.borrowing:
+            return self.borrowing.error_distribution
         fitted, layout = self.fitted, self.fitted.layout
         measuring = rows_of(self.positions.measuring, layout.rows)
         return error_distribution(fitted.fit, fitted.noise, measuring, layout.catalogue_covariance)
@@ -106,15 +120,36 @@ class Reduction:
 
 
 @dataclass(frozen=True)
+class UnsolvedChip:
+    """A chip of a mosaic that gave no result."""
+
+    exposure: Exposure
+    message: str  # It names the chip, and says why.
+
+
+@dataclass(frozen=True)
 class ReducedPlate:
-    """A whole plate, as the reductions of its exposures in order of time."""
+    """A whole plate, as the reductions of its exposures in order of time, or of its chips."""
 
     exposures: tuple[Reduction, ...]
+    unsolved: tuple[UnsolvedChip, ...] = ()
+
+    @property
+    def is_mosaic(self) -> bool:
+        """Whether the plate's file has several chips."""
+        return bool(self.exposures[0].exposure.frame)
+
+    @property
+    def failures(self) -> list[str]:
+        """A message for each chip that gave no result."""
+        return [chip.message for chip in self.unsolved]
 
     @property
     def warnings(self) -> list[str]:
-        """The warnings of all the exposures, each given once."""
-        return list(dict.fromkeys(w for reduction in self.exposures for w in reduction.warnings))
+        """The warnings of all the exposures, each given once, with the chips that it is about."""
+        parts = [(part.exposure, part.warnings) for part in self.exposures]
+        parts += [(chip.exposure, chip.exposure.warnings) for chip in self.unsolved]
+        return shared_once([(e.columns.table.file, e.frame, texts) for e, texts in parts])
 
     def only_exposure(self, option: str) -> Reduction:
         """Return the plate's single exposure, or refuse the command-line `option` that needs it."""

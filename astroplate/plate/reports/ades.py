@@ -14,6 +14,7 @@ from astroplate.plate.reports.ades_codes import band_code, catalogue_code, code_
 from astroplate.plate.reports.ades_header import header_lines
 from astroplate.sky import frames
 from astroplate.sky.sphere import east_north, to_ra_dec
+from astroplate.solver import Fit
 from astroplate.units import ARCSEC, DEG
 
 _NUMBERED = re.compile(r"\((\d+)\)(?: \D.*)?|(\d+[PDI](?:-[A-Z]{1,2})?)(?:/.*)?")
@@ -99,7 +100,7 @@ def _observations(reduction: Reduction, only_marked: bool) -> list[dict[str, str
     """Return the ADES fields that differ from target to target, for one exposure."""
     plate, conditions = reduction.exposure, reduction.pairing.conditions
     rows = np.flatnonzero(reduction.is_target & (plate.measures.is_target | (not only_marked)))
-    if reduction.pairing.method == "pattern" and len(rows) and not only_marked:
+    if reduction.pairing.method in ("pattern", "layout") and len(rows) and not only_marked:
         raise InputError(
             f"the plate has {count(len(rows), 'unidentified image')}, which need not be moving "
             "objects. Mark those to report as target, in a role column."
@@ -137,10 +138,17 @@ def _observations(reduction: Reduction, only_marked: bool) -> list[dict[str, str
             "rmsDec": dec_error,
             "rmsCorr": f"{correlation:z.2f}",
             **_magnitude(reduction, row),
-            "rmsFit": _error_arcsec(np.sqrt(np.mean(fit.residuals[fit.kept] ** 2))),
-            "nStars": str(fit.kept.sum()),
+            **_fit_fields(fit),
         })  # fmt: skip
     return observations
+
+
+def _fit_fields(fit: Fit) -> dict[str, str]:
+    """Return the fields `rmsFit` and `nStars`, or none for a borrowing chip that has no stars."""
+    if not fit.kept.any():
+        return {}
+    rms_rad = np.sqrt(np.mean(fit.residuals[fit.kept] ** 2))
+    return {"rmsFit": _error_arcsec(rms_rad), "nStars": str(fit.kept.sum())}
 
 
 def _designation(reduction: Reduction, row: int) -> dict[str, str]:

@@ -17,6 +17,7 @@ from astroplate.plate.input.observing_conditions import ObservingConditions
 from astroplate.plate.reduction.positions import sky_jacobian
 from astroplate.plate.reduction.result import Reduction
 from astroplate.plate.reports.result_table import catalogue_ids, provenance, row_years
+from astroplate.tables.chips import FRAME_COLUMN, frame_column
 from astroplate.tables.result_table import Column, ResultTable
 
 _MAX_ROWS = 5_000_000
@@ -27,6 +28,12 @@ def dependence_table(reduction: Reduction) -> ResultTable:
 
     In a two-step reduction, the stars are the reference stars of the wide-field plate.
     """
+    if reduction.borrowing:
+        raise InputError(
+            f"{reduction.exposure.measures.source}: its positions depend on the other chips, so it "
+            "has no dependences. Leave out --dependences, or name one of the other chips in "
+            "plate.table or measure.extension."
+        )
     points, conditions = reduction.exposure.measures.points, reduction.pairing.conditions
     targets = np.flatnonzero(reduction.is_target)
     groups = [(np.array([row]), fitted) for row, fitted in reduction.local_fits.items()]
@@ -77,6 +84,8 @@ def dependence_table(reduction: Reduction) -> ResultTable:
             description=f"Shift of the target in {of} per unit shift of the star in {by}",
             decimals=9,
         )
+    if frame := reduction.exposure.frame:
+        columns[FRAME_COLUMN] = frame_column(frame, len(object_rows))
     return ResultTable(columns, provenance(reduction))
 
 

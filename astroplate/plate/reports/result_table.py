@@ -15,6 +15,7 @@ from astroplate.plate.photometry.calibration import Photometry
 from astroplate.plate.reduction.result import ReducedPlate, Reduction
 from astroplate.plate.reduction.satellites import GeocentricPositions
 from astroplate.sky.sphere import to_ra_dec
+from astroplate.tables.chips import FRAME_COLUMN, frame_column
 from astroplate.tables.header.frame import frame_cards
 from astroplate.tables.passport import BUILT_IN
 from astroplate.tables.result_table import (
@@ -40,10 +41,21 @@ _SUPERSEDED = (
 
 def plate_table(plate: ReducedPlate) -> ResultTable:
     """Return the results of all the exposures of a plate, in the order of the plate's rows."""
-    order = np.argsort(np.concatenate([part.exposure.rows for part in plate.exposures]))
     if len(plate.exposures) == 1:
         return result_table(plate.exposures[0])
-    return stacked([result_table(part, n) for n, part in enumerate(plate.exposures, 1)], order)
+    order = np.argsort(np.concatenate([part.exposure.rows for part in plate.exposures]))
+    frames, tables = [part.exposure.frame for part in plate.exposures], []
+    for index, (part, frame) in enumerate(zip(plate.exposures, frames, strict=True)):
+        number = frames[: index + 1].count(frame) if frames.count(frame) > 1 else None
+        tables.append(result_table(part, number))
+    table = stacked(tables, order)
+    if not plate.is_mosaic:
+        return table
+    # A chip may lack some columns, such as the magnitudes, and so must not decide their order.
+    names = dict.fromkeys([*max((t.columns for t in tables), key=len), *table.columns])
+    columns = {name: table.columns[name] for name in sorted(names, key=FRAME_COLUMN.__eq__)}
+    models = dict.fromkeys(t.meta["MODEL"] for t in tables)
+    return ResultTable(columns, table.meta | {"MODEL": "; ".join(models)})
 
 
 def result_table(reduction: Reduction, number: int | None = None) -> ResultTable:
@@ -86,6 +98,8 @@ def result_table(reduction: Reduction, number: int | None = None) -> ResultTable
     }
     added |= _exposure_column(reduction.exposure, number)
     added |= _magnitude_columns(reduction.photometry)
+    if frame := reduction.exposure.frame:
+        added[FRAME_COLUMN] = frame_column(frame, n_rows)
     passed = _passed_through(reduction, {*columns, *added})
     return ResultTable(columns | passed | added, provenance(reduction))
 
@@ -179,11 +193,12 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
     lacks_motion[pairing.rows] = reduction.places.lacks_motion
     kinds = {correction.kind for correction in fitted.map.corrections}
     magnitude_matters = "magnitude" in kinds or len(fitted.noise.knots_mag) > 0
-    extrapolation = reduction.selection.extrapolation
+    extrapolation, borrows = reduction.selection.extrapolation, bool(reduction.borrowing)
     marks = {
-        "outside": ~used & ~fitted.hull.contains(points.xy),
+        # The errors of a borrowing chip hold everywhere, and do not come from its residuals.
+        "outside": ~everywhere if borrows else ~used & ~fitted.hull.contains(points.xy),
         "local_fault": reduction.quality.faulty,
-        "no_dof": everywhere & (not fitted.has_dof),
+        "no_dof": everywhere & (not fitted.has_dof and not borrows),
         "undated": everywhere
         & (not pairing.conditions.is_dated and pairing.conditions.year is not None),
         "no_motion": lacks_motion,
@@ -191,6 +206,7 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
         | (extrapolation.is_far(points) if extrapolation else False),
         "no_colour": np.isnan(points.colour) & ("colour" in kinds),
         "satellite": reduction.near.is_satellite,
+        "borrowed": everywhere & borrows,
     }
     for name, mark in (reduction.local.flags() if reduction.local else {}).items():
         marks[name] = mark | marks.get(name, False)
@@ -208,7 +224,7 @@ def input_hashes(plate: Exposure, pairing: Pairing | None) -> dict[str, str]:
     """
     settings = plate.settings
     tables = [plate.columns.table, *([pairing.catalogue.table] if pairing else [])]
-    hashes = {table.source: table.sha256 for table in tables if table.sha256}
+    hashes = {table.file: table.sha256 for table in tables if table.sha256}
     for name in filter(
         None, (settings.plate.passport, settings.catalog.passport, settings.camera.file)
     ):

@@ -101,19 +101,40 @@ def exposures(reduction: Reduction) -> list[dict[str, Any]]:
 
 
 def rms_arcsec(reduction: Reduction) -> float:
-    """Return the radial RMS residual of the kept reference stars, in arcseconds."""
-    return rms(rows_of(reduction.residuals_rad, reduction.is_reference)) / ARCSEC
+    """Return the radial RMS residual of the kept reference stars in arcseconds, or else NaN."""
+    residuals = rows_of(reduction.residuals_rad, reduction.is_reference)
+    return rms(residuals) / ARCSEC if len(residuals) else math.nan
 
 
 def plate_solution(plate: ReducedPlate) -> dict[str, Any]:
-    """Return the solution of a plate's first exposure, with any others under `later_exposures`."""
-    first, *later = map(solution, plate.exposures)
-    wide = plate.exposures[0].wide
-    return (
-        first
-        | ({"later_exposures": later} if later else {})
-        | ({"via": solution(wide)} if wide else {})
+    """Return the solution of a plate's first exposure, with any others under `later_exposures`.
+
+    For a mosaic it is that of the first chip, with the other chips under `later_chips`.
+    """
+    chips: dict[str, list[dict[str, Any]]] = {}
+    for part in plate.exposures:
+        chips.setdefault(part.exposure.frame, []).append(solution(part))
+    document, *later_chips = (
+        first | ({"later_exposures": later} if later else {}) for first, *later in chips.values()
     )
+    if plate.is_mosaic:
+        unsolved = {chip.exposure.frame: chip.message for chip in plate.unsolved}
+        document |= {"later_chips": later_chips, "unsolved_chips": unsolved}
+    wide = plate.exposures[0].wide
+    return document | ({"via": solution(wide)} if wide else {})
+
+
+def _chip(reduction: Reduction) -> dict[str, Any]:
+    """Return the entries that name a chip, and that say what it borrowed."""
+    if not reduction.exposure.frame:
+        return {}
+    taken = reduction.borrowing
+    borrowed = taken and {
+        "n_chips": taken.n_chips,
+        "layout_error_arcsec": taken.layout_error_rad / ARCSEC,
+        "is_tested": taken.is_tested,
+    }
+    return {"chip": reduction.exposure.frame, "borrowed": borrowed}
 
 
 def solution(reduction: Reduction) -> dict[str, Any]:
@@ -121,6 +142,7 @@ def solution(reduction: Reduction) -> dict[str, Any]:
     fitted = reduction.fitted
     ra_rad, dec_rad = to_ra_dec(fitted.layout.plane.centre)
     return figures(reduction) | {
+        **_chip(reduction),
         **time_and_site(reduction),
         **({"exposures": exposures(reduction)} if reduction.exposure.repeats else {}),
         **({"photometry": reduction.photometry.describe()} if reduction.photometry else {}),
@@ -213,4 +235,4 @@ def _sigma_unit_weight(reduction: Reduction) -> tuple[float, str]:
 def _median_error_arcsec(covariance: Floats, reduction: Reduction) -> float:
     """Return the median error on one axis over the kept reference stars, in arcseconds."""
     variance = diagonal(covariance[reduction.is_reference]).mean(axis=1)
-    return float(np.sqrt(np.median(variance))) / ARCSEC
+    return float(np.sqrt(np.median(variance))) / ARCSEC if len(variance) else math.nan

@@ -30,6 +30,7 @@ def summary(reduction: Reduction) -> list[str]:
         "rows": "the plate's own",
         "id": f"{source}, by id",
         "pattern": f"{source}, by pattern, {_false_alarm(found['log10_chance'])}",
+        "layout": f"{source}, by the layout of the mosaic",
     }[found["matched_by"]]
     held_out = found["held_out_rms_arcsec"]
     ra_deg, dec_deg = found["centre"]
@@ -38,7 +39,7 @@ def summary(reduction: Reduction) -> list[str]:
         "model": f"{reduction.fitted.map.label}, {found['projection']}",
         "stars": f"{found['n_reference']} used, {found['n_rejected']} rejected ({paired})",
         "targets": _targets(reduction, found),
-        "RMS": _arcsec(found["rms_arcsec"])
+        "RMS": (_arcsec(found["rms_arcsec"]) if found["n_reference"] else "none")
         + (f", held out {_arcsec(held_out)}" if held_out else ""),
         "errors": _errors(reduction, found),
         "centre": f"{format_ra(ra_deg, 2)} {format_dec(dec_deg, 1)} {found['frame'].upper()}"
@@ -48,7 +49,7 @@ def summary(reduction: Reduction) -> list[str]:
         **({"images": _exposures(reduction)} if reduction.exposure.repeats else {}),
         **({"mags": _magnitudes(reduction.photometry)} if reduction.photometry else {}),
         **({"x, y": f"{method} centroids"} if (method := reduction.exposure.centroid) else {}),
-        **_time_and_site(reduction),
+        **time_and_site_rows(reduction),
     }
     lines = [f"  {name:8}{text}" for name, text in rows.items()]
     if reduction.local and reduction.local.selections:
@@ -72,7 +73,7 @@ def details(reduction: Reduction) -> list[str]:
     return lines
 
 
-def _time_and_site(reduction: Reduction) -> dict[str, str]:
+def time_and_site_rows(reduction: Reduction) -> dict[str, str]:
     """Describe the time and the site that were used, and where each came from."""
     used, time = time_and_site(reduction), reduction.exposure.time
     rows = {"time": "unknown", "site": "none used"}
@@ -164,6 +165,12 @@ def _errors(reduction: Reduction, found: dict[str, Any]) -> str:
     noise = reduction.fitted.noise
     if not noise.is_known:
         return "unknown"
+    if taken := reduction.borrowing:
+        how = "by leaving out each of" if taken.is_tested else "assumed, with only"
+        return (
+            f"measuring as on the other chips; layout {_arcsec(taken.layout_error_rad / ARCSEC)} "
+            f"per axis, {how} {count(taken.n_chips, 'chip')}"
+        )
     if not reduction.fitted.layout.points.stated_covariance.any():
         origin = (
             "a limit set by the catalogue's errors" if noise.is_hidden else "from the residuals"

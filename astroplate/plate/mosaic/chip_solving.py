@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from astroplate.arrays import Floats
 from astroplate.catalogs.loader import CatalogueLoader
@@ -12,7 +13,7 @@ from astroplate.notation.angles import Position
 from astroplate.notation.numbers import Measured
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.input.exposures import Exposure
-from astroplate.plate.matching.pairing import Pairing, pair_with_catalogue
+from astroplate.plate.matching.pairing import Pairing, pair_by_pattern, pair_with_catalogue
 from astroplate.plate.mosaic.borrowing import as_solved, borrow
 from astroplate.plate.mosaic.layout import MosaicLayout, fit_layout
 from astroplate.plate.reduction.exposure import reduce_exposure
@@ -46,9 +47,8 @@ class _NearbyStars(CatalogueStars):
             centre, scale = Position(ra_deg, dec_deg, "icrs"), Measured(self.scale_rad / ARCSEC)
             plate = replace(exposure.settings.plate, centre=centre, scale=scale)
             exposure = replace(exposure, settings=replace(exposure.settings, plate=plate))
-        return pair_with_catalogue(
-            exposure, self.loader, camera, output_frame, notes, _QUICK_EFFORT
-        )
+        quick = partial(pair_by_pattern, may_search_sky=False, effort=_QUICK_EFFORT)
+        return pair_with_catalogue(exposure, self.loader, camera, output_frame, notes, quick)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from astroplate.sky.sphere import east_north
 
 _LEAST_AREA_RAD2 = 1e-20
 _TURNS = np.radians(np.arange(180))  # the orientations that are tried for a plate's edges
+_BLOCK_ROWS = 256
 _NEAREST_PLATES = 12  # A place is looked for on only so many plates, however deep the stack.
 _WELL, _BARELY, _APART = range(3)  # how a plate overlaps the plates that have joined
 
@@ -64,11 +65,10 @@ class Footprint:
     def edges(self) -> tuple[Floats, Floats]:
         """The outward normals, (4, 3), and the offsets of the smallest rectangle that holds all."""
         normals = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]) @ self.axes[:2]
-        distance = length(self.direction - self.centre)
-        # The inner images cannot touch an edge unless the plate is a long strip.
-        outer = self.direction[distance >= min(float(np.median(distance)), self.radius_rad / 4)]
-        along = normals @ outer.T
-        low, high = along.min(axis=1), along.max(axis=1)
+        low, high = np.full(len(normals), np.inf), np.full(len(normals), -np.inf)
+        for start in range(0, len(self.direction), _BLOCK_ROWS):
+            along = self.direction[start : start + _BLOCK_ROWS] @ normals.T
+            low, high = np.minimum(low, along.min(axis=0)), np.maximum(high, along.max(axis=0))
         best = np.argmin(np.prod((high - low).reshape(2, -1), axis=0))
         sides = [best, best + len(_TURNS) // 2]
         return np.vstack([normals[sides], -normals[sides]]), np.append(high[sides], -low[sides])

@@ -77,6 +77,7 @@ class Tracks(RowWise):
     redundancy: Floats  # (n, m, 2): one minus the leverage
     is_poor: Bools  # The images do not lie on one track, so the errors are increased.
     has_parallax: Bools
+    widening: Floats  # the factor on the covariance, which is 1 unless the fit is poor
 
     @property
     def covariance(self) -> Floats:
@@ -160,4 +161,5 @@ def _fit(images: Images, rejection: Rejection | None, priors: TrackPriors | None
         redundancy=1 - diagonal(fit.fitted_covariance) / diagonal(covariance),
         is_poor=is_poor,
         has_parallax=has_parallax,
+        widening=widening[:, 0, 0],
     )

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from astroplate.arrays import Floats
+from astroplate.arrays import Floats, Ints
 
 _NORMAL_95 = 1.959964
 _SERIES_DOF = 30
@@ -34,6 +34,13 @@ def outlier_threshold(chance: float, row_size: int, dof: Floats) -> Floats:
 
         threshold = usable * (1 / betaincinv(usable / 2, row_size / 2, chance) - 1)
     return np.where(dof >= 0.5, threshold, np.inf)
+
+
+def chi2_limit(chance: float, dof: Ints | int) -> Floats:
+    """Return the value that χ² with `dof` degrees of freedom exceeds with probability `chance`."""
+    from scipy.special import chdtri
+
+    return np.asarray(chdtri(dof, chance))
 
 
 def beta_below(x: float, a: float, b: int) -> float:

@@ -154,7 +154,7 @@ def _select_terms(
 ) -> tuple[ModelSelection, PlateFit]:
     """Return the selection among the maps that have this step, and the fit of the first map."""
     modes = {kind: asked.mode(kind) for kind in EXTRAS}
-    options = {kind: _equation_forms(layout, kind, modes[kind]) for kind in ("magnitude", "colour")}
+    options = {kind: equation_forms(layout, kind, modes[kind]) for kind in ("magnitude", "colour")}
     maps = candidate_maps(layout, asked, camera)
     if step:
         maps = [plate_map.with_correction("step", step) for plate_map in maps]
@@ -174,7 +174,7 @@ def _select_terms(
     return replace(selection, extrapolation=beyond), first_fit
 
 
-def _equation_forms(layout: StarLayout, kind: str, mode: str) -> list[Correction | None]:
+def equation_forms(layout: StarLayout, kind: str, mode: str) -> list[Correction | None]:
     """Return the forms of a magnitude or colour equation to try. None stands for no equation."""
     forms = [] if mode == "off" else equations(layout, kind)
     if mode == "on" and not forms:

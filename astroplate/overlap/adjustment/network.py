@@ -1,0 +1,156 @@
+"""The state of the joint fit: the plates, the stars, and the images that join them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroplate.arrays import Bools, Floats, Ints, apply, product, propagate, rows_of
+from astroplate.motions.linking import Links
+from astroplate.motions.tracks import track_design
+from astroplate.overlap.adjustment.plate_terms import PlateTerms
+from astroplate.overlap.adjustment.star_field import StarField, plate_years, star_field
+from astroplate.settings.schema import MotionsSettings
+from astroplate.sky.sphere import east_north
+from astroplate.solver.bundle import View
+
+_LEAST_VARIANCE = 1e-22  # rad²; exact simulated data would otherwise have infinite weight
+
+
+@dataclass(frozen=True)
+class PlateImages:
+    """One plate's images, in radians east and north of their stars' first tracks."""
+
+    star: Ints
+    year: float
+    parallax_factors: Floats  # (n, 2)
+    to_sky: Floats  # (n, 2, 2): d(east, north)/d(ξ, η)
+    xy_to_sky: Floats  # (n, 2, 2): d(east, north)/d(x, y)
+    at_zero: Floats  # the offset minus to_sky @ (ξ, η), which does not change with the constants
+    offset: Floats
+    covariance: Floats
+    is_kept: Bools
+
+    def under(self, plate: PlateTerms) -> "PlateImages":
+        """Return the images with the offsets that the plate's present constants give."""
+        standard = plate.map.standard(plate.constants, plate.points)
+        standard = np.where(np.isnan(standard), plate.placed.standard, standard)
+        return replace(self, offset=self.at_zero + apply(self.to_sky, standard))
+
+    def weighted(self, plate: PlateTerms) -> "PlateImages":
+        """Return the images with the covariances that the plate's present errors give."""
+        covariance = propagate(self.xy_to_sky, plate.measuring_covariance())
+        if plate.map.corrections:
+            unknown = plate.map.unknown_covariance(plate.constants, plate.points)
+            covariance += propagate(self.to_sky, unknown)
+        covariance += _LEAST_VARIANCE * np.eye(2)
+        return replace(self, covariance=covariance)
+
+
+@dataclass(frozen=True)
+class Network:
+    """The plates and the stars, with the present judgement of which data to use."""
+
+    plates: list[PlateTerms]
+    images: list[PlateImages]
+    stars: StarField
+    links: Links
+    is_sound: Bools  # for each star: no image is marked as a target, or as something else
+    is_poor: Bools  # for each star: its images do not lie on one track
+    is_tie: Bools  # for each star: it helps to fit the plates
+    uses_catalogue: Bools  # for each listed star
+    estimate: Floats  # (stars, q): the latest corrections to the stars' first tracks
+
+    @classmethod
+    def of(cls, plates: Sequence[PlateTerms], links: Links, motions: MotionsSettings) -> "Network":
+        """Return the network of linked plates, with the positions and variances of their placing."""
+        placed = [plate.placed for plate in plates]
+        stars = star_field(placed, links, motions)
+        images = [
+            _images(plate, star, year, stars, with_parallax=motions.parallax)
+            for plate, star, year in zip(plates, links.objects, plate_years(placed), strict=True)
+        ]
+        is_sound = np.ones(len(stars), dtype=bool)
+        for plate, star in zip(placed, links.objects, strict=True):
+            measures = plate.exposure.measures
+            is_sound[star[measures.is_target | measures.is_non_star]] = False
+        return cls(
+            plates=list(plates),
+            images=images,
+            stars=stars,
+            links=links,
+            is_sound=is_sound,
+            is_poor=np.zeros_like(is_sound),
+            is_tie=is_sound,
+            uses_catalogue=is_sound[stars.listed],
+            estimate=np.zeros((len(stars), stars.n_parameters)),
+        )
+
+    def with_plates(self, plates: Sequence[PlateTerms]) -> "Network":
+        """Return the network with other constants, and the offsets that follow from them."""
+        images = [own.under(plate) for own, plate in zip(self.images, plates, strict=True)]
+        return replace(self, plates=list(plates), images=images)
+
+    def tie_rows(self, index: int) -> Ints:
+        """Return the rows of a plate that help to fit its constants."""
+        images = self.images[index]
+        return np.flatnonzero(images.is_kept & self.is_tie[images.star])
+
+    def views(self, stars: Bools, plates: dict[int, PlateTerms] | None = None) -> list[View]:
+        """Return the solver's views of the kept images of some stars, which are numbered from 0.
+
+        The unknowns are the changes of the constants. `plates` may give other terms for some of
+        the plates, and only those plates are then used.
+        """
+        number = np.cumsum(stars) - 1
+        return [
+            self._view(plate, self.images[index], stars, number)
+            for index, plate in (plates or dict(enumerate(self.plates))).items()
+        ]
+
+    def _view(self, plate: PlateTerms, images: PlateImages, stars: Bools, number: Ints) -> View:
+        rows = np.flatnonzero(images.is_kept & stars[images.star])
+
+        def by_point() -> Floats:
+            years = images.year - self.stars.year[images.star[rows]]
+            return track_design(years, images.parallax_factors[rows], self.stars.n_parameters)
+
+        def design() -> Floats:
+            in_plane = plate.map.design(plate.constants, plate.points[rows])
+            in_plane = in_plane if plate.map.model.is_linear else np.nan_to_num(in_plane)
+            return np.ascontiguousarray(images.to_sky[rows]) @ np.ascontiguousarray(in_plane)
+
+        return View(
+            point=number[images.star[rows]],
+            observed=lambda: -rows_of(images.offset, rows),
+            covariance=lambda: rows_of(images.covariance, rows),
+            by_point=by_point,
+            design=design,
+        )
+
+
+def _images(
+    plate: PlateTerms, star: Ints, year: float, stars: StarField, *, with_parallax: bool
+) -> PlateImages:
+    """Return a plate's images where it was placed.
+
+    The Jacobians leave out refraction, which would change a later shift by parts in a thousand.
+    """
+    placed, earth_au = plate.placed, plate.placed.conditions.earth_au
+    axes = east_north(stars.origin[star])
+    offset = stars.offsets(star, placed.direction) - stars.first_track(star, year, earth_au)
+    to_sky = product(axes, placed.layout.plane.tangents(placed.standard))
+    jacobian = plate.map.jacobian(plate.constants, plate.points.xy)
+    jacobian[~np.isfinite(jacobian).all(axis=(1, 2))] = placed.layout.jacobian
+    factors = np.broadcast_to(0.0, offset.shape)
+    return PlateImages(
+        star=star,
+        year=year,
+        parallax_factors=-axes @ earth_au if with_parallax and earth_au is not None else factors,
+        to_sky=to_sky,
+        xy_to_sky=product(to_sky, jacobian).astype(np.float32),
+        at_zero=offset - apply(to_sky, placed.standard),
+        offset=offset,
+        covariance=np.asfortranarray(placed.variance[:, None, None] * np.eye(2)),
+        is_kept=np.ones(len(star), dtype=bool),
+    )

@@ -1,0 +1,88 @@
+"""Solve for the constants and judge the data in turn, until neither changes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroplate.overlap.adjustment.catalogue_check import check_catalogue
+from astroplate.overlap.adjustment.network import Network
+from astroplate.overlap.adjustment.plate_noise import with_described_errors, with_rough_errors
+from astroplate.overlap.adjustment.solving import solve_constants, usual_error_rad
+from astroplate.overlap.adjustment.star_tracks import StarFits, fit_images, with_catalogue
+from astroplate.solver import Rejection
+from astroplate.solver.reduced import ReducedFit
+
+_MOST_ROUNDS = 10
+# The largest relative change of a plate's error, and the largest fraction of its ties or catalogue
+# stars that may come or go, in a round that counts as the last.
+_SETTLED_ERROR, _ROUGHLY_SETTLED_ERROR, _SETTLED_TIES = 0.05, 0.25, 0.01
+
+
+@dataclass(frozen=True)
+class Settled:
+    """A network whose constants, weights and rejections agree with each other."""
+
+    network: Network
+    fit: ReducedFit
+    stars: StarFits
+
+
+def judged(network: Network, rejection: Rejection | None) -> tuple[Network, StarFits]:
+    """Return the network with its images and stars judged anew, and the stars' fits."""
+    alone = fit_images(network, rejection)
+    network = _with_verdicts(network, alone, rejection)
+    return network, with_catalogue(network, alone)
+
+
+def settle(network: Network, rejection: Rejection | None, *, roughly: bool = False) -> Settled:
+    """Repeat the solution, the rejections and the estimate of the errors until they are stable.
+
+    The first solution may be far off, and its errors are then better estimated `roughly`.
+    """
+    for _ in range(_MOST_ROUNDS):
+        before = network
+        network, fit = solve_constants(network)
+        alone = fit_images(network, rejection)
+        network = _with_verdicts(network, alone, rejection)
+        network = check_catalogue(network, alone, fit, rejection)
+        network = _with_verdicts(network, alone, rejection)
+        fits = with_catalogue(network, alone)
+        if roughly:
+            network = with_rough_errors(network, fits)
+        else:
+            network = with_described_errors(network, fits, rejection)
+        if _is_settled(before, network, _ROUGHLY_SETTLED_ERROR if roughly else _SETTLED_ERROR):
+            break
+    return Settled(network, fit, fits)
+
+
+def _with_verdicts(network: Network, alone: StarFits, rejection: Rejection | None) -> Network:
+    """Return the network with the rejected images, and with the stars that tie the plates."""
+    images = [
+        replace(own, is_kept=alone.is_kept[alone.of_plate(index)])
+        for index, own in enumerate(network.images)
+    ]
+    kept = np.concatenate([own.star[own.is_kept] for own in images])
+    is_shared = np.bincount(kept, minlength=len(network.stars)) > 1
+    is_shared[network.stars.listed[network.uses_catalogue]] = True
+    is_poor = alone.is_poor & (rejection is not None)
+    is_tie = is_shared & network.is_sound & ~is_poor
+    return replace(
+        network, images=images, is_poor=is_poor, is_tie=is_tie, estimate=alone.parameters
+    )
+
+
+def _is_settled(before: Network, after: Network, tolerance: float) -> bool:
+    if np.mean(before.uses_catalogue != after.uses_catalogue) > 0 and any(
+        np.mean((before.uses_catalogue != after.uses_catalogue)[entries]) > _SETTLED_TIES
+        for images in after.images
+        if len(entries := (own := after.stars.entry[images.star])[own >= 0])
+    ):
+        return False
+    for index in range(len(after.plates)):
+        ties = before.tie_rows(index), after.tie_rows(index)
+        if len(np.setxor1d(*ties, assume_unique=True)) > _SETTLED_TIES * len(ties[1]) + 2:
+            return False
+        if abs(np.log(usual_error_rad(after, index) / usual_error_rad(before, index))) > tolerance:
+            return False
+    return True

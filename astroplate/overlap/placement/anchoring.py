@@ -63,7 +63,7 @@ def anchor(
         plan = replace(plan, options=replace(plan.options, model="auto"), rejection=rejection)
         layout = lay_out_stars(exposure, pairing, plan, notes, plate.camera).layout
         check_shape(layout, exposure.settings.plate.tangent_point, plan.max_aspect, notes)
-        return Attempt(plate, map_by_layout(plate, layout, None), None, notes)
+        return Attempt(plate, map_by_layout(plate, layout), None, notes)
     except (UntrustedError, NoHintError) as error:
         # A traceback would keep the arrays of the whole search alive.
         return Attempt(plate, None, type(error)(*error.args), notes)

@@ -125,4 +125,7 @@ def _guide(plate: LoosePlate, other: MappedPlate, rows: Ints, theirs: Ints, n_gu
     shared = np.column_stack(
         [other.sky_map.shifts(other.ideal_xy[theirs]), np.full(len(rows), drift_rad)]
     )
-    return Guide(rows, direction, shared * np.sqrt(n_guides))
+    # The neighbour's measuring error is only an estimate. If all of it were subtracted from the
+    # scatter, too large an estimate would make this plate's too small.
+    variance = other.sky_map.noise_variance / 2
+    return Guide(rows, direction, shared * np.sqrt(n_guides), variance, other.sky_map.distortion)

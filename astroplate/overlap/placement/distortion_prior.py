@@ -48,9 +48,10 @@ def likely_sizes(
     weight, n_certain = np.sqrt(usual / variance)[:, None], certain.shape[1]
     columns = np.hstack([certain, distortion, observed]) * weight
     prior = np.eye(n_certain, columns.shape[1]) * (np.sqrt(usual) / certain_sigma)[:, None]
-    triangle = np.linalg.qr(np.vstack([columns, prior]), "r")
+    triangle = np.asarray(np.linalg.qr(np.vstack([columns, prior]), "r"))
     bends, left = np.hsplit(triangle[n_certain:, n_certain:], [len(degrees)])
-    n_free = np.sum(1 - np.sum((prior[:, :n_certain] @ _inverse(triangle, n_certain)) ** 2, axis=1))
+    root = np.linalg.inv(triangle[:n_certain, :n_certain])
+    n_free = n_certain - np.sum((prior[:, :n_certain] @ root) ** 2)
     dof = 2 * max(len(observed) - float(n_free), 0)
 
     vectors, values, _ = np.linalg.svd(bends * _SHAPES[:, None, degrees - 2], full_matrices=False)
@@ -72,7 +73,3 @@ def likely_sizes(
     posterior /= posterior.sum()
     by_degree = np.sum(posterior * sizes**2, axis=(1, 2)) @ _SHAPES**2
     return np.sqrt(by_degree)[degrees - 2], float(np.sqrt(posterior.sum(axis=(0, 1)) @ errors**2))
-
-
-def _inverse(triangle: Floats, size: int) -> Floats:
-    return np.linalg.inv(triangle[:size, :size])

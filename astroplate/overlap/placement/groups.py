@@ -7,6 +7,7 @@ import numpy as np
 from astroplate.arrays import Floats, Ints, as_complex, diagonal
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import UntrustedError
+from astroplate.notation.numbers import Measured
 from astroplate.overlap.placement.anchoring import anchor
 from astroplate.overlap.placement.attaching import Overlaps, attach
 from astroplate.overlap.placement.mapped_plate import Guide, LoosePlate, MappedPlate, map_by_guides
@@ -111,7 +112,7 @@ def _whole_plate(first: LoosePlate, joined: _JoinedList) -> LoosePlate:
         given,
         centre=given.centre or given.tangent_point,
         tangent_point=None,
-        scale=first.camera.scale_rad / ARCSEC if first.camera else given.scale,
+        scale=Measured(first.camera.scale_rad / ARCSEC) if first.camera else given.scale,
     )
     # The header still gives hints, but the first plate's own columns do not describe these rows.
     x, y = joined.measures.points.xy.T
@@ -176,5 +177,6 @@ def _best_plate(
     across = (xy[rows] - xy.mean(axis=0)) / xy.std(axis=0)
     missed = np.sqrt(sky_map.noise_variance) * np.column_stack([np.ones(len(rows)), across])
     shared = np.hstack([sky_map.shifts(xy[rows]), missed])
-    guide = Guide(rows, placed.conditions.astrometric(direction), shared, sky_map.noise_variance)
+    direction = placed.conditions.astrometric(direction)
+    guide = Guide.of_map(rows, direction, shared, sky_map.noise_variance)
     return {index: map_by_guides(plates[index], [guide])}

@@ -9,7 +9,7 @@ import numpy as np
 from astroplate.arrays import Floats, Ints, diagonal
 from astroplate.errors import UntrustedError
 from astroplate.overlap.placement.placed_plate import PlacedPlate
-from astroplate.overlap.placement.sky_map import SkyMap, fit_sky_map
+from astroplate.overlap.placement.sky_map import LEAST_MEASURING_SHARE, SkyMap, fit_sky_map
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.camera.optics import CENTRE
 from astroplate.plate.fitting.wide_lenses import projections_to_try
@@ -63,12 +63,28 @@ class Guide:
     direction: Floats  # (n, 3), astrometric, in the ICRS
     shared: Floats  # (n, q): each position's shift in radians, for each of q independent errors
     variance: float = 0.0  # the least variance of a position on one axis, in rad²
+    distortion: Floats | float = 0.0  # that of the plate which gives the positions, as in `SkyMap`
+
+    @classmethod
+    def of_map(
+        cls, rows: Ints, direction: Floats, shared: Floats, noise_variance: float
+    ) -> "Guide":
+        """Return a guide whose positions are computed from a map, and so show no measuring error.
+
+        The plate is then given the measuring variance `noise_variance`, in rad².
+        """
+        return cls(rows, direction, shared, noise_variance / LEAST_MEASURING_SHARE)
 
 
-def map_by_layout(plate: LoosePlate, layout: StarLayout, shared: Floats | None) -> MappedPlate:
+def map_by_layout(
+    plate: LoosePlate,
+    layout: StarLayout,
+    shared: Floats | None = None,
+    usual_distortion: Floats | float = 0.0,
+) -> MappedPlate:
     """Fit a plate to the stars of a layout, in the best projection if that is left to choose.
 
-    `shared` is as for `fit_sky_map`. Raises `UntrustedError` if no map fits the stars.
+    The last two arguments are those of `fit_sky_map`. Raises `UntrustedError` if no map fits.
     """
     xy, layouts = plate.ideal_xy, [layout]
     if layout.is_wide and not plate.camera and plate.exposure.settings.projection == "auto":
@@ -76,7 +92,10 @@ def map_by_layout(plate: LoosePlate, layout: StarLayout, shared: Floats | None) 
         for projection in projections_to_try([layout]):
             with suppress(UntrustedError):
                 layouts.append(layout.reprojected(projection))
-    fits = [(one, *fit_sky_map(one, xy, shared, bool(plate.camera))) for one in layouts or [layout]]
+    fits = [
+        (one, *fit_sky_map(one, xy, shared, bool(plate.camera), usual_distortion))
+        for one in layouts or [layout]
+    ]
     errors = np.array([sky_map.noise_variance / sky_map.scale_rad**2 for _, sky_map, _ in fits])
     layout, sky_map, is_fitted = fits[int(np.argmax(_CLEARLY_SMALLER * errors <= errors.min()))]
 
@@ -120,7 +139,8 @@ def map_by_guides(plate: LoosePlate, guides: Sequence[Guide]) -> MappedPlate:
     first = np.unique(pairs.row, return_index=True)[1]
     layout = _laid_out(plate, pairs[first])
     in_layout = first[np.searchsorted(pairs.row[first], layout.rows)]
-    return map_by_layout(plate, layout, np.vstack(shared)[in_layout])
+    usual_distortion = np.sqrt(sum(np.square(guide.distortion) for guide in guides) / len(guides))
+    return map_by_layout(plate, layout, np.vstack(shared)[in_layout], usual_distortion)
 
 
 def _laid_out(plate: LoosePlate, pairs: Pairs) -> StarLayout:

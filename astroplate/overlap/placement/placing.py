@@ -2,8 +2,9 @@
 
 1. Each plate is sought briefly in the catalogue.
 2. The others are attached to placed plates by the stars that they share.
-3. Plates that match only each other are joined into one list, which is sought as a whole.
-4. What is left gets the full search, which may cover the whole sky.
+3. A chip of a mosaic takes its place from the layout of the other chips.
+4. Plates that match only each other are joined into one list, which is sought as a whole.
+5. What is left gets the full search, which may cover the whole sky.
 """
 
 from collections.abc import Sequence
@@ -20,14 +21,22 @@ from astroplate.messages import Notes, about
 from astroplate.overlap.placement.anchoring import anchor, open_catalogue
 from astroplate.overlap.placement.attaching import Overlaps, attach
 from astroplate.overlap.placement.catalogue_stars import with_catalogue_stars
+from astroplate.overlap.placement.chips import layout_guides
 from astroplate.overlap.placement.groups import anchor_group
-from astroplate.overlap.placement.mapped_plate import Guide, LoosePlate, MappedPlate, map_by_guides
+from astroplate.overlap.placement.mapped_plate import (
+    Guide,
+    LoosePlate,
+    MappedPlate,
+    map_by_guides,
+    map_by_layout,
+)
 from astroplate.overlap.placement.placed_plate import PlacedPlate, Tie
 from astroplate.overlap.placement.plate_notes import add_plate_notes
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.input.observing_conditions import observing_conditions
 from astroplate.plate.reduction.known_camera import open_camera
 from astroplate.plate.reduction.multiple_exposures import with_images_averaged
+from astroplate.sky.sphere import separation_rad
 
 __all__ = ["Tie", "place_plates"]
 
@@ -36,6 +45,10 @@ _FIRST_DEPTH, _LAST_DEPTH = 250, 20_000  # the images of each plate that form qu
 _MOST_IMAGES = 400_000  # of all the plates together, in a search by quads
 # Links by position become uncertain if a plate's error is this share of the spacing of its images.
 _WEAK_SPACINGS = 0.02
+_STARS_FOR_UNTESTED_LAYOUT = 3
+_MOST_NAMED = 30
+_FEW_STARS, _FAR_BELOW = 15, 0.5
+_NEAR_RADII = 4  # A neighbour is first sought within this many of its radii from a given centre.
 _FULL_SEARCHES = 3  # the plates of a group that get one
 
 
@@ -51,6 +64,7 @@ def place_plates(
     placing = _Placing(exposures, loader, notes)
     placing.seek_briefly()
     placing.attach_to_neighbours()
+    placing.attach_by_layouts()
     groups = placing.seek_in_groups()
 
     sources = [exposure.measures.source for exposure in exposures]
@@ -82,8 +96,9 @@ def _finding(sources: list[str], failure: AstroplateError) -> str:
             f"{cause} Or add a plate that overlaps it."
         )
     return (
-        f"{listed(sources)}, which match each other but neither a placed plate nor the catalogue. "
-        f"For {sources[0]}: {cause} Or add a plate that joins them to catalogue stars."
+        f"{listed(sources, _MOST_NAMED)}, which match each other but neither a placed plate nor "
+        f"the catalogue. For {sources[0]}: {cause} Or add a plate that joins them to catalogue "
+        "stars."
     )
 
 
@@ -113,28 +128,65 @@ class _Placing:
         for index, exposure in enumerate(self._exposures):
             self.plates.append(self._opened(exposure, self.notes[index]))
             self._seek(index, _BRIEF_EFFORT)
+        if not self.mapped:
+            return
+        # A few stars may show no distortion by luck, so the other plates say what is usual.
+        usual = np.median([plate.sky_map.distortion for plate in self.mapped.values()], axis=0)
+        for index, mapped in list(self.mapped.items()):
+            layout = mapped.placed.layout
+            if len(layout) < _FEW_STARS and np.any(_FAR_BELOW * usual > mapped.sky_map.distortion):
+                with suppress(UntrustedError):
+                    self.mapped[index] = map_by_layout(self.plates[index], layout, None, usual)
 
     def attach_to_neighbours(self) -> None:
         """Attach plates by their bright images, and then the rest by their faint images too."""
         everything = range(len(self.plates))
         most_rows = max(len(plate.exposure.measures) for plate in self.plates)
         deepest = min(_LAST_DEPTH, most_rows, _MOST_IMAGES // len(everything))
-        for depth in [_FIRST_DEPTH, *[deepest] * (deepest > 1.5 * _FIRST_DEPTH)]:
+        searches = [(self._near_hints(), _FIRST_DEPTH)]
+        if len(searches[0][0]) < len(self.mapped):  # The hints may be wrong.
+            searches.append((list(everything), _FIRST_DEPTH))
+        if deepest > 1.5 * _FIRST_DEPTH:
+            searches.append((list(everything), deepest))
+        for among, depth in searches:
             if self.loose and len(everything) > 1:
-                self.overlaps.search(self.loose, everything, depth)
+                self.overlaps.search(self.loose, among, depth)
                 self._attach()
+
+    def attach_by_layouts(self) -> None:
+        """Place chips by their mosaic's layout, and attach the plates that overlap them."""
+        for index, guide, is_tested in list(layout_guides(self.plates, self.mapped)):
+            with suppress(UntrustedError):
+                plate = self.plates[index]
+                found = self._with_own_stars(plate, [guide], map_by_guides(plate, [guide]))
+                pairing = found.placed.pairing
+                if is_tested or (pairing and len(pairing.rows) >= _STARS_FOR_UNTESTED_LAYOUT):
+                    self.mapped[index] = found
+        self._attach()
 
     def seek_in_groups(self) -> list[list[int]]:
         """Seek the plates that are left with every means, and return the groups that fail."""
-        untied = []
         for group in self.overlaps.groups(self.loose):
-            if not self._place_group(group):
-                untied.append(group)
-            else:
+            if group[0] not in self.mapped and self._place_group(group):
                 self._attach()
-        self.mapped |= {index: plate for index, plate in self.weak.items() if index in self.loose}
-        named = [k for group in untied for k in group]
-        return self.overlaps.groups(self.loose) if len(named) < len(self.loose) else untied
+                self.attach_by_layouts()
+        self.mapped = self.weak | self.mapped
+        return self.overlaps.groups(self.loose)
+
+    def _near_hints(self) -> list[int]:
+        """Return the placed plates near the centres of the others, or all if one has no centre."""
+        centres = []
+        for plate in self.loose.values():
+            if not (centre := plate.exposure.settings.plate.centre):
+                return list(self.mapped)
+            centres.append(plate.conditions.direction_of(centre))
+        return [
+            index
+            for index, plate in self.mapped.items()
+            if centres
+            and separation_rad(np.array(centres), plate.placed.layout.plane.centre).min()
+            < _NEAR_RADII * plate.sky_map.radius * plate.sky_map.scale_rad
+        ]
 
     def _place_group(self, group: list[int]) -> bool:
         """Place at least one plate of a group, or return False."""
@@ -146,11 +198,8 @@ class _Placing:
             return True
         # The catalogue's stars may be anywhere in a group, so the plates are tried from all parts.
         spread = np.unique(np.linspace(0, len(group) - 1, _FULL_SEARCHES).astype(int))
-        first, *others = (group[k] for k in spread.tolist())
-        return (
-            self._seek(first, 1.0, is_last_resort=True)
-            or (len(group) > 1 and self._seek_together(group, 1.0))
-            or any(self._seek(index, 1.0, is_last_resort=True) for index in others)
+        return (len(group) > 1 and self._seek_together(group, 1.0)) or any(
+            self._seek(group[k], 1.0, is_last_resort=True) for k in spread.tolist()
         )
 
     def _seek(self, index: int, effort: float, is_last_resort: bool = False) -> bool:
@@ -176,7 +225,8 @@ class _Placing:
         return bool(found)
 
     def _attach(self) -> None:
-        attach(self.loose, self.mapped, self.overlaps, self._with_own_stars)
+        if loose := self.loose:
+            attach(loose, self.mapped, self.overlaps, self._with_own_stars)
 
     def _with_own_stars(
         self, plate: LoosePlate, guides: list[Guide], mapped: MappedPlate

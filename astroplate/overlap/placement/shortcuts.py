@@ -136,7 +136,7 @@ def _by_quads(images: ImageList, field: _Field) -> _Seeds:
 def _among_images(images: ImageList, field: _Field, effort: float) -> _Seeds:
     """Yield first pairs of an image and a star, by laying patterns of stars on all the images."""
     z, w = images.z, field.stars.z
-    area, radius = np.ptp(z.real) * np.ptp(z.imag), float(np.abs(w).max())
+    area, radius = float(np.ptp(z.real) * np.ptp(z.imag)), float(np.abs(w).max())
     if not (area and radius) or len(w) > _SPARSE * len(z) or len(w) < LEAST_PAIRS:
         return
     bases, star_map = Bases.of(w / radius), StarMap(z, area)
@@ -146,7 +146,7 @@ def _among_images(images: ImageList, field: _Field, effort: float) -> _Seeds:
         sizes, step = list(_radius(z) * _SIZE_STEPS), 1.25
     for size in sizes if len(bases.ends) else ():
         reach = bases.spans.max() * size * step
-        if len(z) ** 2 * min(np.pi * reach**2 / area, 1) / 2 < _MOST_IMAGE_PAIRS:
+        if len(z) ** 2 * min(np.pi * reach**2 / area, 1.0) / 2 < _MOST_IMAGE_PAIRS:
             most_trials = max(effort, 0.03) * _MOST_TRIALS / len(sizes)
             seeds = find_seeds(bases, star_map, (size / step, size * step), most_trials)[0]
             for seed in seeds[:2]:

@@ -20,8 +20,9 @@ _N_LINEAR = 3
 _DEGREES = _POWERS.sum(axis=1)[_N_LINEAR:]
 # The usual limit of a term of distortion, in radii of the field. A camera file removes most of it.
 _LARGEST_DISTORTION, _CALIBRATED_SHARE = 5e-3, 0.05
+_INHERITED_SHARE = 0.9
 _LINEAR_SIGMA = 0.3  # It only keeps the problem regular.
-_LEAST_MEASURING_SHARE = 0.25  # of the variance of a residual
+LEAST_MEASURING_SHARE = 0.25  # of the variance of a residual
 _MOST_STARS, _MOST_ROUNDS, _FEW_STARS = 300, 3, 8
 _REJECTION = Rejection(4.0, least_sigma=1.0)
 
@@ -36,6 +37,7 @@ class SkyMap:
     covariance_root: Floats  # (terms, terms), which is the same for ξ and for η
     scale_rad: float  # per measuring unit
     noise_variance: float  # of an image on one axis, in rad², beyond any stated error
+    distortion: Floats  # the prior sigma of each term above the linear ones, in radii of the field
 
     def standard(self, xy: Floats) -> Floats:
         """Return ξ and η at each point, (n, 2)."""
@@ -51,13 +53,20 @@ class SkyMap:
 
 
 def fit_sky_map(
-    layout: StarLayout, xy: Floats, shared: Floats | None = None, is_calibrated: bool = False
+    layout: StarLayout,
+    xy: Floats,
+    shared: Floats | None = None,
+    is_calibrated: bool = False,
+    usual_distortion: Floats | float = 0.0,
 ) -> tuple[SkyMap, Bools]:
     """Fit the map to a layout's stars, and return it with a mask of the stars that it fits.
 
     `xy` are the ideal coordinates of all the plate's rows. `shared`, (stars, q), holds the shift of
     each star in radians for each of q errors that the stars have in common. With stars on one line,
     the map across the line is the layout's similarity, and its error is that of a distortion.
+
+    Stars on a part of a plate may show no distortion by luck, and along a chain such luck would
+    compound. So the priors are kept near the `usual_distortion` of the neighbouring plates.
     """
     bounds, star_xy = field_bounds(xy, xy[layout.rows]), xy[layout.rows]
     middle, radius = bounds.mean(axis=0), float(length(bounds[1] - bounds[0])) / 2
@@ -89,7 +98,8 @@ def fit_sky_map(
             *(certain[used], certain_sigma, terms[used, _N_LINEAR:], _DEGREES, observed[used]),
             *(known[used] + noise, usual_known**0.5, largest),
         )
-        noise, before = max(error**2 - usual_known, _LEAST_MEASURING_SHARE * error**2), noise
+        sigma = np.maximum(sigma, _INHERITED_SHARE * usual_distortion)
+        noise, before = max(error**2 - usual_known, LEAST_MEASURING_SHARE * error**2), noise
         problem = Problem(
             both_axes.reshape(len(some), 2, -1),
             observed[some],
@@ -107,11 +117,13 @@ def fit_sky_map(
     parameters, own = fit.parameters.reshape(2, -1).T, slice(shared.shape[1], design.shape[1])
     constants = parameters[own] * radius_rad
     constants[:_N_LINEAR] += linear
-    root = np.linalg.qr(fit.covariance_root[own].T, "r").T * radius_rad
+    root = np.asarray(np.linalg.qr(fit.covariance_root[own].T, "r")).T * radius_rad
     chi2 = np.sum((observed - design @ parameters) ** 2, axis=1) / (known + noise)
     is_fitted = chi2 < -2 * np.log(_REJECTION.chance)
     is_fitted[some] = fit.kept
-    sky_map = SkyMap(middle, radius, constants, root, layout.scale_rad, noise * radius_rad**2)
+    sky_map = SkyMap(
+        middle, radius, constants, root, layout.scale_rad, noise * radius_rad**2, sigma
+    )
     return sky_map, is_fitted
 
 

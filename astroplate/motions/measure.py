@@ -9,6 +9,7 @@ from astroplate.arrays import Array, Floats, apply, inverse, propagate, transpos
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import AstroplateError, InputError, UntrustedError, count
 from astroplate.messages import Notes, about
+from astroplate.motions.dates import SAME_DATE_YEARS, check_date_for_parallax, check_dates
 from astroplate.motions.epochs import Epoch, sightings_of, through_catalogue
 from astroplate.motions.flawed_images import without_needless_flaws
 from astroplate.motions.linking import LARGE_PARALLAX_RAD, Links, ids_as_keys, keys_of_names, link
@@ -31,9 +32,6 @@ from astroplate.sky.sphere import east_north, median_direction
 from astroplate.solver import Rejection
 from astroplate.tables import TableSource
 from astroplate.units import MAS
-
-SAME_DATE_YEARS = 0.5 / 365.25
-_DATE_FOR_PARALLAX_DAYS = 5
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,7 @@ def measure_motions(
     plates = [
         with_images_averaged(p) for source in sources for p in read_exposures(source, request)
     ]
-    settings, recorded_settings = plates[0].settings, _recorded_settings(plates[0])
+    settings, recorded_settings = plates[0].settings, settings_as_used(plates[0])
     check_dates(plates)
     has_stars = loader.is_named(settings.catalog) or all(p.columns.has_positions for p in plates)
     method = settings.motions.absolute or ("catalog" if has_stars else "none")
@@ -115,28 +113,11 @@ def measure_motions(
     )
 
 
-def _recorded_settings(first: Exposure) -> dict[str, str]:
+def settings_as_used(first: Exposure) -> dict[str, str]:
     """Return the first plate's settings as they are used: in the ICRS, with no local solutions."""
     given = first.settings
     output, fit = replace(given.output, frame="icrs"), replace(given.fit, nearest=None)
     return replace(first, settings=replace(given, output=output, fit=fit)).recorded_settings
-
-
-def check_dates(plates: list[Exposure]) -> None:
-    """Raise `InputError` unless every plate has a date, and the dates differ."""
-    for plate in plates:
-        if plate.time is None:
-            remedy = "Add a header line like '# time: 1910-04-01', or give --log."
-            if plate.columns.table.is_measured:
-                remedy = "Give --log, a table with the columns file and time."
-            raise InputError(f"{plate.measures.source} has no date. {remedy}")
-    years = [plate.time.julian_year for plate in plates if plate.time]
-    if np.ptp(years) < SAME_DATE_YEARS:
-        problem = "there is only one plate" if len(plates) == 1 else "the plates have the same date"
-        raise InputError(
-            f"{problem}, and a motion needs two dates. Give each plate its own date in its header "
-            "or in --log, and not by --time, which overrides them all."
-        )
 
 
 def _to_common_plane(
@@ -233,11 +214,7 @@ def _with_parallax_factors(
             "a parallax needs the field's position on the sky. Give --centre or --catalog."
         )
     for epoch in epochs:
-        if epoch.time.resolution_days > _DATE_FOR_PARALLAX_DAYS:
-            raise InputError(
-                f"{epoch.source}: a parallax needs the date to within a day, and {epoch.time} is "
-                "too coarse. Give the full date."
-            )
+        check_date_for_parallax(epoch.source, epoch.time)
     earth_au = np.array([earth_position_au(epoch.time.jd) for epoch in epochs])
     tangents = plane.tangents(np.nanmean(images.standard, axis=1))
     to_plane = inverse(transposed(tangents) @ tangents) @ transposed(tangents)

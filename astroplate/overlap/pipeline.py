@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import UntrustedError
 from astroplate.messages import Notes
-from astroplate.motions.measure import _recorded_settings
+from astroplate.motions.dates import check_date_for_parallax, check_dated, check_dates
+from astroplate.motions.measure import settings_as_used
 from astroplate.overlap.adjustment.faults import with_faults
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.outcome import joint_plates, joint_stars, undetermined_plates
+from astroplate.overlap.adjustment.plate_noise import with_first_errors
 from astroplate.overlap.adjustment.plate_terms import first_terms
 from astroplate.overlap.adjustment.rounds import Settled, judged, settle
 from astroplate.overlap.adjustment.selection import (
@@ -21,8 +23,9 @@ from astroplate.overlap.placement.placed_plate import PlacedPlate, Tie
 from astroplate.overlap.placement.placing import place_plates
 from astroplate.overlap.relinking import has_grown, relinked
 from astroplate.overlap.solution import JointSolution
-from astroplate.plate.input.exposures import read_exposures
+from astroplate.plate.input.exposures import Exposure, read_exposures
 from astroplate.settings import Request, Settings
+from astroplate.settings.schema import MotionsSettings
 from astroplate.solver import Rejection
 from astroplate.tables import TableSource
 
@@ -39,7 +42,8 @@ def solve_overlap(
     `UntrustedError` if no plate remains.
     """
     exposures = [plate for source in sources for plate in read_exposures(source, request)]
-    settings, recorded_settings = exposures[0].settings, _recorded_settings(exposures[0])
+    settings, recorded_settings = exposures[0].settings, settings_as_used(exposures[0])
+    _check_dates(exposures, settings.motions)
     notes = Notes()
     placed, ties = place_plates(exposures, loader, notes)
     while True:
@@ -51,6 +55,11 @@ def solve_overlap(
             raise UntrustedError(next(iter(failures.values())))
         notes.warnings += [f"left out {failure}" for failure in failures.values()]
         placed, ties = _without(placed, ties, set(failures))
+    if settings.motions.parallax and not settled.stars.has_parallax.any():
+        raise UntrustedError(
+            "no star's dates can tell a parallax from a motion. Add plates from the opposite "
+            "season, on three dates or more, or leave out --parallax."
+        )
     notes.add_new(of_cameras.remarks, of_cameras.warnings)
     return JointSolution(
         plates=joint_plates(settled, notes),
@@ -60,6 +69,17 @@ def solve_overlap(
         recorded_settings=recorded_settings,
         notes=notes,
     )
+
+
+def _check_dates(exposures: list[Exposure], motions: MotionsSettings) -> None:
+    """Require a date of every plate or of none, and the dates that motions and parallaxes need."""
+    if motions.parallax or motions.joint:
+        check_dates(exposures)
+    elif any(exposure.time for exposure in exposures):
+        check_dated(exposures)
+    for exposure in exposures:
+        if motions.parallax and exposure.time:
+            check_date_for_parallax(exposure.measures.source, exposure.time)
 
 
 def _adjust(
@@ -74,7 +94,9 @@ def _adjust(
     plates = first_terms(placed, notes)
     links = link_plates([p.placed for p in plates], ties, settings.motions, settings.match.by)
     network = with_first_models(*judged(Network.of(plates, links, settings.motions), rejection))
-    settled = settle(network, rejection, roughly=True)
+    settled = settle(with_first_errors(network), rejection, roughly=True)
+    if len(undetermined_plates(settled.network)) == len(plates):
+        return settled
 
     must_link = must_choose = True
     tried: set[int] = set()

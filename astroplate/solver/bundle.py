@@ -18,7 +18,7 @@ from astroplate.solver.sparse import Pair
 
 
 @dataclass(frozen=True)
-class View:
+class PointView:
     """The n rows of one view, each of k numbers. Large arrays are made when they are needed."""
 
     point: Ints  # (n,), with no point twice
@@ -28,7 +28,7 @@ class View:
     design: Callable[[], Floats]  # (n, k, p)
 
 
-def eliminate_points(views: Sequence[View], prior_weight: Floats) -> ReducedSystem:
+def eliminate_points(views: Sequence[PointView], prior_weight: Floats) -> ReducedSystem:
     """Return the normal equations of the views' parameters, with every point's at their best.
 
     `prior_weight`, (points, q, q), is the inverse covariance of each point's prior, which is
@@ -66,7 +66,7 @@ def eliminate_points(views: Sequence[View], prior_weight: Floats) -> ReducedSyst
 
 
 def transferred_covariance(
-    views: Sequence[View], n_points: int, covariance: Callable[[int, int], Floats]
+    views: Sequence[PointView], n_points: int, covariance: Callable[[int, int], Floats]
 ) -> Floats:
     """Return the covariance U, (points, q, q), that the views' errors give to each point's Bᵀ W y.
 
@@ -91,7 +91,7 @@ def _flat(stack: Floats) -> Floats:
 
 
 def _shared_points(
-    views: Sequence[View], n_points: int, make: Callable[[int], Floats]
+    views: Sequence[PointView], n_points: int, make: Callable[[int], Floats]
 ) -> Iterator[tuple[int, int, Ints, Floats, Floats]]:
     """Yield views a ≤ b that share points, those points, and their rows of make(a) and make(b).
 

@@ -88,8 +88,9 @@ class SparseCholesky:
             for child in front.children:
                 matrix[self._within(spans, child)] += updates.pop(child)
             n = spans[front.own[-1]].stop
-            root = _inverse_root(matrix[:n, :n], diagonal[rows[:n]], [names[i] for i in rows[:n]])
-            coupling = root @ matrix[:n, n:]
+            root, coupling = _eliminate(
+                matrix[:n], diagonal[rows[:n]], [names[i] for i in rows[:n]]
+            )
             updates[index] = matrix[n:, n:] - coupling.T @ coupling
             self._factors.append((root, coupling))
 
@@ -137,12 +138,17 @@ class SparseCholesky:
         return rows[:, None], rows
 
 
-def _inverse_root(matrix: Floats, diagonal: Floats, names: list[str]) -> Floats:
-    """Return L⁻¹, with L Lᵀ the matrix. `diagonal` is its diagonal before any elimination."""
-    from scipy.linalg.lapack import dpotrf, dtrtri
+def _eliminate(rows: Floats, diagonal: Floats, names: list[str]) -> tuple[Floats, Floats]:
+    """Return L⁻¹ and L⁻¹ B for the rows [A B], with L Lᵀ = A.
 
-    if not len(matrix):
-        return matrix
+    `diagonal` is that of A before any elimination. L⁻¹ B comes from a substitution, because a
+    product with L⁻¹ would lose the weakly determined directions in rounding errors.
+    """
+    from scipy.linalg.lapack import dpotrf, dtrtri, dtrtrs
+
+    matrix, boundary = np.hsplit(rows, [len(rows)])
+    if not len(rows):
+        return matrix, boundary
     if not np.isfinite(matrix).all():
         raise UntrustedError(TOO_LARGE)
     scale = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
@@ -152,4 +158,7 @@ def _inverse_root(matrix: Floats, diagonal: Floats, names: list[str]) -> Floats:
         values, vectors = np.linalg.eigh(scaled)
         is_null = values <= max(_LEAST_PIVOT, values[0])
         raise SingularError(involved_names(vectors[:, is_null].T, names))
-    return np.asarray(dtrtri(lower, lower=True)[0] / scale)
+    coupling = (
+        dtrtrs(lower, boundary / scale[:, None], lower=True)[0] if boundary.size else boundary
+    )
+    return dtrtri(lower, lower=True)[0] / scale, coupling

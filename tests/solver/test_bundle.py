@@ -5,14 +5,14 @@ import pytest
 from scipy.linalg import block_diag
 
 from astroplate.solver import SingularError
-from astroplate.solver.bundle import View, eliminate_points, transferred_covariance
+from astroplate.solver.bundle import PointView, eliminate_points, transferred_covariance
 from astroplate.solver.reduced import Prior
 
 Q, N_POINTS, N_SHARED = 3, 150, 2
 
 
 def view_of(point, observed, covariance, by_point, design):
-    return View(point, lambda: observed, lambda: covariance, lambda: by_point, lambda: design)
+    return PointView(point, lambda: observed, lambda: covariance, lambda: by_point, lambda: design)
 
 
 def random_views(rng, n_views):

@@ -12,7 +12,7 @@ from astroplate.overlap.adjustment.plate_terms import PlateTerms
 from astroplate.overlap.adjustment.star_field import StarField, plate_years, star_field
 from astroplate.settings.schema import MotionsSettings
 from astroplate.sky.sphere import east_north
-from astroplate.solver.bundle import View
+from astroplate.solver.bundle import PointView
 
 _LEAST_VARIANCE = 1e-22  # rad²; exact simulated data would otherwise have infinite weight
 
@@ -30,6 +30,7 @@ class PlateImages:
     offset: Floats
     covariance: Floats
     is_kept: Bools
+    star_xy: Floats  # where each image would be if it lay exactly on its star's track
 
     def under(self, plate: PlateTerms) -> "PlateImages":
         """Return the images with the offsets that the plate's present constants give."""
@@ -96,7 +97,7 @@ class Network:
         images = self.images[index]
         return np.flatnonzero(images.is_kept & self.is_tie[images.star])
 
-    def views(self, stars: Bools, plates: dict[int, PlateTerms] | None = None) -> list[View]:
+    def views(self, stars: Bools, plates: dict[int, PlateTerms] | None = None) -> list[PointView]:
         """Return the solver's views of the kept images of some stars, which are numbered from 0.
 
         The unknowns are the changes of the constants. `plates` may give other terms for some of
@@ -108,7 +109,9 @@ class Network:
             for index, plate in (plates or dict(enumerate(self.plates))).items()
         ]
 
-    def _view(self, plate: PlateTerms, images: PlateImages, stars: Bools, number: Ints) -> View:
+    def _view(
+        self, plate: PlateTerms, images: PlateImages, stars: Bools, number: Ints
+    ) -> PointView:
         rows = np.flatnonzero(images.is_kept & stars[images.star])
 
         def by_point() -> Floats:
@@ -116,11 +119,14 @@ class Network:
             return track_design(years, images.parallax_factors[rows], self.stars.n_parameters)
 
         def design() -> Floats:
-            in_plane = plate.map.design(plate.constants, plate.points[rows])
+            # At the measured x and y, the noise would make a smaller plate fit better, and weakly
+            # held plates would shrink. The adjusted x and y have no such bias (Jefferys 1980).
+            points = replace(plate.points[rows], xy=rows_of(images.star_xy, rows))
+            in_plane = plate.map.design(plate.constants, points)
             in_plane = in_plane if plate.map.model.is_linear else np.nan_to_num(in_plane)
             return np.ascontiguousarray(images.to_sky[rows]) @ np.ascontiguousarray(in_plane)
 
-        return View(
+        return PointView(
             point=number[images.star[rows]],
             observed=lambda: -rows_of(images.offset, rows),
             covariance=lambda: rows_of(images.covariance, rows),
@@ -153,4 +159,5 @@ def _images(
         offset=offset,
         covariance=np.asfortranarray(placed.variance[:, None, None] * np.eye(2)),
         is_kept=np.ones(len(star), dtype=bool),
+        star_xy=plate.points.xy,
     )

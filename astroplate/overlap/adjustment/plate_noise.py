@@ -18,9 +18,30 @@ from astroplate.solver import Rejection
 
 LEAST_REDUNDANCY = 0.02  # An image with less says nothing of its own error.
 _LEAST_DOF = 8  # A plate with fewer degrees of freedom is taken as no better than the usual plate.
+_CLEAR_VARIANCE_RATIO = 4.0
 _MOST_IMAGES = 3000
 _MEDIAN_CHI2 = 2 * np.log(2)
 _LEAST_SIGMA_RAD = 1e-11
+
+
+def with_first_errors(network: Network) -> Network:
+    """Return the network with wide errors that are equal, unless the catalogue shows them to differ.
+
+    Where only two plates overlap, the residuals give little but the sum of their variances. The
+    later estimates then keep the ratio with which they start.
+    """
+    placed = [plate.placed for plate in network.plates]
+    least = np.array([plate.variance.min() for plate in placed])
+    is_measured = np.array([len(p.pairing.rows if p.pairing else ()) >= _LEAST_DOF for p in placed])
+    ratio = least / np.median(least[is_measured] if is_measured.any() else least)
+    ratio[~is_measured | (np.abs(np.log(ratio)) < np.log(_CLEAR_VARIANCE_RATIO))] = 1
+    wide = max(np.median(plate.variance) / own for plate, own in zip(placed, ratio, strict=True))
+    sigmas = np.sqrt(wide * ratio) / [plate.layout.scale_rad for plate in placed]
+    return _with_noises(network, [_uniform(sigma) for sigma in sigmas])
+
+
+def _uniform(sigma: float) -> MeasurementErrors:
+    return replace(MeasurementErrors.uniform(sigma), stated_factor=0.0)
 
 
 def with_rough_errors(network: Network, fits: StarFits) -> Network:
@@ -37,8 +58,7 @@ def with_rough_errors(network: Network, fits: StarFits) -> Network:
             continue
         squares = np.sum(fits.residuals[own][rows] ** 2, axis=1) / redundancy[rows]
         sigma_rad = max(np.sqrt(np.median(squares) / _MEDIAN_CHI2 / free), _LEAST_SIGMA_RAD)
-        uniform = MeasurementErrors.uniform(sigma_rad / plate.placed.layout.scale_rad)
-        noises.append(replace(uniform, stated_factor=0.0))
+        noises.append(_uniform(sigma_rad / plate.placed.layout.scale_rad))
     kept = [noise or plate.noise for noise, plate in zip(noises, network.plates, strict=True)]
     return _with_noises(network, kept)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from astroplate.arrays import apply, inverse
 from astroplate.overlap.adjustment.catalogue_check import check_catalogue
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.plate_noise import with_described_errors, with_rough_errors
@@ -31,7 +32,7 @@ def judged(network: Network, rejection: Rejection | None) -> tuple[Network, Star
     """Return the network with its images and stars judged anew, and the stars' fits."""
     alone = fit_images(network, rejection)
     network = _with_verdicts(network, alone, rejection)
-    return network, with_catalogue(network, alone)
+    return _with_star_positions(network, alone)
 
 
 def settle(network: Network, rejection: Rejection | None, *, roughly: bool = False) -> Settled:
@@ -46,7 +47,7 @@ def settle(network: Network, rejection: Rejection | None, *, roughly: bool = Fal
         network = _with_verdicts(network, alone, rejection)
         network = check_catalogue(network, alone, fit, rejection)
         network = _with_verdicts(network, alone, rejection)
-        fits = with_catalogue(network, alone)
+        network, fits = _with_star_positions(network, alone)
         if roughly:
             network = with_rough_errors(network, fits)
         else:
@@ -70,6 +71,15 @@ def _with_verdicts(network: Network, alone: StarFits, rejection: Rejection | Non
     return replace(
         network, images=images, is_poor=is_poor, is_tie=is_tie, estimate=alone.parameters
     )
+
+
+def _with_star_positions(network: Network, alone: StarFits) -> tuple[Network, StarFits]:
+    """Join the catalogue to the stars' fits, and find each star's x and y on each of its plates."""
+    fits, images = with_catalogue(network, alone), []
+    for index, (plate, own) in enumerate(zip(network.plates, network.images, strict=True)):
+        shift = apply(inverse(own.xy_to_sky.astype(float)), fits.residuals[fits.of_plate(index)])
+        images.append(replace(own, star_xy=plate.points.xy - shift))
+    return replace(network, images=images), fits
 
 
 def _is_settled(before: Network, after: Network, tolerance: float) -> bool:

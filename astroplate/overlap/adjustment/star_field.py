@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from astroplate.arrays import Bools, Floats, Ints, apply, has_nan, propagate, transposed
+from astroplate.motions.dates import SAME_DATE_YEARS
 from astroplate.motions.linking import Links
 from astroplate.motions.tracks import MOTION, PARALLAX, POSITION, TrackPriors
 from astroplate.overlap.placement.placed_plate import PlacedPlate
@@ -21,10 +22,9 @@ from astroplate.sky.stars import UNKNOWN_DRIFT, UNKNOWN_MOTION, Stars, propagate
 from astroplate.units import MAS
 
 _NEGLIGIBLE_SHIFT = 0.05  # Motion is ignored if a usual one is this fraction of the best error.
-_SAME_DATE_YEARS = 0.5 / 365.25
 # These floors keep a catalogue that states no errors from having infinite weight.
 _LEAST_POSITION_ERROR, _LEAST_MOTION_ERROR = 0.01 * MAS, 0.001 * MAS
-_LISTED_PARALLAX_ERROR, _USUAL_PARALLAX = 1 * MAS, 10 * MAS
+_LISTED_PARALLAX_ERROR, _USUAL_PARALLAX, _NEAR_PARALLAX = 1 * MAS, 10 * MAS, 100 * MAS
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,8 @@ class StarField:
             sigma = np.full(len(self), _USUAL_PARALLAX / 2 * root_n)
             is_known = self.catalogue.parallax_rad != 0
             sigma[self.listed] = np.where(is_known, _LISTED_PARALLAX_ERROR, _USUAL_PARALLAX)
-            weight[:, PARALLAX, PARALLAX] = sigma**-2
+            is_near = np.abs(estimate[:, PARALLAX]) > _NEAR_PARALLAX
+            weight[:, PARALLAX, PARALLAX] = np.where(is_near, 0, sigma**-2)
         return TrackPriors(self.year, weight)
 
     def _catalogue_weight(self, *, frees_motion: bool) -> Floats:
@@ -129,12 +130,10 @@ def star_field(placed: Sequence[PlacedPlate], links: Links, motions: MotionsSett
     """Return the stars of the links, with their mean dates and their catalogue entries."""
     years, n = np.array(plate_years(placed)), len(links)
     origin, sums, is_listed = np.zeros((n, 3)), np.zeros((3, n)), np.zeros(n, dtype=bool)
-    first, last = np.full(n, np.inf), np.full(n, -np.inf)
     listed, entries = [], []
     for plate, stars, year in zip(placed, links.objects, years - years.mean(), strict=True):
         origin[stars] = plate.direction
         sums[:, stars] += (year ** np.arange(3))[:, None] / plate.variance
-        first[stars], last[stars] = np.minimum(first[stars], year), np.maximum(last[stars], year)
         if plate.pairing:
             is_new = ~is_listed[stars[plate.pairing.rows]]
             listed.append(stars[plate.pairing.rows[is_new]])
@@ -144,7 +143,7 @@ def star_field(placed: Sequence[PlacedPlate], links: Links, motions: MotionsSett
     motion_weight = sums[2] - sums[0] * mean**2
     ordinary_rad = motions.ordinary * MAS
     is_given = (motion_weight * ordinary_rad**2 > 1) | links.is_fast | motions.joint
-    has_motion = is_given & (last - first > _SAME_DATE_YEARS)
+    has_motion = is_given & (links.span_years(years) > SAME_DATE_YEARS)
     best_error = min(np.sqrt(plate.variance.min()) for plate in placed)
     moves = has_motion.any() or np.ptp(years) * UNKNOWN_MOTION > _NEGLIGIBLE_SHIFT * best_error
 

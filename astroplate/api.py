@@ -187,7 +187,7 @@ def overlap(
     """
     from astroplate.batch.together import find_plates
     from astroplate.overlap.pipeline import solve_overlap
-    from astroplate.overlap.reports.star_table import overlap_table, table_warnings
+    from astroplate.overlap.reports.star_table import overlap_table, setting_warnings
     from astroplate.overlap.reports.summary import plate_figures
 
     named = {"model": model, "motions.parallax": parallax, "camera.file": camera}
@@ -195,7 +195,7 @@ def overlap(
     others = (request.settings().catalog.file, log, config)
     sources = find_plates(_listed(plates), request, map(Path, filter(None, others)), Notes())
     solution = solve_overlap(sources, request, CatalogueLoader(given))
-    _warn([*solution.notes.warnings, *table_warnings(solution)])
+    _warn([*solution.notes.warnings, *setting_warnings(solution)])
     table = to_astropy(overlap_table(solution))
     table.meta["plates"] = [vars(figures) for figures in plate_figures(solution)]
     return table

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -131,12 +132,14 @@ def _result(solution: JointSolution, indices: list[int], suffixes: tuple[str, ..
             files |= more
     except AstroplateError as error:
         return PlateResult(PlateRecord(message=str(error)))
-    first, rms_arcsec = reduced.exposures[0], tie_rms_arcsec(solution.plates[indices[0]])
+    # As in a batch, a mosaic is described by all its chips, and any other plate by one exposure.
+    parts = reduced.exposures if reduced.is_mosaic else reduced.exposures[:1]
+    rms_arcsec = tie_rms_arcsec(*(solution.plates[index] for index in indices[: len(parts)]))
     record = PlateRecord(
         is_ok=True,
         warnings=reduced.warnings + warnings,
-        model=first.fitted.map.model.name,
-        n_reference=int(first.is_reference.sum()),
+        model=mode(part.fitted.map.model.name for part in parts),
+        n_reference=sum(int(part.is_reference.sum()) for part in parts),
         rms_arcsec=None if np.isnan(rms_arcsec) else rms_arcsec,
     )
     return PlateResult(record, files)

@@ -62,7 +62,7 @@ def overlap(
     from astroplate.batch.together import JointFolder, find_plates
     from astroplate.catalogs.loader import CatalogueLoader
     from astroplate.overlap.pipeline import solve_overlap
-    from astroplate.overlap.reports.star_table import overlap_table, table_warnings
+    from astroplate.overlap.reports.star_table import overlap_table, setting_warnings
     from astroplate.overlap.reports.summary import summary
 
     run, notes, folder = Run.of(shared), Notes(), None
@@ -94,5 +94,5 @@ def overlap(
         files[plot] = plot_overlap(solution, plot)
     run.deliver(table, files)
     run.tell([*summary(solution, table, verbose=run.verbose), *(f"  {r}" for r in notes.remarks)])
-    run.warn([*solution.notes.warnings, *table_warnings(solution)])
+    run.warn([*solution.notes.warnings, *setting_warnings(solution)])
     return run.fail(folder.write(solution) if folder else ())

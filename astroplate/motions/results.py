@@ -1,6 +1,6 @@
 """The table with one row for each star, which is also a catalogue, and the summary of motions.
 
-`propmotion` and `overlap` both describe their stars as `MeasuredStars`, so they have the same
+`propmotion` and `overlap` both describe their stars as `TabulatedStars`, so they have the same
 columns.
 """
 
@@ -37,7 +37,7 @@ _METHODS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class MeasuredStars:
+class TabulatedStars:
     """Stars as measured on several plates, in radians and radians a year.
 
     The covariances are of the position east and north, the proper motion east and north, and the
@@ -59,7 +59,7 @@ class MeasuredStars:
 
 
 def star_table(
-    stars: MeasuredStars, method: str, settings: Mapping[str, str], hashes: Mapping[str, str]
+    stars: TabulatedStars, method: str, settings: Mapping[str, str], hashes: Mapping[str, str]
 ) -> ResultTable:
     """Return a row for each star, with its position, motion and covariance, in degrees and mas.
 
@@ -157,7 +157,7 @@ def motion_table(motions: Motions) -> ResultTable:
         "measure_rejected": n_kept < np.sum(links.rows >= 0, axis=1),
         "poor_fit": tracks.is_poor,
     }
-    stars = MeasuredStars(
+    stars = TabulatedStars(
         id=star_ids(links, [e.measures.id for e in epochs], [e.input_index for e in epochs]),
         direction=direction if motions.has_sky_position else direction * np.nan,
         year=tracks.year,

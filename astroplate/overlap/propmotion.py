@@ -65,11 +65,13 @@ def _jointly(
     from astroplate.overlap.pipeline import solve_overlap
     from astroplate.overlap.reports import summary as joint_summary
     from astroplate.overlap.reports.joint_motions import check_joint, moving_stars
-    from astroplate.overlap.reports.star_table import overlap_table, some_rows, table_warnings
+    from astroplate.overlap.reports.star_table import overlap_table, setting_warnings, some_rows
 
     check_joint(request.settings().motions)
     solution = solve_overlap(sources, request, loader)
-    notes = Notes(list(solution.notes.remarks), solution.notes.warnings + table_warnings(solution))
+    notes = Notes(
+        list(solution.notes.remarks), solution.notes.warnings + setting_warnings(solution)
+    )
     is_wanted = moving_stars(solution, notes)
     table = some_rows(overlap_table(solution), is_wanted)
     direction = solution.stars.direction[is_wanted]

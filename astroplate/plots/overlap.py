@@ -3,8 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -21,9 +23,11 @@ from astroplate.units import ARCSEC, DEG
 
 _MESH_SIDE, _STEPS_OF_AN_EDGE = 120, 8
 _MOST_DOTS, _FEW_PLATES = 6000, 40
-_STARS_IN_A_CELL, _MOST_CELLS = 6, 10_000
+_STARS_IN_A_CELL, _MOST_CELLS = 4, 10_000
 _TIES_IN_A_CELL, _MOST_CELLS_ACROSS = 20, 12
 _MOST_OBLONG = 3  # The maps of a wider survey go one above the other.
+# The darkest shades are left out, so that the grid can be read on all of them.
+_SHADES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.08, 0.7, 64)))
 
 
 def plot_overlap(solution: JointSolution, path: Path) -> bytes:
@@ -41,7 +45,9 @@ class _OverlapPage:
         centre = normalised(mean) if length(mean) > 1e-3 else median_direction(centres)
         self.plane = TangentPlane(centre, EQUIDISTANT)
         self.xy = self.plane.project(solution.stars.direction) / DEG
-        low, high = np.nanmin(self.xy, axis=0), np.nanmax(self.xy, axis=0)
+        self.outlines = [self._outline(plate) for plate in solution.plates]
+        drawn = np.concatenate([self.xy, *self.outlines])
+        low, high = np.nanmin(drawn, axis=0), np.nanmax(drawn, axis=0)
         margin = 0.04 * (high - low).max()
         self.low, self.high = low - margin, high + margin
         self.ties = [
@@ -79,15 +85,14 @@ class _OverlapPage:
 
     def _draw_plates(self, axes: Axes) -> None:
         self._frame(axes, "Plates")
-        outlines = [self._outline(plate) for plate in self.solution.plates]
-        width = 1.0 if len(outlines) <= _FEW_PLATES else 0.4
+        width = 1.0 if len(self.outlines) <= _FEW_PLATES else 0.4
         for is_attached, colour, label in (
             (False, BLUE, "plate"),
             (True, ORANGE, "no catalogue star"),
         ):
             lines = [
                 o
-                for o, f in zip(outlines, self.figures, strict=True)
+                for o, f in zip(self.outlines, self.figures, strict=True)
                 if is_attached != bool(f.n_reference)
             ]
             if lines:
@@ -120,13 +125,19 @@ class _OverlapPage:
     def _outline(self, plate: JointPlate) -> Floats:
         """Return a closed line around a plate's images, on the map."""
         placed = plate.placed
-        hull = Hull.of(placed.standard[~np.isnan(placed.standard[:, 0])])
-        ring = hull.centre + np.append(hull.corners, hull.corners[:1])
-        if not len(ring):
+        layout = placed.layout
+        if layout.is_wide:  # The corners of such a plate may show no sky.
+            hull = Hull.of(placed.standard[~np.isnan(placed.standard[:, 0])])
+            corners = hull.centre + hull.corners
+        else:
+            xy = layout.bounds[[[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]]
+            corners = np.asarray((xy - layout.tangent_xy) @ layout.jacobian.T @ [1, 1j], complex)
+        if not len(corners):
             return np.empty((0, 2))
+        ring = np.append(corners, corners[0])
         steps = np.arange((len(ring) - 1) * _STEPS_OF_AN_EDGE + 1) / _STEPS_OF_AN_EDGE
         ring = np.interp(steps, np.arange(len(ring)), ring)
-        apparent = placed.layout.plane.deproject(np.column_stack([ring.real, ring.imag]))
+        apparent = layout.plane.deproject(np.column_stack([ring.real, ring.imag]))
         line = self.plane.project(placed.conditions.astrometric(apparent)) / DEG
         # The point opposite the centre is the whole rim of the map, and lines jump across it.
         line[1:][length(np.diff(line, axis=0)) > 90] = np.nan
@@ -137,6 +148,9 @@ class _OverlapPage:
         stars = self.solution.stars
         variance = (diagonal(stars.random)[:, :2] + diagonal(stars.transfer)[:, :2]).mean(axis=1)
         is_known = np.isfinite(variance + self.xy[:, 0])
+        # The errors of catalogue stars are mostly the catalogue's, and would speckle the map.
+        if np.mean(stars.is_reference[is_known]) < 0.5:
+            is_known &= ~stars.is_reference
         xy, error_arcsec = self.xy[is_known], np.sqrt(variance[is_known]) / ARCSEC
         extent = self.high - self.low
         side = np.sqrt(extent.prod() / np.clip(len(xy) / _STARS_IN_A_CELL, 1, _MOST_CELLS))
@@ -145,7 +159,7 @@ class _OverlapPage:
         mean = np.where(n > 0, total / np.maximum(n, 1), np.nan)
         least, most = np.nanpercentile(mean, [1, 99])
         cells = axes.pcolormesh(
-            *edges, mean.T, vmin=least, vmax=most, cmap="YlGnBu", zorder=0, rasterized=True
+            *edges, mean.T, vmin=least, vmax=most, cmap=_SHADES, zorder=0, rasterized=True
         )
         bar = axes.inset_axes((1.02, 0, min(0.035, 0.06 * extent[1] / extent[0]) + 0.005, 1))
         axes.figure.colorbar(cells, cax=bar, label="arcsec, on one axis")
@@ -169,7 +183,7 @@ class _OverlapPage:
             _, cell, n = np.unique(cell, return_inverse=True, return_counts=True)
             sums = [np.bincount(cell, v) for v in np.hstack([xy, residuals_arcsec]).T]
             means = np.column_stack(sums) / n[:, None]
-            draw_arrows(axes, means[:, :2], means[:, 2:], 0.8 / max(across, 4))
+            draw_arrows(axes, means[:, :2], means[:, 2:], 0.6 / max(across, 6))
 
     def _draw_trend(self, axes: Axes) -> None:
         plates, magnitudes = self.solution.plates, self.solution.links.magnitudes

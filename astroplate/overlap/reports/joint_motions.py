@@ -5,7 +5,7 @@ import numpy as np
 from astroplate.arrays import Bools
 from astroplate.errors import InputError, UntrustedError, count
 from astroplate.messages import Notes
-from astroplate.motions.measure import SAME_DATE_YEARS, check_dates
+from astroplate.motions.dates import SAME_DATE_YEARS
 from astroplate.overlap.solution import JointSolution
 from astroplate.settings.schema import MotionsSettings
 
@@ -27,8 +27,9 @@ def moving_stars(solution: JointSolution, notes: Notes) -> Bools:
     exposures = [plate.placed.exposure for plate in solution.plates]
     settings, stars = exposures[0].settings.motions, solution.stars
     check_joint(settings)
-    check_dates(exposures)
-    is_seen_twice = _has_two_dates(solution) | (stars.is_reference & settings.catalog_position)
+    span_years = solution.links.span_years([exposure.year or np.nan for exposure in exposures])
+    is_seen_twice = span_years >= SAME_DATE_YEARS
+    is_seen_twice |= stars.is_reference & settings.catalog_position
     is_wanted = is_seen_twice & ~np.isnan(stars.motion[:, 0])
     if not is_wanted.any():
         raise UntrustedError(
@@ -40,11 +41,3 @@ def moving_stars(solution: JointSolution, notes: Notes) -> Bools:
     if n_close := int(np.sum(is_seen_twice & ~is_wanted)):
         notes.inform(f"Left out {count(n_close, 'object')} whose dates give no motion.")
     return is_wanted
-
-
-def _has_two_dates(solution: JointSolution) -> Bools:
-    first, last = np.full((2, len(solution.stars)), [[np.inf], [-np.inf]])
-    for plate, objects in zip(solution.plates, solution.links.objects, strict=True):
-        seen, year = objects[objects >= 0], plate.placed.exposure.year or np.nan
-        first[seen], last[seen] = np.fmin(first[seen], year), np.fmax(last[seen], year)
-    return np.asarray(last - first >= SAME_DATE_YEARS)

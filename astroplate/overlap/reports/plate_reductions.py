@@ -14,6 +14,7 @@ import numpy as np
 from astroplate.arrays import TEXT, Bools, Floats
 from astroplate.messages import Notes
 from astroplate.overlap.solution import JointSolution
+from astroplate.plate.fitting.step_selection import check_step
 from astroplate.plate.input.near_objects import NearObjects
 from astroplate.plate.matching.pairing import Pairing
 from astroplate.plate.reduction.flawed_images import with_flaw_errors
@@ -48,6 +49,10 @@ def plate_reduction(solution: JointSolution, index: int) -> Reduction:
 
     is_target = exposure.star_rows(pairing.rows) < 0
     near = NearObjects.of(exposure.columns, is_target, settings.plate.targets, notes)
+    # The solution has reported any step already.
+    is_faulty = check_step(selection, points, Notes()) > 0
+    if selection.patches:
+        is_faulty |= selection.patches.contain(points.xy)
     positions, geocentric = correct_near_objects(
         locate(selection, points, conditions), near, exposure, conditions, notes
     )
@@ -58,7 +63,7 @@ def plate_reduction(solution: JointSolution, index: int) -> Reduction:
         pairing=pairing,
         places=conditions.places(pairing.stars),
         selection=selection,
-        quality=Quality(cover, np.zeros(len(points), dtype=bool), np.zeros(len(points))),
+        quality=Quality(cover, is_faulty, np.zeros(len(points))),
         positions=positions,
         local=None,
         near=near,

@@ -7,7 +7,7 @@ import numpy as np
 from astroplate.arrays import Bools, Ints
 from astroplate.motions.epochs import roles_of
 from astroplate.motions.flawed_images import flaw_marks
-from astroplate.motions.results import MeasuredStars, star_ids, star_table
+from astroplate.motions.results import TabulatedStars, star_ids, star_table
 from astroplate.overlap.solution import JointSolution
 from astroplate.plate.reports.result_table import input_hashes
 from astroplate.tables.result_table import ResultTable, words_by_index
@@ -30,7 +30,7 @@ def overlap_table(solution: JointSolution) -> ResultTable:
         "rejected": stars.is_listed & ~stars.is_reference,
     }
     row_ids = [exposure.measures.id for exposure in exposures]
-    measured = MeasuredStars(
+    measured = TabulatedStars(
         id=star_ids(links, row_ids, range(len(placed))),
         direction=stars.direction,
         year=stars.year,
@@ -60,13 +60,25 @@ def some_rows(table: ResultTable, is_wanted: Bools) -> ResultTable:
     return replace(table, columns=columns)
 
 
-def table_warnings(solution: JointSolution) -> list[str]:
-    """Return warnings about the output settings that the table of stars does not follow."""
-    output = solution.plates[0].placed.exposure.settings.output
-    ignored = ["output.frame"] * (output.frame != "icrs")
-    ignored += ["output.sexagesimal"] * output.sexagesimal
+def setting_warnings(solution: JointSolution) -> list[str]:
+    """Return warnings about the settings that the solution or its table of stars cannot follow."""
+    settings = solution.plates[0].placed.exposure.settings
+    for_plates = {
+        "output.frame": settings.output.frame != "icrs",
+        "output.sexagesimal": settings.output.sexagesimal,
+    }
+    for_others = {
+        ("fit.nearest", "reduce"): settings.fit.nearest,
+        ("via.file", "reduce"): settings.via.file,
+        ("motions.absolute", "propmotion"): settings.motions.absolute not in (None, "catalog"),
+    }
     return [
         f"the table of stars is a catalogue in the ICRS, in degrees, so {key} applies only to the "
         "plates' tables that `overlap --out-dir` writes."
-        for key in ignored
+        for key, is_set in for_plates.items()
+        if is_set
+    ] + [
+        f"{key} has no effect on a joint solution. Remove it, or use `astroplate {command}`."
+        for (key, command), is_set in for_others.items()
+        if is_set
     ]

@@ -9,7 +9,7 @@ from astroplate.arrays import rms
 from astroplate.errors import count, listed
 from astroplate.overlap.solution import JointPlate, JointSolution
 from astroplate.tables.result_table import ResultTable
-from astroplate.units import ARCSEC
+from astroplate.units import ARCSEC, DAYS_PER_YEAR
 
 _MOST_LISTED, _PLATE = 12, "plate"
 
@@ -35,9 +35,10 @@ def plate_figures(solution: JointSolution) -> list[PlateFigures]:
     return [_figures(solution, index) for index in range(len(solution.plates))]
 
 
-def tie_rms_arcsec(plate: JointPlate) -> float:
-    """Return the radial RMS residual of a plate's ties about their stars' tracks."""
-    residuals = plate.residuals_rad[plate.is_tie & ~np.isnan(plate.residuals_rad[:, 0])]
+def tie_rms_arcsec(*plates: JointPlate) -> float:
+    """Return the radial RMS residual of the plates' ties about their stars' tracks, or NaN."""
+    residuals = np.concatenate([plate.residuals_rad[plate.is_tie] for plate in plates])
+    residuals = residuals[~np.isnan(residuals[:, 0])]
     return rms(residuals) / ARCSEC if len(residuals) else np.nan
 
 
@@ -60,8 +61,7 @@ def _figures(solution: JointSolution, index: int) -> PlateFigures:
 def summary(solution: JointSolution, table: ResultTable, *, verbose: bool) -> list[str]:
     """Return the lines of the printed summary. `table` is the table of stars that is written."""
     plates, links = plate_figures(solution), solution.links
-    years = [plate.year for plate in plates if plate.year is not None]
-    span = f" over {np.ptp(years):.4g} years" if years and np.ptp(years) >= 0.01 else ""
+    span = _span([plate.year for plate in plates if plate.year is not None])
     n_shared = int(np.sum(table.columns["n_plates"].values > 1))
     lines = [
         *_about_stars(solution, plates),
@@ -75,6 +75,14 @@ def summary(solution: JointSolution, table: ResultTable, *, verbose: bool) -> li
         f"{n_shared} are on several plates, paired by {'id' if links.by_id else 'position'}.",
         *(f"  {line}" for line in lines),
     ]
+
+
+def _span(years: list[float]) -> str:
+    span = float(np.ptp(years)) if years else 0.0
+    if span >= 1:
+        return f" over {span:.4g} years"
+    n_days = round(span * DAYS_PER_YEAR)
+    return f" over {count(n_days, 'day')}" if n_days else ""
 
 
 def _about_stars(solution: JointSolution, plates: list[PlateFigures]) -> list[str]:

@@ -88,7 +88,9 @@ def grown(a: Complexes, b: Complexes, seeds: Ints, flipped: bool) -> GrownMatch 
     `seeds` are the first pairs, as indices into both lists. The result is None if the pairs stay
     too few, either in number or as a share of the sparser list's points in the overlap.
     """
-    is_in_place = np.median(np.abs(a[seeds[:, 0]] - b[seeds[:, 1]])) < _IN_PLACE_RADII * _radius(a)
+    is_in_place = np.median(
+        np.abs(a[seeds[:, 0]] - b[seeds[:, 1]])
+    ) < _IN_PLACE_RADII * half_diagonal(a)
 
     # Both lists are brought to the axes of the first, by the similarity of the seeds.
     turned = b.conj() if flipped else b
@@ -98,7 +100,7 @@ def grown(a: Complexes, b: Complexes, seeds: Ints, flipped: bool) -> GrownMatch 
     a_on_b = theirs.mean() + (a - ours.mean()) / factor
     images = np.union1d(np.flatnonzero(_within(a_on_b, turned)), seeds[:, 0])
     stars = np.union1d(np.flatnonzero(_within(b_on_a, a)), seeds[:, 1])
-    middle, radius = _middle(a[images]), _radius(a[images])
+    middle, radius = _middle(a[images]), half_diagonal(a[images])
     z, w = (a[images] - middle) / radius, (b_on_a[stars] - middle) / radius
     area = max(float(np.ptp(z.real) * np.ptp(z.imag)), 1e-3)
     field = StarField(w, np.zeros(len(w)), area)
@@ -143,5 +145,6 @@ def _middle(z: Complexes) -> complex:
     return complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2
 
 
-def _radius(z: Complexes) -> float:
+def half_diagonal(z: Complexes) -> float:
+    """Return half the diagonal of the rectangle round the points `z`."""
     return float(np.hypot(np.ptp(z.real), np.ptp(z.imag))) / 2

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Ints, as_complex
+from astroplate.arrays import Ints, as_complex
 from astroplate.catalogs.catalogue import Catalogue
 from astroplate.catalogs.cone_search import Cone, ConeSearch
 from astroplate.errors import UntrustedError
 from astroplate.messages import Notes
-from astroplate.overlap.placement.common_stars import agreeing_quads, grown, seed_of
+from astroplate.overlap.placement.common_stars import agreeing_quads, grown, half_diagonal, seed_of
 from astroplate.overlap.placement.quads import ImageList, matching_quads
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.input.exposures import Exposure
@@ -73,10 +73,12 @@ def pair_by_shortest_way(
     ):
         return pairing
     # Without a scale, the sparse search is too slow to try on every plate.
-    if field and (field.scale_rad or effort >= 1):
-        seeds = _among_images(images, field, effort)
-        if pairing := _paired(exposure, images, field, conditions, seeds):
-            return pairing
+    if field and (field.scale_rad or effort >= 1) and len(field.stars) <= _SPARSE * len(images):
+        # The stars are often the brightest, and those are searched far more quickly.
+        for depth in sorted({min(len(field.stars) + LEAST_PAIRS, len(images)), len(images)}):
+            seeds = _among_images(images[:depth], field, effort)
+            if pairing := _paired(exposure, images, field, conditions, seeds):
+                return pairing
     return pair_by_pattern(
         exposure, source, conditions, camera, notes, may_search_sky=effort >= 1, effort=effort
     )
@@ -101,7 +103,9 @@ def _field(
     hint, n_stars = hints[0], _STARS_PER_IMAGE * len(images)
     scale_rad = scale_rad if exposure.settings.camera.file else hint.scale_rad or scale_rad
     if scale_rad and not hint.anywhere:
-        cone = Cone(conditions.astrometric(hint.centre), _REACH * scale_rad * _radius(images.z))
+        cone = Cone(
+            conditions.astrometric(hint.centre), _REACH * scale_rad * half_diagonal(images.z)
+        )
         if cone.radius_rad > _REACH * _WIDEST_RAD:
             return None
         if not isinstance(source, Catalogue):
@@ -134,16 +138,16 @@ def _by_quads(images: ImageList, field: _Field) -> _Seeds:
 
 
 def _among_images(images: ImageList, field: _Field, effort: float) -> _Seeds:
-    """Yield first pairs of an image and a star, by laying patterns of stars on all the images."""
+    """Yield first pairs of an image and a star, by laying patterns of stars on the images."""
     z, w = images.z, field.stars.z
     area, radius = float(np.ptp(z.real) * np.ptp(z.imag)), float(np.abs(w).max())
-    if not (area and radius) or len(w) > _SPARSE * len(z) or len(w) < LEAST_PAIRS:
+    if not (area and radius) or len(w) < LEAST_PAIRS:
         return
     bases, star_map = Bases.of(w / radius), StarMap(z, area)
     if field.scale_rad:
         sizes, step = [radius / field.scale_rad], _SCALE_RANGE
     else:
-        sizes, step = list(_radius(z) * _SIZE_STEPS), 1.25
+        sizes, step = list(half_diagonal(z) * _SIZE_STEPS), 1.25
     for size in sizes if len(bases.ends) else ():
         reach = bases.spans.max() * size * step
         if len(z) ** 2 * min(np.pi * reach**2 / area, 1.0) / 2 < _MOST_IMAGE_PAIRS:
@@ -173,7 +177,3 @@ def _paired(
                     "pattern", field.catalogue, conditions, rows[order], found[order], chance
                 )
     return None
-
-
-def _radius(z: Complexes) -> float:
-    return float(np.hypot(np.ptp(z.real), np.ptp(z.imag))) / 2

@@ -16,9 +16,8 @@ from astropy.table import Table
 from benchmarks.overlap_peer import TUNED, merged_catalogue, write_for_scamp
 from benchmarks.processes import ASTROPLATE, Cost, measured
 from benchmarks.speed import in_turn
-from tests.support.moving_stars import measure, praesepe_held_out
 from tests.support.overlap import Survey, simulate
-from tests.support.overlap_trials import GRIDS, STRIP, quietly, strip_zones, trials
+from tests.support.overlap_trials import GRIDS, STRIP, praesepe_motions, strip_zones, trials
 from tests.support.paths import ROOT
 
 PRAESEPE = ROOT.parent / "shared/data/plates/m44-plates-1910-1975"
@@ -57,11 +56,11 @@ def praesepe(_: argparse.Namespace) -> None:
     if not PRAESEPE.is_dir():
         print(f"Praesepe is skipped, because its reference stars are not in {PRAESEPE}.")
         return
-    for name, method in (("overlap", quietly), ("propmotion", measure)):
-        misses, quoted = praesepe_held_out(PRAESEPE, method)
-        scatter, typical = (np.sqrt(np.nanmean(v**2, axis=0)).round(1) for v in (misses, quoted))
-        n = np.isfinite(misses[:, 0]).sum()
-        print(f"Praesepe, {name}, {n} held out: scatter {scatter}, quoted {typical} mas/yr")
+    ours, theirs, has_both = praesepe_motions(PRAESEPE)
+    print(f"Praesepe, held-out motions in mas/yr. Both commands measure {has_both.sum()} stars.")
+    for name, misses in (("overlap", ours), ("propmotion", theirs)):
+        print(f"  {name}, those stars: {misses[has_both]}")
+        print(f"  {name}, all its {len(misses.known.miss)} stars: {misses}")
 
 
 def our_command(survey: Survey, folder: Path) -> list[object]:

@@ -99,14 +99,23 @@ def measure(plates, **options):
         return astroplate.propmotion(plates, **options)
 
 
-def praesepe_held_out(folder, measure=measure):
+def praesepe_held_out(folder):
     """Our motions less the catalogue's, and their errors, for stars held out in five folds."""
+    misses, quoted = praesepe_by_star(folder, measure)
+    is_found = np.isfinite(misses[:, 0])
+    return misses[is_found], quoted[is_found]
+
+
+def praesepe_by_star(folder, measure):
+    """Return the held-out misses and errors of every catalogue star, or NaN if it has no motion."""
     stars = Table.read(folder / "reference.csv")
     places = SkyCoord(stars["ra"], stars["dec"], unit="deg")
-    plates, misses, quoted = [SAMPLES / f"praesepe_{year}.csv" for year in (1910, 1975)], [], []
+    plates = [SAMPLES / f"praesepe_{year}.csv" for year in (1910, 1975)]
+    misses, quoted = np.full((2, len(stars), 2), np.nan)
     for fold in range(5):
         is_held = np.arange(len(stars)) % 5 == fold
         result = measure(plates, catalog=stars[~is_held])
+        result = result[np.isfinite(np.ma.filled(np.ma.array(result["pmra"]), np.nan))]
         # Carried by the catalogue's motions, so that a poor one of ours still finds its star.
         year = np.median(result["ref_epoch"])
         years = (year - stars["ref_epoch"].value)[:, None]
@@ -114,6 +123,7 @@ def praesepe_held_out(folder, measure=measure):
         ours = SkyCoord(result["ra"], result["dec"])
         row, apart, _ = then[is_held].match_to_catalog_sky(ours)
         found = apart < 5 * u.arcsec
-        misses.append(motions(result[row[found]]) - motions(stars[is_held][found]))
-        quoted.append(errors(result[row[found]]))
-    return np.vstack(misses), np.vstack(quoted)
+        held = np.flatnonzero(is_held)[found]
+        misses[held] = motions(result[row[found]]) - motions(stars[held])
+        quoted[held] = errors(result[row[found]])
+    return misses, quoted

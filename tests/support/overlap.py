@@ -23,7 +23,8 @@ from tests.support.overlap_score import ARCSEC, angles, axes, moved, score, vect
 
 THREE_DATES = (1920.0, 1960.0, 2000.0)
 TWO_NIGHTS = (1990.0, 1990.0 + 1 / 12)
-PARALLAX_SEASONS = (1990.1, 1990.6, 1991.1, 1991.6, 1992.1, 1992.6)
+# In May and November, the parallax factors are largest at the default centre.
+PARALLAX_SEASONS = (1990.35, 1990.85, 1991.35, 1991.85, 1992.35, 1992.85)
 HALF_WIDTH_PIXELS = 2000
 FAINTEST_MAG = 16.0
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 import astroplate
+from tests.support.moving_stars import measure, praesepe_by_star
 from tests.support.overlap import THREE_DATES, simulate
 from tests.support.overlap_exact import exact
-from tests.support.overlap_score import Score, pooled
+from tests.support.overlap_score import Misses, Score, pooled
 
 STRIP = {"grid": (10, 1), "listed_on": (0, -1)}
 GRIDS = {
@@ -41,6 +42,7 @@ class Trial:
     ours: Score
     best: Score
     n_images: np.ndarray  # the true number, for each of those stars
+    is_listed: np.ndarray  # True if the catalogue lists the star
     along_deg: np.ndarray  # each star's distance from the middle of the survey
 
     @classmethod
@@ -51,7 +53,8 @@ class Trial:
         middle = np.mean([plate.aim for plate in survey.plates], axis=0)
         cosine = survey.stars.direction[ours.star] @ middle / np.linalg.norm(middle)
         n_images = survey.n_images[ours.star]
-        return cls(ours, best.score(like=ours), n_images, np.degrees(np.arccos(cosine)))
+        is_listed, along_deg = np.isin(ours.star, survey.listed), np.degrees(np.arccos(cosine))
+        return cls(ours, best.score(like=ours), n_images, is_listed, along_deg)
 
     def parts(self, name="position", rows=slice(None)):
         """Return our misses and the exact ones, for the stars that have both."""
@@ -68,6 +71,7 @@ def trials(seeds, recipe, **options):
         pooled([one.ours for one in each]),
         pooled([one.best for one in each]),
         np.concatenate([one.n_images for one in each]),
+        np.concatenate([one.is_listed for one in each]),
         np.concatenate([one.along_deg for one in each]),
     )
 
@@ -75,3 +79,9 @@ def trials(seeds, recipe, **options):
 def strip_zones(trial):
     """Return which stars are in each zone of 1° from the strip's middle, the outermost first."""
     return [(trial.along_deg >= k) & (trial.along_deg < k + 1) for k in range(4, -1, -1)]
+
+
+def praesepe_motions(folder):
+    """Return the held-out motions of `overlap` and `propmotion`, and which stars have both."""
+    ours, theirs = (Misses(*praesepe_by_star(folder, method)) for method in (quietly, measure))
+    return ours, theirs, np.isfinite(ours.miss + theirs.miss).all(axis=1)

@@ -7,6 +7,7 @@ from astroplate.errors import UntrustedError
 from astroplate.messages import Notes
 from astroplate.motions.dates import check_date_for_parallax, check_dated, check_dates
 from astroplate.motions.measure import settings_as_used
+from astroplate.overlap.adjustment.common_terms import fits_to_catalogue
 from astroplate.overlap.adjustment.faults import with_faults
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.outcome import joint_plates, joint_stars, undetermined_plates
@@ -109,12 +110,12 @@ def _adjust(
             must_choose |= must_link
         if must_choose:
             before = settled.network
-            must_choose = False
-            if (network := with_chosen_models(before)) is not before:
+            must_choose, own_fits = False, fits_to_catalogue(settled)
+            if (network := with_chosen_models(settled, own_fits)) is not before:
                 settled = settle(network, rejection)
                 must_choose = may_need_more(before, network)
                 must_link |= has_grown(before, settled.network)
-        network, tried = with_faults(settled, tried)
+        network, tried = with_faults(settled, own_fits, tried)
         if network is not settled.network:
             settled = settle(judged(network, rejection)[0], rejection)
             must_link = must_choose = True

@@ -103,7 +103,7 @@ def _shared_points(
 
     starts = np.cumsum([0] + [len(view.point) for view in views])
     sees = csr_array(
-        (np.ones(starts[-1], dtype=bool), np.concatenate([view.point for view in views]), starts),
+        (np.ones(starts[-1], np.int32), np.concatenate([view.point for view in views]), starts),
         shape=(len(views), n_points),
     )
     touches = csr_array(sees @ sees.T)

@@ -116,6 +116,12 @@ class ReducedFit:
         terms = product(self._parts(a), self._parts(b))
         return np.asarray(sum(g @ self._block(i, j) @ h.T for (i, g), (j, h) in terms))
 
+    def own_variance(self, node: int) -> Floats:
+        """Return the variance of each parameter of one node, which is 0 for a fixed parameter."""
+        variance = np.zeros(len(self.parameters[node]))
+        variance[self.free[node]] = self._inverse[node, node].diagonal()
+        return variance
+
     def _parts(self, view: int) -> list[tuple[int, Floats]]:
         """Return each node of a view, with the matrix that its free parameters multiply."""
         parts = [(view, np.eye(len(self.parameters[view])))]

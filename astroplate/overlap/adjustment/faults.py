@@ -8,6 +8,7 @@ import numpy as np
 
 from astroplate.arrays import Floats, diagonal
 from astroplate.errors import UntrustedError
+from astroplate.overlap.adjustment.common_terms import OwnFits
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.plate_noise import LEAST_REDUNDANCY
 from astroplate.overlap.adjustment.plate_terms import PlateTerms
@@ -25,7 +26,7 @@ _OF_WORST_NEIGHBOUR = 0.4
 _STEP_PRIOR_SIZES = 2.0
 
 
-def with_faults(settled: Settled, tried: set[int]) -> tuple[Network, set[int]]:
+def with_faults(settled: Settled, own_fits: OwnFits, tried: set[int]) -> tuple[Network, set[int]]:
     """Return the network with further fields and steps, and the plates that have now been tried.
 
     The same network is returned if no plate gains one. Plates in `tried` are left as they are.
@@ -41,10 +42,14 @@ def with_faults(settled: Settled, tried: set[int]) -> tuple[Network, set[int]]:
     for index, sigmas in pattern.items():
         stars = network.images[index].star
         worst[stars] = np.maximum(worst[stars], sigmas)
+    suspect = {
+        k for k, own in own_fits.items() if own and any(map(own.fitted.map.correction, _KINDS))
+    }
     chosen = [
         k
         for k, sigmas in pattern.items()
         if "on" in modes[k]
+        or k in suspect
         or sigmas > max(_PATTERN_SIGMAS, _OF_WORST_NEIGHBOUR * worst[network.images[k].star].max())
     ]
     plates = list(network.plates)

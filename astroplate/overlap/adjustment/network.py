@@ -9,7 +9,7 @@ from astroplate.arrays import Bools, Floats, Ints, apply, product, propagate, ro
 from astroplate.motions.linking import Links
 from astroplate.motions.tracks import track_design
 from astroplate.overlap.adjustment.plate_terms import PlateTerms
-from astroplate.overlap.adjustment.star_field import StarField, plate_years, star_field
+from astroplate.overlap.adjustment.star_field import JointField, plate_years, star_field
 from astroplate.settings.schema import MotionsSettings
 from astroplate.sky.sphere import east_north
 from astroplate.solver.bundle import PointView
@@ -18,7 +18,7 @@ _LEAST_VARIANCE = 1e-22  # rad²; exact simulated data would otherwise have infi
 
 
 @dataclass(frozen=True)
-class PlateImages:
+class LinkedImages:
     """One plate's images, in radians east and north of their stars' first tracks."""
 
     star: Ints
@@ -32,13 +32,13 @@ class PlateImages:
     is_kept: Bools
     star_xy: Floats  # where each image would be if it lay exactly on its star's track
 
-    def under(self, plate: PlateTerms) -> "PlateImages":
+    def under(self, plate: PlateTerms) -> "LinkedImages":
         """Return the images with the offsets that the plate's present constants give."""
         standard = plate.map.standard(plate.constants, plate.points)
         standard = np.where(np.isnan(standard), plate.placed.standard, standard)
         return replace(self, offset=self.at_zero + apply(self.to_sky, standard))
 
-    def weighted(self, plate: PlateTerms) -> "PlateImages":
+    def weighted(self, plate: PlateTerms) -> "LinkedImages":
         """Return the images with the covariances that the plate's present errors give."""
         covariance = propagate(self.xy_to_sky, plate.measuring_covariance())
         if plate.map.corrections:
@@ -53,8 +53,8 @@ class Network:
     """The plates and the stars, with the present judgement of which data to use."""
 
     plates: list[PlateTerms]
-    images: list[PlateImages]
-    stars: StarField
+    images: list[LinkedImages]
+    stars: JointField
     links: Links
     is_sound: Bools  # for each star: no image is marked as a target, or as something else
     is_poor: Bools  # for each star: its images do not lie on one track
@@ -109,14 +109,15 @@ class Network:
             for index, plate in (plates or dict(enumerate(self.plates))).items()
         ]
 
+    def by_star(self, images: LinkedImages, rows: Ints) -> Floats:
+        """Return the derivatives of some images' offsets by their stars' parameters, (n, 2, q)."""
+        years = images.year - self.stars.year[images.star[rows]]
+        return track_design(years, images.parallax_factors[rows], self.stars.n_parameters)
+
     def _view(
-        self, plate: PlateTerms, images: PlateImages, stars: Bools, number: Ints
+        self, plate: PlateTerms, images: LinkedImages, stars: Bools, number: Ints
     ) -> PointView:
         rows = np.flatnonzero(images.is_kept & stars[images.star])
-
-        def by_point() -> Floats:
-            years = images.year - self.stars.year[images.star[rows]]
-            return track_design(years, images.parallax_factors[rows], self.stars.n_parameters)
 
         def design() -> Floats:
             # At the measured x and y, the noise would make a smaller plate fit better, and weakly
@@ -130,14 +131,14 @@ class Network:
             point=number[images.star[rows]],
             observed=lambda: -rows_of(images.offset, rows),
             covariance=lambda: rows_of(images.covariance, rows),
-            by_point=by_point,
+            by_point=lambda: self.by_star(images, rows),
             design=design,
         )
 
 
 def _images(
-    plate: PlateTerms, star: Ints, year: float, stars: StarField, *, with_parallax: bool
-) -> PlateImages:
+    plate: PlateTerms, star: Ints, year: float, stars: JointField, *, with_parallax: bool
+) -> LinkedImages:
     """Return a plate's images where it was placed.
 
     The Jacobians leave out refraction, which would change a later shift by parts in a thousand.
@@ -149,7 +150,7 @@ def _images(
     jacobian = plate.map.jacobian(plate.constants, plate.points.xy)
     jacobian[~np.isfinite(jacobian).all(axis=(1, 2))] = placed.layout.jacobian
     factors = np.broadcast_to(0.0, offset.shape)
-    return PlateImages(
+    return LinkedImages(
         star=star,
         year=year,
         parallax_factors=-axes @ earth_au if with_parallax and earth_au is not None else factors,

@@ -149,7 +149,6 @@ def joint_stars(settled: Settled, notes: Notes) -> JointStars:
         network.uses_catalogue,
     )
     is_dated = network.plates[0].placed.exposure.time is not None
-    kept = np.concatenate([images.star[images.is_kept] for images in network.images])
     _report_catalogue(network, drift, notes)
     return JointStars(
         direction=direction,
@@ -158,7 +157,7 @@ def joint_stars(settled: Settled, notes: Notes) -> JointStars:
         parallax_rad=np.where(fits.has_parallax, values[:, PARALLAX], np.nan),
         random=random,
         transfer=of_plates,
-        n_plates=np.bincount(kept, minlength=n),
+        n_plates=settled.n_images,
         catalog_id=catalog_id,
         is_reference=is_reference,
         is_listed=stars.entry >= 0,

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from astroplate.arrays import Floats, Ints, apply, diagonal, inverse
+from astroplate.arrays import Floats, Ints, apply, diagonal, inverse, propagate
 from astroplate.errors import UntrustedError
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.star_tracks import StarFits
@@ -18,7 +18,7 @@ from astroplate.solver import Rejection
 
 LEAST_REDUNDANCY = 0.02  # An image with less says nothing of its own error.
 _LEAST_DOF = 8  # A plate with fewer degrees of freedom is taken as no better than the usual plate.
-_CLEAR_VARIANCE_RATIO = 4.0
+CLEAR_VARIANCE_RATIO = 4.0
 _MOST_IMAGES = 3000
 _MEDIAN_CHI2 = 2 * np.log(2)
 _LEAST_SIGMA_RAD = 1e-11
@@ -34,10 +34,10 @@ def with_first_errors(network: Network) -> Network:
     least = np.array([plate.variance.min() for plate in placed])
     is_measured = np.array([len(p.pairing.rows if p.pairing else ()) >= _LEAST_DOF for p in placed])
     ratio = least / np.median(least[is_measured] if is_measured.any() else least)
-    ratio[~is_measured | (np.abs(np.log(ratio)) < np.log(_CLEAR_VARIANCE_RATIO))] = 1
+    ratio[~is_measured | (np.abs(np.log(ratio)) < np.log(CLEAR_VARIANCE_RATIO))] = 1
     wide = max(np.median(plate.variance) / own for plate, own in zip(placed, ratio, strict=True))
     sigmas = np.sqrt(wide * ratio) / [plate.layout.scale_rad for plate in placed]
-    return _with_noises(network, [_uniform(sigma) for sigma in sigmas])
+    return with_noises(network, [_uniform(sigma) for sigma in sigmas])
 
 
 def _uniform(sigma: float) -> MeasurementErrors:
@@ -60,7 +60,7 @@ def with_rough_errors(network: Network, fits: StarFits) -> Network:
         sigma_rad = max(np.sqrt(np.median(squares) / _MEDIAN_CHI2 / free), _LEAST_SIGMA_RAD)
         noises.append(_uniform(sigma_rad / plate.placed.layout.scale_rad))
     kept = [noise or plate.noise for noise, plate in zip(noises, network.plates, strict=True)]
-    return _with_noises(network, kept)
+    return with_noises(network, kept)
 
 
 def with_described_errors(network: Network, fits: StarFits, rejection: Rejection | None) -> Network:
@@ -86,7 +86,7 @@ def with_described_errors(network: Network, fits: StarFits, rejection: Rejection
                 "the plates have too few stars in common with each other and with the catalogue to "
                 "estimate their errors. Add stars or plates, or choose a simpler model."
             )
-    return _with_noises(network, noises)
+    return with_noises(network, noises)
 
 
 def _evidence(
@@ -98,8 +98,12 @@ def _evidence(
     rows = rows[fits.redundancy[own][rows] > LEAST_REDUNDANCY]
     free = _free_fraction(network, index, fits.redundancy[own][rows])
     rows = rows[:: len(rows) // _MOST_IMAGES + 1]
-    residuals = apply(inverse(images.xy_to_sky[rows].astype(float)), fits.residuals[own][rows])
-    redundancy = np.repeat(free * fits.redundancy[own][rows, None], 2, axis=1)
+    to_plate = inverse(images.xy_to_sky[rows].astype(float))
+    residuals = apply(to_plate, fits.residuals[own][rows])
+    by_star = np.ascontiguousarray(to_plate) @ network.by_star(images, rows)
+    fitted = np.sum(by_star @ fits.covariance[images.star[rows]] * by_star, axis=2)
+    leverage = fitted / diagonal(propagate(to_plate, images.covariance[rows]))
+    redundancy = free * np.maximum(1 - leverage, 0)
     least = (_LEAST_SIGMA_RAD / plate.placed.layout.scale_rad) ** 2 * redundancy
     squares = residuals**2 / (rejection.variance_kept if rejection else 1) + least
     flaws = plate.placed.exposure.measures.flaws
@@ -120,7 +124,8 @@ def _free_fraction(network: Network, index: int, redundancy: Floats) -> float:
     return max(1 - n_constants / max(2 * float(redundancy.sum()), 1), 0.0)
 
 
-def _with_noises(network: Network, noises: list[MeasurementErrors]) -> Network:
+def with_noises(network: Network, noises: list[MeasurementErrors]) -> Network:
+    """Return the network with these measuring errors, and the weights that follow from them."""
     plates = [replace(p, noise=noise) for p, noise in zip(network.plates, noises, strict=True)]
     images = [own.weighted(plate) for own, plate in zip(network.images, plates, strict=True)]
     return replace(network, plates=plates, images=images)

@@ -17,6 +17,9 @@ from astroplate.plate.models.plate_map import PlateMap
 from astroplate.plate.reduction.plan import ReductionPlan
 from astroplate.solver import Problem, fit_linear
 
+# Until its size is known, a term that is chosen automatically has a prior of this fraction of the
+# plate's radius. Too few catalogue stars would otherwise let the whole network bend without limit.
+WIDEST_TERM_RADII = 0.03
 _SAMPLE_ROWS = 200
 _WIDE_PRIOR = 1e4  # in the constants' own units; it only keeps the first fit from being singular
 
@@ -37,7 +40,7 @@ class PlateTerms:
     shared: Mapping[str, float] = field(default_factory=dict)  # the instrument's constants
     instrument: Instrument | None = None
     shared_level: int = 0
-    limits: Mapping[str, float] = field(default_factory=dict)  # further prior sigmas, by name
+    limits: Mapping[str, float] = field(default_factory=dict)  # prior sigmas, by name
     covariance: Floats | None = None  # of the constants; None until they have been solved for
     local_covariance: Floats | None = None  # the same, if all the other plates were exact
 
@@ -50,6 +53,24 @@ class PlateTerms:
     def own(self) -> Floats:
         """The constants minus the part that comes from the instrument."""
         return np.asarray(self.constants - self.sharing @ [*self.shared.values()])
+
+    @property
+    def least(self) -> Ints:
+        """The lowest levels of the plate's own constants. Higher levels are chosen automatically."""
+        return np.array([0 if self.instrument else self.ladder.least, 0, 0])
+
+    @property
+    def radius_rad(self) -> float:
+        """Half of the plate's greater side, on the sky."""
+        return float(self.placed.layout.scale_rad * np.ptp(self.placed.layout.bounds, 0).max() / 2)
+
+    @property
+    def prior_sigma(self) -> Floats:
+        """The sigma of each own constant's prior, which is centred on zero; infinite if it is free."""
+        is_chosen = ~self.is_own_at(self.least)
+        usual = np.where(is_chosen, WIDEST_TERM_RADII * self.radius_rad * self.per_radian, np.inf)
+        limits = [self.limits.get(n, sigma) for n, sigma in zip(self.map.names, usual, strict=True)]
+        return np.minimum(self.map.prior_sigma, limits)
 
     def is_own_at(self, levels: Ints) -> Bools:
         """Mark the constants that the plate fits for itself at these levels."""

@@ -1,12 +1,13 @@
 """Solve for the constants and judge the data in turn, until neither changes."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import apply, inverse
+from astroplate.arrays import Ints, apply, inverse
 from astroplate.overlap.adjustment.catalogue_check import check_catalogue
-from astroplate.overlap.adjustment.network import Network
+from astroplate.overlap.adjustment.network import Network, LinkedImages
 from astroplate.overlap.adjustment.plate_noise import with_described_errors, with_rough_errors
 from astroplate.overlap.adjustment.solving import solve_constants, usual_error_rad
 from astroplate.overlap.adjustment.star_tracks import StarFits, fit_images, with_catalogue
@@ -26,6 +27,11 @@ class Settled:
     network: Network
     fit: ReducedFit
     stars: StarFits
+
+    @cached_property
+    def n_images(self) -> Ints:
+        """The number of each star's images that were kept."""
+        return _n_kept(self.network.images, len(self.network.stars))
 
 
 def judged(network: Network, rejection: Rejection | None) -> tuple[Network, StarFits]:
@@ -63,14 +69,17 @@ def _with_verdicts(network: Network, alone: StarFits, rejection: Rejection | Non
         replace(own, is_kept=alone.is_kept[alone.of_plate(index)])
         for index, own in enumerate(network.images)
     ]
-    kept = np.concatenate([own.star[own.is_kept] for own in images])
-    is_shared = np.bincount(kept, minlength=len(network.stars)) > 1
+    is_shared = _n_kept(images, len(network.stars)) > 1
     is_shared[network.stars.listed[network.uses_catalogue]] = True
     is_poor = alone.is_poor & (rejection is not None)
     is_tie = is_shared & network.is_sound & ~is_poor
     return replace(
         network, images=images, is_poor=is_poor, is_tie=is_tie, estimate=alone.parameters
     )
+
+
+def _n_kept(images: list[LinkedImages], n_stars: int) -> Ints:
+    return np.bincount(np.concatenate([own.star[own.is_kept] for own in images]), minlength=n_stars)
 
 
 def _with_star_positions(network: Network, alone: StarFits) -> tuple[Network, StarFits]:

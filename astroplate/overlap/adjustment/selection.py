@@ -13,11 +13,14 @@ import numpy as np
 
 from astroplate.arrays import Floats, Ints
 from astroplate.overlap.adjustment.cameras import Instrument
+from astroplate.overlap.adjustment.common_terms import OwnFits, least_levels, with_catalogue_noise
 from astroplate.overlap.adjustment.ladders import KINDS, MODEL
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.plate_terms import PlateTerms
+from astroplate.overlap.adjustment.rounds import Settled
 from astroplate.overlap.adjustment.solving import PlateEquations
 from astroplate.overlap.adjustment.star_tracks import StarFits
+from astroplate.overlap.adjustment.term_sizes import term_limits
 from astroplate.solver.reduced import ReducedFit
 from astroplate.solver.statistics import chi2_limit
 
@@ -26,48 +29,53 @@ _LEVELS_AHEAD = 2
 _FALSE_ALARM_PROBABILITY = 1e-3
 _MOST_PLATES = 50  # More plates are taken in groups of neighbours, to keep the time linear.
 _FIRST_LEVEL, _EQUATIONS_PER_CONSTANT = 2, 4
-_PLATES_FOR_LIMITS = 3
 
 
 def with_first_models(network: Network, fits: StarFits) -> Network:
-    """Return the network with models up to a cubic, as far as each plate's ties can afford."""
-    plates = []
+    """Return the network with models up to a cubic, as far as the stars can afford them."""
+    plates, n_listed = [], int(network.uses_catalogue.sum())
     for index, plate in enumerate(network.plates):
         n_equations = 2 * fits.redundancy[fits.of_plate(index)][network.tie_rows(index)].sum()
-        sizes = [len(plate_map.names) for plate_map in plate.ladder.maps[1 : _FIRST_LEVEL + 1]]
-        level = max(
-            sum(size * _EQUATIONS_PER_CONSTANT <= n_equations for size in sizes), plate.ladder.least
-        )
-        shared_level = min(_FIRST_LEVEL, plate.ladder.top[MODEL]) if plate.instrument else 0
-        is_named = plate.instrument and plate.ladder.least
-        plates.append(plate.at(np.array([0 if is_named else level, 0, 0]), shared_level))
+        most = min(n_equations / _EQUATIONS_PER_CONSTANT, n_listed)
+        maps = plate.ladder.maps[1 : _FIRST_LEVEL + 1]
+        level = max(sum(len(plate_map.names) <= most for plate_map in maps), plate.ladder.least)
+        own, shared = (0, level) if plate.instrument else (level, 0)
+        plates.append(plate.at(np.array([own, 0, 0]), shared))
     return network.with_plates(plates)
 
 
-def with_chosen_models(network: Network) -> Network:
+def with_chosen_models(settled: Settled, own_fits: OwnFits) -> Network:
     """Return the network with the terms that the data support. The constants must be solved again.
 
-    The same network is returned if no plate changes.
+    The settled network itself is returned if no plate changes.
     """
+    network = with_catalogue_noise(settled.network, own_fits)
     plates = network.plates
-    if all(np.array_equal(_least(plate), plate.ladder.top) for plate in plates):
+    if all(np.array_equal(plate.least, plate.ladder.top) for plate in plates):
         return network
-    levels, limits = np.zeros((len(plates), len(KINDS)), dtype=int), {}
+    floors = least_levels(settled, own_fits)
+    levels, limits, do_limits_matter = np.zeros_like(floors), {}, False
     shared: dict[Instrument | None, int] = {None: 0}
     centres = np.array([plate.placed.layout.plane.centre for plate in plates])
     for group in _neighbourhoods(centres, np.arange(len(plates))):
         equations = PlateEquations.of(network, {k: _offered(plates[k]) for k in group.tolist()})
-        levels[group], of_group = _choose(equations)
+        levels[group], of_group = _choose(equations, floors[group])
         shared |= {camera: max(level, shared.get(camera, 0)) for camera, level in of_group.items()}
-        found = _limits(equations, levels[group], equations.solve(levels[group], of_group))
+        found, matter = term_limits(equations, levels[group], of_group)
         limits |= dict(zip(group.tolist(), found, strict=True))
-    chosen = [
-        replace(plate, limits=limits[k]).at(levels[k], shared[plate.instrument])
-        for k, plate in enumerate(plates)
-    ]
-    if all(_terms(old) == _terms(new) for old, new in zip(plates, chosen, strict=True)):
+        do_limits_matter |= matter
+    is_same = all(
+        np.array_equal(plate.levels, own) and plate.shared_level == shared[plate.instrument]
+        for plate, own in zip(plates, levels, strict=True)
+    )
+    if is_same and not do_limits_matter:
         return network
-    return network.with_plates(chosen)
+    return network.with_plates(
+        [
+            replace(plate, limits=limits[k]).at(levels[k], shared[plate.instrument])
+            for k, plate in enumerate(plates)
+        ]
+    )
 
 
 def may_need_more(before: Network, after: Network) -> bool:
@@ -80,14 +88,6 @@ def may_need_more(before: Network, after: Network) -> bool:
 
 def _level(plate: PlateTerms) -> int:
     return max(int(plate.levels[MODEL]), plate.shared_level)
-
-
-def _terms(plate: PlateTerms) -> tuple[object, ...]:
-    return *plate.levels.tolist(), plate.shared_level, *plate.limits
-
-
-def _least(plate: PlateTerms) -> Ints:
-    return np.array([0 if plate.instrument else plate.ladder.least, 0, 0])
 
 
 def _offered(plate: PlateTerms) -> PlateTerms:
@@ -111,11 +111,15 @@ def _neighbourhoods(centres: Floats, plates: Ints) -> Iterator[Ints]:
         yield from _neighbourhoods(centres, half)
 
 
-def _choose(equations: PlateEquations) -> tuple[Ints, dict[Instrument, int]]:
-    """Return the levels of each plate, and the level that each instrument shares."""
+def _choose(equations: PlateEquations, floors: Ints) -> tuple[Ints, dict[Instrument, int]]:
+    """Return the levels of each plate and of each instrument, which together reach the `floors`."""
     plates, members = equations.plates, equations.members
     top = np.array([plate.levels for plate in plates])
-    least = np.array([_least(plate) for plate in plates])
+    least = np.array([plate.least for plate in plates])
+    floors = np.minimum(floors, top)
+    shared_floors = {c: int(np.median(floors[views, MODEL])) for c, views in members.items()}
+    floors[[view for views in members.values() for view in views], MODEL] = 0
+    least = np.maximum(least, floors)
     shared = {camera: plates[views[0]].shared_level for camera, views in members.items()}
     richest = equations.solve(top, shared)
     common = richest
@@ -132,7 +136,8 @@ def _choose(equations: PlateEquations) -> tuple[Ints, dict[Instrument, int]]:
         def with_shared(level: int, camera: Instrument = camera) -> ReducedFit:
             return equations.solve(levels, shared | {camera: level})
 
-        shared[camera] = _highest_useful(with_shared, camera.ladder.least, shared[camera])
+        lowest = max(camera.ladder.least, min(shared_floors[camera], shared[camera]))
+        shared[camera] = _highest_useful(with_shared, lowest, shared[camera])
     for kind in range(len(KINDS)):
 
         def for_all(level: int, kind: int = kind) -> Ints:
@@ -187,36 +192,3 @@ def _needed(equations: PlateEquations, view: int, richest: ReducedFit, common: R
                 break
             above = chi2
     return needed
-
-
-def _limits(equations: PlateEquations, levels: Ints, fit: ReducedFit) -> list[dict[str, float]]:
-    """Return priors for the automatic terms that a plate has too few ties to determine.
-
-    Such a term is probably about as large as on the other plates. Plates may have the same
-    distortion, so if N of them need the prior, it is made √N times as wide, and at least twice.
-    """
-    plates = [equations.stepped(view, fit) for view in range(len(levels))]
-    limits = [dict(plate.limits) for plate in plates]
-    variances = [fit.covariance(view, view).diagonal() for view in range(len(levels))]
-    for kind in range(len(KINDS)):
-        for level in range(1, levels[:, kind].max() + 1):
-            terms = {
-                view: plate.rungs[kind] == level
-                for view, plate in enumerate(plates)
-                if _least(plate)[kind] < level <= levels[view, kind]
-            }
-            squares, errors = np.zeros((2, len(terms)))
-            for row, (view, own) in enumerate(terms.items()):
-                units = plates[view].per_radian[own] ** 2
-                squares[row] = np.mean(plates[view].own[own] ** 2 / units)
-                errors[row] = np.mean(variances[view][own] / units)
-            is_clear = squares > 4 * errors
-            if is_clear.sum() < _PLATES_FOR_LIMITS:
-                continue
-            usual = np.mean(squares[is_clear])
-            weak = [view for view, error in zip(terms, errors, strict=True) if error > usual]
-            for view in weak:
-                sigma = np.sqrt(usual * max(len(weak), 4)) * plates[view].per_radian
-                names = plates[view].map.names
-                limits[view] |= {names[i]: sigma[i] for i in np.flatnonzero(terms[view])}
-    return limits

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from astroplate.arrays import Floats, apply, inverse, propagate
-from astroplate.overlap.adjustment.network import PlateImages
+from astroplate.overlap.adjustment.network import LinkedImages
 from astroplate.overlap.adjustment.plate_noise import LEAST_REDUNDANCY
 from astroplate.overlap.adjustment.plate_terms import PlateTerms
 from astroplate.overlap.adjustment.rounds import Settled
@@ -36,14 +36,14 @@ def shared_layout(settled: Settled, index: int) -> StarLayout:
     )
 
 
-def total_covariance(layout: StarLayout, images: PlateImages) -> Floats:
+def total_covariance(layout: StarLayout, images: LinkedImages) -> Floats:
     """Return the covariance of each shared star's ξ and η: the image's plus the other plates'."""
     rows = layout.rows
     own = propagate(inverse(images.to_sky[rows]), images.covariance[rows])
     return layout.catalogue_covariance + own
 
 
-def plate_fit(plate: PlateTerms, images: PlateImages, layout: StarLayout) -> PlateFit:
+def plate_fit(plate: PlateTerms, images: LinkedImages, layout: StarLayout) -> PlateFit:
     """Return the plate's fit to its shared stars, with the joint constants and their covariance.
 
     The covariance is split in two. The part that these stars alone would leave belongs to the fit,

@@ -8,7 +8,7 @@ from astroplate.arrays import Floats, Ints, diagonal
 from astroplate.overlap.adjustment.cameras import Instrument
 from astroplate.overlap.adjustment.ladders import MODEL
 from astroplate.overlap.adjustment.network import Network
-from astroplate.overlap.adjustment.plate_terms import PlateTerms
+from astroplate.overlap.adjustment.plate_terms import WIDEST_TERM_RADII, PlateTerms
 from astroplate.solver.bundle import eliminate_points
 from astroplate.solver.reduced import Prior, ReducedFit, ReducedSystem
 
@@ -60,8 +60,7 @@ class PlateEquations:
     def own_prior(self, view: int, levels: Ints) -> Prior:
         """Return the prior on the changes of a plate's own constants."""
         plate = self.plates[view]
-        limits = [plate.limits.get(name, np.inf) for name in plate.map.names]
-        sigma = np.where(plate.is_own_at(levels), np.minimum(plate.map.prior_sigma, limits), 0)
+        sigma = np.where(plate.is_own_at(levels), plate.prior_sigma, 0)
         names = [f"{name} of {plate.placed.source}" for name in plate.map.names]
         return _prior(names, plate.own, sigma, self.damping_rad[view] * plate.per_radian)
 
@@ -69,14 +68,22 @@ class PlateEquations:
         plate, common = self.plates[view], instrument.ladder.maps[-1]
         names = tuple(plate.shared)
         known = dict(zip(common.names, common.prior_sigma, strict=True))
-        is_fitted = np.isin(instrument.ladder.rungs(names)[MODEL], rungs)
+        own_rungs = instrument.ladder.rungs(names)[MODEL]
         per_radian = 1 / np.linalg.norm(plate.sharing / plate.per_radian[:, None], axis=0)
+        widest = WIDEST_TERM_RADII * plate.radius_rad * per_radian
+        widest[own_rungs <= instrument.ladder.least] = np.inf
         return _prior(
             [f"{name} of camera {instrument.name}" for name in names],
             np.array([*plate.shared.values()]),
-            np.where(is_fitted, [known[name] for name in names], 0),
+            np.where(np.isin(own_rungs, rungs), np.minimum([known[n] for n in names], widest), 0),
             self.damping_rad[view] * per_radian,
         )
+
+    def local_covariance(self, view: int, levels: Ints) -> Floats:
+        """Return the covariance of a plate's own constants, with all other constants held fixed."""
+        sigma = self.own_prior(view, levels).sigma
+        scaled = self.system.blocks[view, view] * np.outer(sigma, sigma)
+        return np.asarray(np.linalg.inv(scaled + np.eye(len(sigma))) * np.outer(sigma, sigma))
 
     def stepped(self, view: int, fit: ReducedFit) -> PlateTerms:
         """Return a plate with the constants of a solution."""
@@ -117,14 +124,11 @@ def solve_constants(network: Network) -> tuple[Network, ReducedFit]:
         if abs(equations.system.chi2 - fit.chi2) < len(levels):
             break
     plates = [
-        replace(plate, covariance=fit.covariance(k, k), local_covariance=_local(equations, k))
+        replace(
+            plate,
+            covariance=fit.covariance(k, k),
+            local_covariance=equations.local_covariance(k, plate.levels),
+        )
         for k, plate in enumerate(network.plates)
     ]
     return replace(network, plates=plates), fit
-
-
-def _local(equations: PlateEquations, view: int) -> Floats:
-    """Return the covariance of a plate's own constants, with all other constants held fixed."""
-    sigma = equations.own_prior(view, equations.plates[view].levels).sigma
-    scaled = equations.system.blocks[view, view] * np.outer(sigma, sigma)
-    return np.asarray(np.linalg.inv(scaled + np.eye(len(sigma))) * np.outer(sigma, sigma))

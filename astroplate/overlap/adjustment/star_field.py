@@ -28,7 +28,7 @@ _LISTED_PARALLAX_ERROR, _USUAL_PARALLAX, _NEAR_PARALLAX = 1 * MAS, 10 * MAS, 100
 
 
 @dataclass(frozen=True)
-class StarField:
+class JointField:
     """Every linked object, in the order of the links, with the catalogue's entries for some."""
 
     origin: Floats  # (n, 3)
@@ -39,7 +39,6 @@ class StarField:
     lacks_motion: Bools  # for each listed star
     n_parameters: int  # 2 for a position, 4 with a motion, 5 with a parallax
     per_plate: float  # the usual number of stars on a plate
-    ordinary_rad: float  # the greatest yearly motion that counts as ordinary
     excess_variance: float = 0.0  # of the catalogue's positions, beyond the stated variance
 
     def __len__(self) -> int:
@@ -75,21 +74,23 @@ class StarField:
         Without an `estimate` of the corrections, whatever the images can give is left free. With
         one, the priors are those for fitting the plates, and add what is known of a field of stars
         as a whole: its mean motion and parallax are small. Each star then has a prior √N times as
-        wide as that mean, so that the N stars of a plate know no more together than that.
+        wide as that mean, so that the N stars of a plate know no more together than that. The
+        prior of a fast or a near star is wider still, so that it cannot pull a plate.
         """
         q, root_n = self.n_parameters, np.sqrt(self.per_plate)
         weight = np.zeros((len(self), q, q))
         if q >= MOTION.stop:
             of_motion = np.where(self.has_motion, 0.0, UNKNOWN_MOTION**-2)
             if estimate is not None:
-                is_usual = np.hypot(*estimate[:, MOTION].T) < self.ordinary_rad
-                of_motion[self.has_motion & is_usual] = (UNKNOWN_DRIFT * root_n) ** -2
+                variance = (UNKNOWN_DRIFT * root_n) ** 2 + np.sum(estimate[:, MOTION] ** 2, axis=1)
+                of_motion = np.where(self.has_motion, 1 / variance, of_motion)
             weight[:, MOTION, MOTION] = of_motion[:, None, None] * np.eye(2)
         own = slice(min(q, MOTION.stop))
         of_listed = self._catalogue_weight(frees_motion=estimate is None)
         weight[self.listed[uses_catalogue], own, own] = of_listed[uses_catalogue]
         if q > PARALLAX and estimate is not None:
-            sigma = np.full(len(self), _USUAL_PARALLAX / 2 * root_n)
+            mean = max(_USUAL_PARALLAX / 2, float(np.median(self.catalogue.parallax_rad)))
+            sigma = np.full(len(self), mean * root_n)
             is_known = self.catalogue.parallax_rad != 0
             sigma[self.listed] = np.where(is_known, _LISTED_PARALLAX_ERROR, _USUAL_PARALLAX)
             is_near = np.abs(estimate[:, PARALLAX]) > _NEAR_PARALLAX
@@ -126,7 +127,7 @@ def plate_years(placed: Sequence[PlacedPlate]) -> list[float]:
     return [usual if (year := plate.exposure.year) is None else year for plate in placed]
 
 
-def star_field(placed: Sequence[PlacedPlate], links: Links, motions: MotionsSettings) -> StarField:
+def star_field(placed: Sequence[PlacedPlate], links: Links, motions: MotionsSettings) -> JointField:
     """Return the stars of the links, with their mean dates and their catalogue entries."""
     years, n = np.array(plate_years(placed)), len(links)
     origin, sums, is_listed = np.zeros((n, 3)), np.zeros((3, n)), np.zeros(n, dtype=bool)
@@ -152,7 +153,7 @@ def star_field(placed: Sequence[PlacedPlate], links: Links, motions: MotionsSett
     year = mean + years.mean()
     lacks_motion = has_nan(catalogue.motion)
     catalogue = _with_unknowns_filled(catalogue, lacks_motion, year[stars])
-    return StarField(
+    return JointField(
         origin=origin,
         year=year,
         has_motion=has_motion,
@@ -161,7 +162,6 @@ def star_field(placed: Sequence[PlacedPlate], links: Links, motions: MotionsSett
         lacks_motion=lacks_motion,
         n_parameters=PARALLAX + 1 if motions.parallax else MOTION.stop if moves else POSITION.stop,
         per_plate=max(float(np.median([len(stars) for stars in links.objects])), 25),
-        ordinary_rad=ordinary_rad,
     )
 
 

@@ -7,13 +7,13 @@ from astroplate.errors import UntrustedError
 from astroplate.messages import Notes
 from astroplate.motions.dates import check_date_for_parallax, check_dated, check_dates
 from astroplate.motions.measure import settings_as_used
-from astroplate.overlap.adjustment.common_terms import fits_to_catalogue
+from astroplate.overlap.adjustment.common_terms import OwnFits, fits_to_catalogue
 from astroplate.overlap.adjustment.faults import with_faults
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.outcome import joint_plates, joint_stars, undetermined_plates
 from astroplate.overlap.adjustment.plate_noise import with_first_errors
 from astroplate.overlap.adjustment.plate_terms import first_terms
-from astroplate.overlap.adjustment.rounds import Settled, judged, settle
+from astroplate.overlap.adjustment.rounds import Settled, Standing, judged, settle
 from astroplate.overlap.adjustment.selection import (
     may_need_more,
     with_chosen_models,
@@ -22,7 +22,7 @@ from astroplate.overlap.adjustment.selection import (
 from astroplate.overlap.links import link_plates
 from astroplate.overlap.placement.placed_plate import PlacedPlate, Tie
 from astroplate.overlap.placement.placing import place_plates
-from astroplate.overlap.relinking import has_grown, relinked
+from astroplate.overlap.relinking import relinked
 from astroplate.overlap.solution import JointSolution
 from astroplate.plate.input.exposures import Exposure, read_exposures
 from astroplate.settings import Request, Settings
@@ -30,7 +30,7 @@ from astroplate.settings.schema import MotionsSettings
 from astroplate.solver import Rejection
 from astroplate.tables import TableSource
 
-_MOST_PASSES = 8
+_MOST_CHANGES = 20
 
 
 def solve_overlap(
@@ -90,38 +90,50 @@ def _adjust(
     loader: CatalogueLoader,
     notes: Notes,
 ) -> Settled:
-    """Link the plates, solve them and choose their terms, again and again until nothing gains."""
-    rejection = Rejection.of(settings.fit)
-    plates = first_terms(placed, notes)
-    links = link_plates([p.placed for p in plates], ties, settings.motions, settings.match.by)
-    network = with_first_models(*judged(Network.of(plates, links, settings.motions), rejection))
-    settled = settle(with_first_errors(network), rejection, roughly=True)
-    if len(undetermined_plates(settled.network)) == len(plates):
-        return settled
+    """Solve the plates, then link them, choose their terms and seek their faults until none gains.
 
+    Each of those steps returns a changed network, which is settled before the next step.
+    """
+    rejection = Rejection.of(settings.fit)
+    settled = settle(_first_network(placed, ties, settings, notes), rejection, roughly=True)
+    if len(undetermined_plates(settled.network)) == len(placed):
+        return settled
     must_link = must_choose = True
+    own_fits: OwnFits = {}
     tried: set[int] = set()
-    for _ in range(_MOST_PASSES):
+    for _ in range(_MOST_CHANGES):
+        before = Standing.of(network := settled.network)
         if must_link:
-            before = settled.network
-            network, ties = relinked(before, ties, settings, loader)
-            settled = settle(judged(network, rejection)[0], rejection)
-            must_link = has_grown(before, settled.network)
-            must_choose |= must_link
-        if must_choose:
-            before = settled.network
-            must_choose, own_fits = False, fits_to_catalogue(settled)
-            if (network := with_chosen_models(settled, own_fits)) is not before:
-                settled = settle(network, rejection)
-                must_choose = may_need_more(before, network)
-                must_link |= has_grown(before, settled.network)
-        network, tried = with_faults(settled, own_fits, tried)
-        if network is not settled.network:
-            settled = settle(judged(network, rejection)[0], rejection)
+            del settled
+            network, ties = relinked(network, ties, settings, loader)
+            network, must_link = judged(network, rejection)[0], False
+        else:
+            if must_choose:
+                own_fits = fits_to_catalogue(settled)
+                network = with_chosen_models(settled, own_fits)
+                must_choose = may_need_more(settled.network, network)
+            if network is settled.network:
+                network, tried = with_faults(settled, own_fits, tried)
+                if network is settled.network:
+                    break
+                network, must_link, must_choose = judged(network, rejection)[0], True, True
+            del settled
+        settled = settle(network, rejection)
+        if Standing.of(settled.network).has_grown(before):
             must_link = must_choose = True
-        if not (must_link or must_choose):
-            break
     return settled
+
+
+def _first_network(
+    placed: list[PlacedPlate], ties: list[Tie], settings: Settings, notes: Notes
+) -> Network:
+    """Link the plates where they were placed, and give them their first models and weights."""
+    plates = first_terms(placed, notes)
+    links = link_plates(
+        [plate.placed for plate in plates], ties, settings.motions, settings.match.by
+    )
+    network = Network.of(plates, links, settings.motions)
+    return with_first_errors(with_first_models(*judged(network, Rejection.of(settings.fit))))
 
 
 def _without(

@@ -6,7 +6,6 @@ import numpy as np
 
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.overlap.adjustment.network import Network
-from astroplate.overlap.adjustment.solving import usual_error_rad
 from astroplate.overlap.links import link_plates
 from astroplate.overlap.placement.catalogue_stars import with_catalogue_stars
 from astroplate.overlap.placement.neighbours import missing_ties
@@ -16,7 +15,6 @@ from astroplate.settings import Settings
 # Neighbours share most of the error of their constants. So links allow only for a plate's error
 # against its neighbours, which is their local error, counted this many times in variance.
 _LOCAL_VARIANCES = 4
-_GROWTH_OF_TIES, _FALL_OF_ERROR = 0.05, 0.7
 
 
 def relinked(
@@ -47,12 +45,3 @@ def relinked(
         stars=replace(fresh.stars, excess_variance=network.stars.excess_variance),
         uses_catalogue=fresh.uses_catalogue & ~is_rejected[fresh.stars.listed],
     ), ties
-
-
-def has_grown(before: Network, after: Network) -> bool:
-    """Return whether some plate has gained so much that new links could gain more."""
-    return any(
-        len(after.tie_rows(k)) > (1 + _GROWTH_OF_TIES) * len(before.tie_rows(k)) + 2
-        or usual_error_rad(after, k) < _FALL_OF_ERROR * usual_error_rad(before, k)
-        for k in range(len(after.plates))
-    )

@@ -108,29 +108,38 @@ class ReducedFit:
         """The number of parameters that were not fixed."""
         return sum(map(len, self.free))
 
-    def covariance(self, a: int, b: int) -> Floats:
-        """Return the covariance between the whole parameters, own plus shared, of two views.
+    @cached_property
+    def covariance(self) -> "ViewCovariance":
+        """The covariances of the parameters, in a record that does not keep the large factors."""
+        sizes = [len(values) for values in self.parameters]
+        return ViewCovariance(self.factors.inverse_blocks(), self.free, sizes, self.system.sharing)
 
-        The views must be the same, or have a point in common.
-        """
+
+@dataclass(frozen=True)
+class ViewCovariance:
+    """The covariance between the parameters of any two views that have a point in common."""
+
+    blocks: dict[Pair, Floats]  # between the free parameters of the nodes
+    free: list[Ints]
+    sizes: list[int]
+    sharing: Mapping[int, tuple[int, Floats]]
+
+    def __call__(self, a: int, b: int) -> Floats:
+        """Return the covariance between the whole parameters, own plus shared, of two views."""
         terms = product(self._parts(a), self._parts(b))
         return np.asarray(sum(g @ self._block(i, j) @ h.T for (i, g), (j, h) in terms))
 
     def own_variance(self, node: int) -> Floats:
         """Return the variance of each parameter of one node, which is 0 for a fixed parameter."""
-        variance = np.zeros(len(self.parameters[node]))
-        variance[self.free[node]] = self._inverse[node, node].diagonal()
+        variance = np.zeros(self.sizes[node])
+        variance[self.free[node]] = self.blocks[node, node].diagonal()
         return variance
 
     def _parts(self, view: int) -> list[tuple[int, Floats]]:
         """Return each node of a view, with the matrix that its free parameters multiply."""
-        parts = [(view, np.eye(len(self.parameters[view])))]
-        parts += [self.system.sharing[view]] if view in self.system.sharing else []
+        parts = [(view, np.eye(self.sizes[view]))]
+        parts += [self.sharing[view]] if view in self.sharing else []
         return [(node, matrix[:, self.free[node]]) for node, matrix in parts]
 
     def _block(self, a: int, b: int) -> Floats:
-        return self._inverse[a, b] if a <= b else self._inverse[b, a].T
-
-    @cached_property
-    def _inverse(self) -> dict[Pair, Floats]:
-        return self.factors.inverse_blocks()
+        return self.blocks[a, b] if a <= b else self.blocks[b, a].T

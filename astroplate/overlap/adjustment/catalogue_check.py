@@ -16,7 +16,7 @@ from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.star_tracks import StarFits
 from astroplate.solver import Rejection, fit_variance
 from astroplate.solver.bundle import transferred_covariance
-from astroplate.solver.reduced import ReducedFit
+from astroplate.solver.reduced import ViewCovariance
 from astroplate.solver.statistics import chi2_limit
 from astroplate.solver.variance import variance_deviance
 
@@ -28,15 +28,15 @@ _STARS_FOR_SCALE = 8
 
 
 def check_catalogue(
-    network: Network, alone: StarFits, fit: ReducedFit, rejection: Rejection | None
+    network: Network, alone: StarFits, covariance: ViewCovariance, rejection: Rejection | None
 ) -> Network:
     """Return the network with a new choice of catalogue entries, and their excess variance.
 
-    `alone` holds the stars as fitted to their images, and `fit` is the plates' latest solution.
+    `alone` holds the stars as fitted to their images, and `covariance` is that of the plates.
     """
     stars, listed = network.stars, network.stars.listed
     wanted = stars.entry >= 0
-    spread = transferred_covariance(network.views(wanted), len(listed), fit.covariance)
+    spread = transferred_covariance(network.views(wanted), len(listed), covariance)
     own = alone.covariance[listed] / alone.widening[listed, None, None]
     part = slice(min(stars.n_parameters, MOTION.stop))
     difference, transfer = alone.parameters[listed, part], propagate(own, spread)[:, part, part]

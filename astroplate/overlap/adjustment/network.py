@@ -125,7 +125,7 @@ class Network:
             points = replace(plate.points[rows], xy=rows_of(images.star_xy, rows))
             in_plane = plate.map.design(plate.constants, points)
             in_plane = in_plane if plate.map.model.is_linear else np.nan_to_num(in_plane)
-            return np.ascontiguousarray(images.to_sky[rows]) @ np.ascontiguousarray(in_plane)
+            return np.ascontiguousarray(images.to_sky[rows], float) @ np.ascontiguousarray(in_plane)
 
         return PointView(
             point=number[images.star[rows]],
@@ -146,7 +146,8 @@ def _images(
     placed, earth_au = plate.placed, plate.placed.conditions.earth_au
     axes = east_north(stars.origin[star])
     offset = stars.offsets(star, placed.direction) - stars.first_track(star, year, earth_au)
-    to_sky = product(axes, placed.layout.plane.tangents(placed.standard))
+    # Single precision saves memory. It costs nothing, as `at_zero` takes up the rounding.
+    to_sky = product(axes, placed.layout.plane.tangents(placed.standard)).astype(np.float32)
     jacobian = plate.map.jacobian(plate.constants, plate.points.xy)
     jacobian[~np.isfinite(jacobian).all(axis=(1, 2))] = placed.layout.jacobian
     factors = np.broadcast_to(0.0, offset.shape)

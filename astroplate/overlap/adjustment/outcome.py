@@ -118,9 +118,7 @@ def joint_stars(settled: Settled, notes: Notes) -> JointStars:
     """Return the stars on the sky, with the covariance that all their plates give them."""
     network, fits = settled.network, settled.stars
     stars, n, q = network.stars, len(network.stars), network.stars.n_parameters
-    spread = transferred_covariance(
-        network.views(np.ones(n, dtype=bool)), n, settled.fit.covariance
-    )
+    spread = transferred_covariance(network.views(np.ones(n, dtype=bool)), n, settled.covariance)
     transfer = propagate(fits.covariance / fits.widening[:, None, None], spread)
     del spread
     first = _first_tracks(network)

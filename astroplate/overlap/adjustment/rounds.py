@@ -5,19 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Ints, apply, inverse
+from astroplate.arrays import Floats, Ints, apply, inverse
 from astroplate.overlap.adjustment.catalogue_check import check_catalogue
 from astroplate.overlap.adjustment.network import Network, LinkedImages
 from astroplate.overlap.adjustment.plate_noise import with_described_errors, with_rough_errors
 from astroplate.overlap.adjustment.solving import solve_constants, usual_error_rad
 from astroplate.overlap.adjustment.star_tracks import StarFits, fit_images, with_catalogue
 from astroplate.solver import Rejection
-from astroplate.solver.reduced import ReducedFit
+from astroplate.solver.reduced import ViewCovariance
 
 _MOST_ROUNDS = 10
-# The largest relative change of a plate's error, and the largest fraction of its ties or catalogue
-# stars that may come or go, in a round that counts as the last.
-_SETTLED_ERROR, _ROUGHLY_SETTLED_ERROR, _SETTLED_TIES = 0.05, 0.25, 0.01
+# In the last round, each plate's error, ties and catalogue stars change by at most these fractions.
+_SETTLED_ERROR, _ROUGHLY_SETTLED_ERROR, _SETTLED_TIES, _SETTLED_REFERENCES = 0.05, 0.25, 0.01, 0.02
+_GROWTH_OF_TIES, _FALL_OF_ERROR = 0.05, 0.7
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,46 @@ class Settled:
     """A network whose constants, weights and rejections agree with each other."""
 
     network: Network
-    fit: ReducedFit
+    covariance: ViewCovariance  # of the plates' constants
     stars: StarFits
 
     @cached_property
     def n_images(self) -> Ints:
         """The number of each star's images that were kept."""
         return _n_kept(self.network.images, len(self.network.stars))
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The few figures for each plate that show whether a network is still changing."""
+
+    n_ties: Ints
+    n_references: Ints
+    error_rad: Floats
+
+    @classmethod
+    def of(cls, network: Network) -> "Standing":
+        """Count each plate's ties and catalogue stars in use, and find its usual error."""
+        is_reference = np.append(network.uses_catalogue, False)[network.stars.entry]
+        plates = range(len(network.plates))
+        return cls(
+            np.array([len(network.tie_rows(k)) for k in plates]),
+            np.array([np.count_nonzero(is_reference[own.star]) for own in network.images]),
+            np.array([usual_error_rad(network, k) for k in plates]),
+        )
+
+    def is_near(self, before: "Standing", tolerance: float) -> bool:
+        """Return whether the counts have hardly changed, and the errors by at most this fraction."""
+        return bool(
+            np.all(np.abs(self.n_ties - before.n_ties) <= _SETTLED_TIES * self.n_ties + 2)
+            and np.allclose(self.n_references, before.n_references, rtol=_SETTLED_REFERENCES)
+            and np.allclose(self.error_rad, before.error_rad, rtol=tolerance, atol=0)
+        )
+
+    def has_grown(self, before: "Standing") -> bool:
+        """Return whether some plate has gained so much that new links could gain more."""
+        has_more_ties = self.n_ties > (1 + _GROWTH_OF_TIES) * before.n_ties + 2
+        return bool(np.any(has_more_ties | (self.error_rad < _FALL_OF_ERROR * before.error_rad)))
 
 
 def judged(network: Network, rejection: Rejection | None) -> tuple[Network, StarFits]:
@@ -46,21 +79,22 @@ def settle(network: Network, rejection: Rejection | None, *, roughly: bool = Fal
 
     The first solution may be far off, and its errors are then better estimated `roughly`.
     """
-    for _ in range(_MOST_ROUNDS):
-        before = network
-        network, fit = solve_constants(network)
+    tolerance = _ROUGHLY_SETTLED_ERROR if roughly else _SETTLED_ERROR
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        before = Standing.of(network)
+        network, covariance = solve_constants(network)
         alone = fit_images(network, rejection)
         network = _with_verdicts(network, alone, rejection)
-        network = check_catalogue(network, alone, fit, rejection)
-        network = _with_verdicts(network, alone, rejection)
-        network, fits = _with_star_positions(network, alone)
+        network = check_catalogue(network, alone, covariance, rejection)
+        network, fits = _with_star_positions(_with_verdicts(network, alone, rejection), alone)
         if roughly:
             network = with_rough_errors(network, fits)
         else:
             network = with_described_errors(network, fits, rejection)
-        if _is_settled(before, network, _ROUGHLY_SETTLED_ERROR if roughly else _SETTLED_ERROR):
+        if not rounds_left or Standing.of(network).is_near(before, tolerance):
             break
-    return Settled(network, fit, fits)
+        del covariance, alone, fits  # They are large, and the next solution needs the memory.
+    return Settled(network, covariance, fits)
 
 
 def _with_verdicts(network: Network, alone: StarFits, rejection: Rejection | None) -> Network:
@@ -89,19 +123,3 @@ def _with_star_positions(network: Network, alone: StarFits) -> tuple[Network, St
         shift = apply(inverse(own.xy_to_sky.astype(float)), fits.residuals[fits.of_plate(index)])
         images.append(replace(own, star_xy=plate.points.xy - shift))
     return replace(network, images=images), fits
-
-
-def _is_settled(before: Network, after: Network, tolerance: float) -> bool:
-    if np.mean(before.uses_catalogue != after.uses_catalogue) > 0 and any(
-        np.mean((before.uses_catalogue != after.uses_catalogue)[entries]) > _SETTLED_TIES
-        for images in after.images
-        if len(entries := (own := after.stars.entry[images.star])[own >= 0])
-    ):
-        return False
-    for index in range(len(after.plates)):
-        ties = before.tie_rows(index), after.tie_rows(index)
-        if len(np.setxor1d(*ties, assume_unique=True)) > _SETTLED_TIES * len(ties[1]) + 2:
-            return False
-        if abs(np.log(usual_error_rad(after, index) / usual_error_rad(before, index))) > tolerance:
-            return False
-    return True

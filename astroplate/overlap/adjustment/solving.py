@@ -10,7 +10,7 @@ from astroplate.overlap.adjustment.ladders import MODEL
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.plate_terms import WIDEST_TERM_RADII, PlateTerms
 from astroplate.solver.bundle import eliminate_points
-from astroplate.solver.reduced import Prior, ReducedFit, ReducedSystem
+from astroplate.solver.reduced import Prior, ReducedFit, ReducedSystem, ViewCovariance
 
 # A step of a free constant has a prior of this many measuring errors. It does not change a constant
 # that the data determine, and keeps the others finite so that they can be found and named.
@@ -109,8 +109,8 @@ def usual_error_rad(network: Network, index: int) -> float:
     return float(np.sqrt(np.median(diagonal(network.images[index].covariance).mean(axis=1))))
 
 
-def solve_constants(network: Network) -> tuple[Network, ReducedFit]:
-    """Return the network with the best constants and their covariances, and the solver's fit.
+def solve_constants(network: Network) -> tuple[Network, ViewCovariance]:
+    """Return the network with the best constants and the covariances between its plates.
 
     A model that is not linear takes Gauss-Newton steps until χ² falls by less than 1 for each plate.
     """
@@ -131,4 +131,4 @@ def solve_constants(network: Network) -> tuple[Network, ReducedFit]:
         )
         for k, plate in enumerate(network.plates)
     ]
-    return replace(network, plates=plates), fit
+    return replace(network, plates=plates), fit.covariance

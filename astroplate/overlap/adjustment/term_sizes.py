@@ -37,7 +37,7 @@ def term_limits(
     for _ in range(_MOST_ROUNDS if any(groups) else 0):
         fit = equations.solve(levels, shared_levels)
         plates = [equations.stepped(view, fit) for view in range(len(levels))]
-        variances = [fit.own_variance(view) for view in range(len(levels))]
+        variances = [fit.covariance.own_variance(view) for view in range(len(levels))]
         has_changed = False
         for terms in filter(None, groups):
             for view, sigma in _sigmas(equations, plates, variances, terms).items():

@@ -13,6 +13,7 @@ import numpy as np
 from astroplate.arrays import (
     Bools,
     Floats,
+    apply,
     determinant,
     diagonal,
     inverse,
@@ -52,6 +53,9 @@ _CONVERGED = 0.02  # the largest change in the logarithm of any star's variance
 _MAX_DESIGN_ELEMENTS = 2 * 10**7  # A larger design matrix is computed in blocks.
 # The layout is degenerate if the reduction error among the stars is this many times a star's error.
 _MAX_AMPLIFICATION = 100
+# A nonlinear map may differ from its linearised fit by this fraction of a star's error. A step that
+# corrects it may move each constant by about this fraction of the constant's own error.
+_MOST_MISS_SIGMAS, _SIDESTEP_SIGMAS = 0.3, 0.02
 
 
 @dataclass(frozen=True)
@@ -228,9 +232,40 @@ def solve(
     if plate_map.model.is_linear:
         return fit_linear(problem(start, layout.standard), kept)
     with np.errstate(all="ignore"):  # A trial step that overflows is simply rejected.
-        return fit_nonlinear(
+        fit = fit_nonlinear(
             lambda c: problem(c, layout.standard - plate_map.standard(c, points)), start, kept
         )
+    return _on_the_model(layout, plate_map, fit)
+
+
+def _on_the_model(layout: StarLayout, plate_map: PlateMap, fit: Fit) -> Fit:
+    """Return a nonlinear map's fit, with constants that really give the fit's residuals.
+
+    The last step of a fit is linear. If the stars leave a curved valley flat, as they do for the
+    optical centre of a chip far off the axis, that step runs along the tangent and leaves the
+    valley. Steps that may hardly move along the valley then bring the constants back to its floor.
+    """
+    if plate_map.model.is_linear:
+        return fit
+    points, problem, constants = layout.points, fit.problem, fit.parameters
+    sigma = _SIDESTEP_SIGMAS * np.sqrt(np.diag(fit.covariance))
+    for _ in range(_MAX_ROUNDS):
+        residuals = layout.standard - plate_map.standard(constants, points)
+        miss = residuals - fit.residuals
+        if not np.mean(apply(problem.whitener, miss)[fit.kept] ** 2) > _MOST_MISS_SIGMAS**2:
+            break
+        if not np.isfinite(miss).all():
+            return fit
+        sidestep = replace(problem, design=plate_map.design(constants, points), observed=miss)
+        constants = (
+            constants + fit_linear(replace(sidestep, prior_sigma=sigma), fit.kept).parameters
+        )
+    if constants is fit.parameters:
+        return fit
+    design = plate_map.design(constants, points)
+    observed = layout.standard - plate_map.standard(constants, points) + design @ constants
+    again = fit_linear(replace(problem, design=design, observed=observed), fit.kept)
+    return replace(again, parameters=constants)
 
 
 def _iterate(
@@ -297,7 +332,7 @@ def _iterate(
         moved = np.abs(change).max() if fit.problem.prior_weight.any() else np.ptp(change)
         if not is_provisional and moved < _CONVERGED and np.array_equal(fit.kept, before.kept):
             break
-    return PlateFit(layout, plate_map, fit, noise)
+    return PlateFit(layout, plate_map, _on_the_model(layout, plate_map, fit), noise)
 
 
 def _covariance(layout: StarLayout, noise: MeasurementErrors, jacobian: Floats) -> Floats:

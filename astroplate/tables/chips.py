@@ -5,7 +5,8 @@ names each row's chip, and the header keeps a chip's own keywords under a prefix
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,9 +30,11 @@ _COMPANION = re.compile(
     r"|WCSDVARR|IMARR"
 )
 _PLACE_KEYWORDS = ("CRPIX1", "CRPIX2", "CRVAL1", "CRVAL2")
+_MATRIX_KEYWORDS = ("CD1_1", "CD1_2", "PC1_1", "PC1_2", "CDELT1", "CROTA2")
 _CHIP_KEYWORDS = ("DETSEC", "CCDNUM", "CCDNAME", "CCDCHIP", "CCD-ID", "CHIPID", "ESO DET CHIP ID")
 _NUMBERED_CHIP = re.compile(r"(SCI|IM|IMAGE|CCD|CHIP|DET|AMP|SENSOR)[\W_]*\d+\b.*")
 _NAME = re.compile(r"(?!\d+$)[\w.+-]+", re.ASCII)
+_FIGURE = re.compile(r"\d+(\.\d+)?")
 _OWN_KEY = re.compile(r"chip(\d+)_(.+)", re.IGNORECASE)
 
 
@@ -49,21 +52,23 @@ def chips_among_images(headers: Sequence[Header]) -> list[int]:
     """
 
     def place(header: Header) -> tuple[Any, ...]:
-        on_sky = _PLACE_KEYWORDS if has_sky_wcs(header) else ()
+        # Chips that are turned by 180° about the optical axis may differ only in their matrices.
+        on_sky = (*_PLACE_KEYWORDS, *_MATRIX_KEYWORDS) if has_sky_wcs(header) else ()
         return tuple((k, header[k]) for k in (*on_sky, *_CHIP_KEYWORDS) if k in header)
 
     def numbered_name(header: Header) -> tuple[Any, ...]:
         name = f"{header.get('EXTNAME')} {header.get('EXTVER', '')}".upper()
         return (name,) if _NUMBERED_CHIP.fullmatch(name) else ()
 
-    for identity in (place, numbered_name):
+    def first_of_each(identity: Callable[[Header], tuple[Any, ...]]) -> list[int]:
         first: dict[tuple[Any, ...], int] = {}
         for index, header in enumerate(headers):
             if not is_companion(header) and (own := identity(header)):
                 first.setdefault(own, index)
-        if len(first) > 1:
-            return list(first.values())
-    return []
+        return list(first.values())
+
+    chips = max(first_of_each(place), first_of_each(numbered_name), key=len)
+    return chips if len(chips) > 1 else []
 
 
 def has_sky_wcs(header: Header) -> bool:
@@ -122,20 +127,27 @@ def shared_once(chips: Sequence[tuple[str, str, Sequence[str]]]) -> list[str]:
 
     A message that only some chips have names those chips. A message that all have, or that is about
     the file, is given once as it is. So are those of an ordinary plate, whose frame is blank.
+    Messages that differ only in their figures are given once, with the figures of the first chip.
     """
-    frames_of: dict[tuple[str, str], dict[str, None]] = {}
+    alike: dict[tuple[str, str, int], dict[str, str]] = {}
     for file, frame, messages in chips:
-        for message in messages:
+        n_before: Counter[str] = Counter()
+        for message in dict.fromkeys(messages):
             text = message.removeprefix(f"{file}, chip {frame}: ")
-            own = "" if text.startswith(f"{file}:") else frame
             text = text.replace(f"{file}, chip {frame}, keyword", f"{file}, keyword")
-            frames_of.setdefault((file, text), {})[own] = None
+            is_whole = not frame or text.startswith((f"{file}:", f"{file}, chip "))
+            form = text if is_whole else _FIGURE.sub("#", text)
+            alike.setdefault((file, form, n_before[form]), {})["" if is_whole else frame] = text
+            n_before[form] += 1
     n_chips, merged = len({frame for _, frame, _ in chips}), []
-    for (file, text), frames in frames_of.items():
-        if "" in frames or len(frames) == n_chips > 1 or text.startswith(f"{file}, chip "):
+    for (file, *_), texts in alike.items():
+        (frame, text), is_same = next(iter(texts.items())), len(set(texts.values())) == 1
+        if not frame or (is_same and len(texts) == n_chips > 1):
             merged.append(text)
         else:
-            merged.append(f"{file}, {named_chips(list(frames))}: {text.removeprefix(f'{file}, ')}")
+            example = "" if is_same else f" (the figures are of chip {frame})"
+            own = text.removeprefix(f"{file}, ")
+            merged.append(f"{file}, {named_chips(list(texts))}{example}: {own}")
     return merged
 
 

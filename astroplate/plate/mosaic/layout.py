@@ -3,7 +3,8 @@
 A chip's true map is taken to be one smooth map of the whole focal plane, plus the chip's own
 departure from the place that the header gives it. Each chip's map is expanded in Legendre
 polynomials up to the third order, so that it becomes one row of 20 numbers, in radians. The
-departures are independent from chip to chip, with one variance for each order. Those variances are
+departures are independent from chip to chip. They have one variance for each order, and one more
+for rotation, since a chip is mounted askew far more often than it is stretched. Those variances are
 set so that they explain how well each solved chip is predicted when it is left out of the fit.
 """
 
@@ -14,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import legendre
 
-from astroplate.arrays import Floats, diagonal, diagonal_matrices
+from astroplate.arrays import Floats, apply, diagonal, diagonal_matrices
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.models.linear_solution import Axes, fit_affine
@@ -29,6 +30,10 @@ from astroplate.solver.long_tails import ErrorDistribution
 _DEGREE = 3
 _POWERS = np.array([(order - j, j) for order in range(_DEGREE + 1) for j in range(order + 1)])
 _ORDER = np.tile(_POWERS.sum(axis=1), 2)  # of each coefficient, in ξ and then in η
+_IS_LINEAR = _ORDER == 1
+# The index of each departure's variance. `_to_departures` makes the first linear one the rotation.
+_SHIFT, _STRETCH, _ROTATION = 0, 1, _DEGREE + 1
+_KIND = np.where(np.arange(len(_ORDER)) == 1, _ROTATION, _ORDER)
 # The letters a and b are the u and v of a chip's middle. They let the gaps between the chips differ
 # from the header's, as they must when DETSEC leaves the gaps out.
 _GAPS = both("a b")
@@ -41,9 +46,9 @@ _SMOOTH_MAPS = (
 _GAIN_FOR_MORE_TERMS = 2.0  # A richer map must divide the variance of a prediction by this.
 # The degrees of freedom that the chips' shifts must keep: to be of any use, and for a richer map.
 _LEAST_DOF, _DOF_FOR_MORE_TERMS = 1.5, 3.0
-# With no chip to leave out, the header is trusted to these fractions of a chip's size, in its shift
-# and in its linear terms. They only bound the search for stars, which must then fix the chip.
-_ASSUMED_FRACTIONS = np.array([0.03, 0.003])
+# With no chip to leave out, the header is trusted to these fractions of a chip's side: in shift,
+# stretch and rotation. They only bound the search for stars, which must then fix the chip.
+_ASSUMED_FRACTIONS = np.array([0.03, 0.002, 0.005])
 _LEAST_ERROR_RAD = 1e-10
 _MOST_ROUNDS, _CONVERGED = 30, 0.02
 
@@ -105,20 +110,19 @@ class ChipPrediction:
 class MosaicLayout:
     """The header's layout, as fitted to the solved chips."""
 
-    places: dict[str, ChipPlace]
-    flip: Floats  # the signs that give the focal plane the handedness of ξ and η
+    places: dict[str, ChipPlace]  # in a focal plane whose axes lie along ξ and η
     plane: TangentPlane
     terms: Terms
     fit: Fit  # with a row for each solved chip
-    departure: Floats  # the variance of each of a chip's 20 coefficients about the smooth map
+    departure: Floats  # the variance of each of a chip's 20 departures from the smooth map
     is_tested: bool
 
     def predict(self, chip: Exposure) -> ChipPrediction | None:
         """Return the predicted map of a chip, or None if the header gives that chip no place."""
         if (place := self.places.get(chip.frame)) is None:
             return None
-        design = _smooth_design(self.terms, place, self.flip)
-        covariance = design @ self.fit.covariance @ design.T + np.diag(self.departure)
+        design, turn = _smooth_design(self.terms, place), _to_departures(place)
+        covariance = design @ self.fit.covariance @ design.T + turn.T * self.departure @ turn
         axes = Axes(place.bounds.mean(axis=0), np.diag(2 / np.ptp(place.bounds, axis=0)))
         cubic = PlateMap(MODELS["poly3"], axes)
         of_powers = _coefficients(cubic.design(np.empty(0), Points.at(_nodes_of(place))))
@@ -146,24 +150,27 @@ def fit_layout(solved: Sequence[SolvedChip], chips: Sequence[Exposure]) -> Mosai
     own = [places[chip.exposure.frame] for chip in solved]
     directions = [chip.direction(_nodes_of(at)) for chip, at in zip(solved, own, strict=True)]
 
-    # One chip shows the handedness of the focal plane, and where its middle is on the sky.
+    # One chip shows the orientation of the focal plane, and where its middle is on the sky.
     first = TangentPlane(directions[0][len(_NODES) // 2])
     affine = fit_affine(own[0].focal(_nodes_of(own[0])), first.project(directions[0]), None)
-    flip = np.array([np.sign(np.linalg.det(affine.jacobian)), 1])
+    left, _, right = np.linalg.svd(affine.jacobian)
+    places = {frame: _turned(place, left @ right) for frame, place in places.items()}
+    own = [places[chip.exposure.frame] for chip in solved]
     plane = TangentPlane(first.deproject(affine(np.zeros(2))))
     observed = np.array([_coefficients(plane.project(direction)) for direction in directions])
     if not np.isfinite(observed).all():
         return None
+    turns = np.array([_to_departures(place) for place in own])
     # The error of a linear solution is shared about equally among the three terms of each axis.
     known = np.array([max(chip.error_rad, _LEAST_ERROR_RAD) ** 2 / 3 for chip in solved])
 
     best: tuple[float, MosaicLayout] | None = None
     for terms in _SMOOTH_MAPS:
-        design = np.array([_smooth_design(terms, place, flip) for place in own])
-        problem = Problem(design, observed, np.empty(0), [term.name for term in terms])
+        design = turns @ np.array([_smooth_design(terms, place) for place in own])
+        problem = Problem(design, apply(turns, observed), np.empty(0), [t.name for t in terms])
         with suppress(SingularError, np.linalg.LinAlgError):
             fit, departure, dof = _fit_departures(problem, known)
-            layout = MosaicLayout(places, flip, plane, terms, fit, departure, dof >= _LEAST_DOF)
+            layout = MosaicLayout(places, plane, terms, fit, departure, dof >= _LEAST_DOF)
             if not layout.is_tested and best is None:
                 return layout
             variance = float(_left_out_variance(fit).sum(axis=1).mean())
@@ -183,39 +190,35 @@ def _fit_departures(problem: Problem, known: Floats) -> tuple[Fit, Floats, float
     """
 
     def fitted(variance: Floats) -> Fit:
-        covariance = diagonal_matrices(variance[_ORDER] + known[:, None])
+        covariance = diagonal_matrices(variance[_KIND] + known[:, None])
         return fit_linear(replace(problem, covariance=covariance))
 
-    def by_order(values: Floats) -> Floats:
-        return np.bincount(_ORDER, values.sum(axis=0)).astype(float)
+    def by_kind(values: Floats) -> Floats:
+        return np.bincount(_KIND, values.sum(axis=0)).astype(float)
 
-    # The linear coefficients of a square of side s have the length s / √6.
-    size_rad = np.sqrt(6 * np.sum(problem.observed[0, _ORDER == 1] ** 2))
-    assumed = (size_rad * _ASSUMED_FRACTIONS) ** 2
     # No departure can be shown to be smaller than the errors of the chips' own solutions.
-    least = float(np.median(known))
+    least, first = float(np.median(known)), problem.observed[0]
+    # The linear coefficients of a square of side s have the length s / √6.
+    squared_side = 6 * np.sum(first[_IS_LINEAR] ** 2)
+    assumed = np.full(_ROTATION + 1, least + np.mean(first[_ORDER > 1] ** 2))
+    assumed[[_SHIFT, _STRETCH, _ROTATION]] = squared_side * _ASSUMED_FRACTIONS**2
     if len(problem) == 1:
-        variance = np.append(
-            assumed, np.full(_DEGREE - 1, least + problem.observed[0, _ORDER > 1].var())
-        )
-        return fitted(variance), variance[_ORDER], 0.0
+        return fitted(assumed), assumed[_KIND], 0.0
 
-    variance = assumed[np.minimum(np.arange(_DEGREE + 1), 1)]
+    variance = assumed
     for _ in range(_MOST_ROUNDS):
         fit, before = fitted(variance), variance
-        ratio = by_order(fit.loo_residuals**2 / _left_out_variance(fit))
-        ratio /= len(problem) * np.bincount(_ORDER)
+        ratio = by_kind(fit.loo_residuals**2 / _left_out_variance(fit))
+        ratio /= len(problem) * np.bincount(_KIND)
         variance = np.maximum((variance + least) * ratio - least, least)
         if np.abs(np.log(variance / before)).max() < _CONVERGED:
             break
-    dof = by_order(1 - diagonal(fit.fitted_covariance) / diagonal(fit.problem.covariance))
-    chi2_95 = [
-        ErrorDistribution.gaussian(n).chi2_95 for n in (*np.maximum(dof, _LEAST_DOF), np.inf)
-    ]
-    variance = (variance + least) * np.divide(chi2_95[:-1], chi2_95[-1]) - least
-    if dof[0] < _LEAST_DOF:
-        variance[:2] = np.maximum(variance[:2], assumed)
-    return fitted(variance), variance[_ORDER], float(dof[0])
+    dof = by_kind(1 - diagonal(fit.fitted_covariance) / diagonal(fit.problem.covariance))
+    wider = [ErrorDistribution.gaussian(max(n, _LEAST_DOF)).chi2_95 for n in dof]
+    variance = (variance + least) * wider / ErrorDistribution.gaussian(np.inf).chi2_95 - least
+    if dof[_SHIFT] < _LEAST_DOF:
+        variance = np.maximum(variance, assumed)
+    return fitted(variance), variance[_KIND], float(dof[_SHIFT])
 
 
 def _left_out_variance(fit: Fit) -> Floats:
@@ -236,8 +239,20 @@ def _coefficients(values: Floats) -> Floats:
     return np.concatenate([_TO_COEFFICIENTS @ values[:, axis] for axis in (0, 1)])
 
 
-def _smooth_design(terms: Terms, place: ChipPlace, flip: Floats) -> Floats:
+def _turned(place: ChipPlace, matrix: Floats) -> ChipPlace:
+    return replace(place, focal=lambda xy: place.focal(xy) @ matrix.T)
+
+
+def _to_departures(place: ChipPlace) -> Floats:
+    """Return the orthogonal matrix that separates a chip's rotation from its other terms."""
+    rotated = _coefficients(place.focal(_nodes_of(place))[:, ::-1] * [-1, 1])[_IS_LINEAR]
+    matrix = np.eye(len(_ORDER))
+    matrix[np.ix_(_IS_LINEAR, _IS_LINEAR)] = np.linalg.svd(rotated[None])[2]
+    return matrix
+
+
+def _smooth_design(terms: Terms, place: ChipPlace) -> Floats:
     """Return the derivatives of a chip's coefficients by the smooth map's constants, (20, p)."""
-    u, v = (place.focal(_nodes_of(place)) * flip).T
+    u, v = place.focal(_nodes_of(place)).T
     middle = {"a": np.full(len(u), u.mean()), "b": np.full(len(v), v.mean())}
     return _coefficients(design_of(terms, {"u": u, "v": v} | middle))

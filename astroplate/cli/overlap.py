@@ -86,7 +86,7 @@ def overlap(
         folder.check()
     run.check(request, sources, {"--plot": (plot, PLOT_SUFFIXES)})
 
-    solution = solve_overlap(sources, request, CatalogueLoader())
+    solution = solve_overlap(sources, request, CatalogueLoader(), with_fits=bool(out_dir))
     table, files = overlap_table(solution), {}
     if plot:
         from astroplate.plots.overlap import plot_overlap

@@ -1,25 +1,29 @@
 """The steps that take many overlapping plates to one solution. Start reading here."""
 
+import os
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import UntrustedError
 from astroplate.messages import Notes
 from astroplate.motions.dates import check_date_for_parallax, check_dated, check_dates
 from astroplate.motions.measure import settings_as_used
-from astroplate.overlap.adjustment.common_terms import OwnFits, fits_to_catalogue
-from astroplate.overlap.adjustment.faults import with_faults
 from astroplate.overlap.adjustment.network import Network
-from astroplate.overlap.adjustment.outcome import joint_plates, joint_stars, undetermined_plates
 from astroplate.overlap.adjustment.plate_noise import with_first_errors
 from astroplate.overlap.adjustment.plate_terms import first_terms
 from astroplate.overlap.adjustment.rounds import Settled, Standing, judged, settle
-from astroplate.overlap.adjustment.selection import (
+from astroplate.overlap.choosing.common_terms import OwnFits, fits_to_catalogue
+from astroplate.overlap.choosing.faults import with_faults
+from astroplate.overlap.choosing.selection import (
     may_need_more,
     with_chosen_models,
     with_first_models,
 )
 from astroplate.overlap.links import link_plates
+from astroplate.overlap.outcome.plates import joint_plates, undetermined_plates, with_unseen_errors
+from astroplate.overlap.outcome.stars import joint_stars
 from astroplate.overlap.placement.placed_plate import PlacedPlate, Tie
 from astroplate.overlap.placement.placing import place_plates
 from astroplate.overlap.relinking import relinked
@@ -29,20 +33,25 @@ from astroplate.settings import Request, Settings
 from astroplate.settings.schema import MotionsSettings
 from astroplate.solver import Rejection
 from astroplate.tables import TableSource
+from astroplate.tables.reading import IN_MEMORY
 
 _MOST_CHANGES = 20
 
 
 def solve_overlap(
-    sources: Sequence[TableSource], request: Request, loader: CatalogueLoader
+    sources: Sequence[TableSource],
+    request: Request,
+    loader: CatalogueLoader,
+    *,
+    with_fits: bool = False,
 ) -> JointSolution:
     """Solve for the constants of all the plates and the positions of all their stars at once.
 
     The first plate's settings govern the linking, the rejection and the motions. A plate that
     cannot be placed, or whose constants are not determined, is left out with a warning. Raises
-    `UntrustedError` if no plate remains.
+    `UntrustedError` if no plate remains. `with_fits` keeps what each plate's own table needs.
     """
-    exposures = [plate for source in sources for plate in read_exposures(source, request)]
+    exposures = _read(sources, request)
     settings, recorded_settings = exposures[0].settings, settings_as_used(exposures[0])
     _check_dates(exposures, settings.motions)
     notes = Notes()
@@ -56,20 +65,35 @@ def solve_overlap(
             raise UntrustedError(next(iter(failures.values())))
         notes.warnings += [f"left out {failure}" for failure in failures.values()]
         placed, ties = _without(placed, ties, set(failures))
+        del settled
     if settings.motions.parallax and not settled.stars.has_parallax.any():
         raise UntrustedError(
             "no star's dates can tell a parallax from a motion. Add plates from the opposite "
             "season, on three dates or more, or leave out --parallax."
         )
     notes.add_new(of_cameras.remarks, of_cameras.warnings)
+    plates = joint_plates(settled, notes, with_fits=with_fits)
+    settled = with_unseen_errors(settled, Rejection.of(settings.fit))
     return JointSolution(
-        plates=joint_plates(settled, notes),
+        plates=plates,
         links=settled.network.links,
         stars=joint_stars(settled, notes),
         with_parallax=settings.motions.parallax,
         recorded_settings=recorded_settings,
         notes=notes,
     )
+
+
+def _read(sources: Sequence[TableSource], request: Request) -> list[Exposure]:
+    """Return the exposures of all the plates. A table from Python is named by its place."""
+    exposures = []
+    for number, source in enumerate(sources, 1):
+        for exposure in read_exposures(source, request):
+            name = exposure.measures.source.replace(IN_MEMORY, f"table {number}", 1)
+            is_file = isinstance(source, str | os.PathLike)
+            measures = exposure.measures if is_file else replace(exposure.measures, source=name)
+            exposures.append(replace(exposure, measures=measures))
+    return exposures
 
 
 def _check_dates(exposures: list[Exposure], motions: MotionsSettings) -> None:
@@ -100,7 +124,7 @@ def _adjust(
         return settled
     must_link = must_choose = True
     own_fits: OwnFits = {}
-    tried: set[int] = set()
+    tries: Counter[int] = Counter()
     for _ in range(_MOST_CHANGES):
         before = Standing.of(network := settled.network)
         if must_link:
@@ -108,15 +132,18 @@ def _adjust(
             network, ties = relinked(network, ties, settings, loader)
             network, must_link = judged(network, rejection)[0], False
         else:
-            if must_choose:
-                own_fits = fits_to_catalogue(settled)
+            # Faults come first, or a polynomial of high degree would imitate them.
+            own_fits = fits_to_catalogue(settled) if must_choose else own_fits
+            network, tries = with_faults(settled, own_fits, tries, only_if_few=must_choose)
+            if network is not settled.network:
+                network, must_link, must_choose = judged(network, rejection)[0], True, True
+            elif must_choose:
                 network = with_chosen_models(settled, own_fits)
                 must_choose = may_need_more(settled.network, network)
-            if network is settled.network:
-                network, tried = with_faults(settled, own_fits, tried)
                 if network is settled.network:
-                    break
-                network, must_link, must_choose = judged(network, rejection)[0], True, True
+                    continue
+            else:
+                break
             del settled
         settled = settle(network, rejection)
         if Standing.of(settled.network).has_grown(before):

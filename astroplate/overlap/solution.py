@@ -23,8 +23,8 @@ class JointPlate:
     residuals_rad: Floats  # (n, 2): the image minus its star's track, east and north; NaN if alone
     # This returns the plate's map with the joint constants and their full covariance, as `locate`
     # needs them. The stars of its layout are the images that the plate shares with other plates or
-    # with the catalogue. It is made on demand, because it is large.
-    selection: Callable[[], ModelSelection]
+    # with the catalogue. It is made on demand, because it is large, and is None unless asked for.
+    selection: Callable[[], ModelSelection] | None
 
 
 @dataclass(frozen=True)

@@ -74,17 +74,17 @@ class ReducedSystem:
         factors = SparseCholesky(blocks, self.fronts, names)
 
         values = [prior.centre.astype(float) for prior in priors]
-        pulls = zip(self._gradient(values), free, strict=True)
+        pulls = zip(self.pulls(values), free, strict=True)
         steps = factors.solve(np.concatenate([pull[rows] for pull, rows in pulls]))
         parts = np.split(steps, np.cumsum([len(rows) for rows in free])[:-1])
         for value, rows, step in zip(values, free, parts, strict=True):
             value[rows] += step
-        terms = zip(values, self.right, self._gradient(values), strict=True)
+        terms = zip(values, self.right, self.pulls(values), strict=True)
         chi2 = self.chi2 - sum(float(value @ (right + pull)) for value, right, pull in terms)
         return ReducedFit(self, values, max(chi2, 0.0), free, factors)
 
-    def _gradient(self, values: list[Floats]) -> list[Floats]:
-        """Return right − N θ for each node."""
+    def pulls(self, values: list[Floats]) -> list[Floats]:
+        """Return right − N θ for each node: half the fall of χ² for a unit rise of each parameter."""
         pulls = [right.copy() for right in self.right]
         for (a, b), block in self.blocks.items():
             pulls[a] -= block @ values[b]

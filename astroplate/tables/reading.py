@@ -33,6 +33,8 @@ _FIRST_LINES = {
     "tycho2": re.compile(r"\d{4} \d{5} \d\|[ PX]\|.{12}\|.{12}\|.{150,}"),
 }
 
+IN_MEMORY = "the table"  # the name in messages of a table that was given from Python
+
 
 def read_table(source: TableSource, passport: Passport | None = None) -> Table:
     """Read a table from a file in any supported format, or from an astropy Table.
@@ -59,7 +61,7 @@ def _read(source: TableSource, passport: Passport, *, as_chips: bool) -> list[Ta
     else:
         from astroplate.tables.formats.astropy_in import from_astropy
 
-        tables = [from_astropy(source, "the table")]
+        tables = [from_astropy(source, IN_MEMORY)]
     limits.check_columns(len(tables[0].columns), tables[0].file)
     if as_chips and len(tables) == 1:
         tables = split_by_chip(tables[0], passport)

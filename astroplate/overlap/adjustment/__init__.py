@@ -2,6 +2,6 @@
 
 `network` holds the state of the fit: the plates (`plate_terms`, `ladders`, `cameras`), the stars
 (`star_field`) and the images that join them. `rounds` alternates between solving for the constants
-(`solving`) and judging the data (`star_tracks`, `catalogue_check`, `plate_noise`). `selection`
-chooses the models, `faults` adds steps and residual fields, and `outcome` makes the result.
+(`solving`) and judging the data (`star_tracks`, `catalogue_check`, `plate_noise`).
+`shared_stars` shows one plate of the network as an ordinary reduction.
 """

@@ -15,7 +15,7 @@ from astroplate.plate.camera.geometric import Geometric
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.models.linear_solution import StarLayout, fit_affine
 from astroplate.plate.models.plate_map import PlateMap
-from astroplate.sky.projection import TangentPlane
+from astroplate.sky.projection import Projection, TangentPlane
 
 # Plates of one instrument agree this well in scale, and in the x and y of their middles.
 _SCALE_TOLERANCE, _MIDDLE_TOLERANCE_FIELDS = 0.03, 0.2
@@ -100,21 +100,23 @@ def _are_alike(plate: PlacedPlate, usual: PlacedPlate) -> bool:
         abs(own.scale_rad / other.scale_rad - 1) < _SCALE_TOLERANCE
         and length(own.middle - other.middle)
         < _MIDDLE_TOLERANCE_FIELDS * np.ptp(other.bounds, axis=0).max()
-        and (own.mirrored, own.plane.projection) == (other.mirrored, other.plane.projection)
-        and (first.model, first.camera) == (second.model, second.camera)
+        and own.mirrored == other.mirrored
+        and all(getattr(first, n) == getattr(second, n) for n in ("model", "camera", "projection"))
     )
 
 
-def with_tangent_point(plate: PlacedPlate, tangent_xy: Floats) -> PlacedPlate:
+def with_tangent_point(
+    plate: PlacedPlate, tangent_xy: Floats, projection: Projection
+) -> PlacedPlate:
     """Return the plate projected on the plane that touches the sky at this x and y.
 
-    A different tangent point would look like a different quadratic distortion.
+    Another tangent point or projection would look like another distortion.
     """
     if plate.camera or plate.exposure.settings.plate.tangent_point:
         return plate
     layout, xy = plate.layout, plate.exposure.measures.points.xy
     centre = layout.plane.deproject(fit_affine(xy, plate.standard, None)(tangent_xy[None]))[0]
-    plane = TangentPlane(centre, layout.plane.projection)
+    plane = TangentPlane(centre, projection)
     standard = plane.project(layout.plane.deproject(plate.standard))
     layout = replace(
         layout,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import mode
 
 import numpy as np
 
@@ -134,7 +135,8 @@ def first_terms(placed: Sequence[PlacedPlate], notes: Notes) -> list[PlateTerms]
     placed, plates = list(placed), {}
     for name, members in camera_groups(placed, notes).items():
         tangent_xy = np.median([placed[k].layout.tangent_xy for k in members], axis=0)
-        moved = [with_tangent_point(placed[k], tangent_xy) for k in members]
+        projection = mode(placed[k].layout.plane.projection for k in members)
+        moved = [with_tangent_point(placed[k], tangent_xy, projection) for k in members]
         instrument = Instrument(name, _ladder(moved[0]), whole_layout(moved[0]))
         if instrument.ladder.top[MODEL]:
             plates |= {k: _first(p, instrument) for k, p in zip(members, moved, strict=True)}

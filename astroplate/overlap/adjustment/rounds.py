@@ -7,7 +7,7 @@ import numpy as np
 
 from astroplate.arrays import Floats, Ints, apply, inverse
 from astroplate.overlap.adjustment.catalogue_check import check_catalogue
-from astroplate.overlap.adjustment.network import Network, LinkedImages
+from astroplate.overlap.adjustment.network import LinkedImages, Network
 from astroplate.overlap.adjustment.plate_noise import with_described_errors, with_rough_errors
 from astroplate.overlap.adjustment.solving import solve_constants, usual_error_rad
 from astroplate.overlap.adjustment.star_tracks import StarFits, fit_images, with_catalogue

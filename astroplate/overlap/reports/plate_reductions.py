@@ -42,6 +42,7 @@ class JointReduction(Reduction):
 def plate_reduction(solution: JointSolution, index: int) -> Reduction:
     """Compute a position and a covariance for every row of one plate, in its output frame."""
     plate, objects, notes = solution.plates[index], solution.links.objects[index], Notes()
+    assert plate.selection is not None
     exposure, selection = plate.placed.exposure, plate.selection()
     settings, points = exposure.settings, exposure.measures.points
     conditions = replace(plate.placed.conditions, output_frame=settings.output.frame)

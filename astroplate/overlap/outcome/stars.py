@@ -1,7 +1,6 @@
-"""Turn a settled network into the plates and the stars of the solution."""
+"""The stars of a settled network, on the sky and with their full covariances."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -10,108 +9,21 @@ from astroplate.arrays import (
     Floats,
     apply,
     chunks,
-    diagonal,
     normalised,
     outer,
     propagate,
     transposed,
 )
-from astroplate.errors import count, listed
-from astroplate.messages import Notes, about
+from astroplate.messages import Notes
 from astroplate.motions.tracks import MOTION, PARALLAX, POSITION
-from astroplate.overlap.adjustment.ladders import MODEL
 from astroplate.overlap.adjustment.network import Network
-from astroplate.overlap.adjustment.plate_noise import LEAST_REDUNDANCY
-from astroplate.overlap.adjustment.plate_terms import PlateTerms
 from astroplate.overlap.adjustment.rounds import Settled
-from astroplate.overlap.adjustment.shared_stars import plate_fit, shared_layout
 from astroplate.overlap.adjustment.solving import usual_error_rad
-from astroplate.overlap.solution import JointPlate, JointStars
-from astroplate.plate.fitting.local_distortions import find_local_distortions
-from astroplate.plate.fitting.magnitude_extrapolation import MagnitudeExtrapolation
-from astroplate.plate.fitting.model_selection import ModelSelection
-from astroplate.plate.fitting.step_selection import check_step
+from astroplate.overlap.solution import JointStars
 from astroplate.sky.sphere import east_north
 from astroplate.sky.stars import UNKNOWN_DRIFT
 from astroplate.solver.bundle import transferred_covariance
 from astroplate.units import MAS
-
-# A plate is undetermined if its constants give most images this many times their measuring error.
-_MOST_AMPLIFICATION = 300
-_SAMPLE_ROWS = 200
-_NAMED_FRACTION = 0.3  # of the largest error that one constant causes
-
-
-def undetermined_plates(network: Network) -> dict[int, str]:
-    """Return a message for each plate whose constants the stars do not determine, by its index."""
-    messages = {}
-    for index, plate in enumerate(network.plates):
-        assert plate.covariance is not None
-        points = plate.points[:: len(plate.points) // _SAMPLE_ROWS + 1]
-        variance = diagonal(plate.reduction_covariance(points, plate.covariance)).mean(axis=1)
-        if np.nanmedian(variance) > (_MOST_AMPLIFICATION * usual_error_rad(network, index)) ** 2:
-            error_rad = np.sqrt(plate.covariance.diagonal()) / plate.per_radian
-            worst = np.flatnonzero(error_rad > _NAMED_FRACTION * error_rad.max())
-            messages[index] = (
-                f"{plate.placed.source}: under model {plate.map.label}, the "
-                f"{count(len(network.tie_rows(index)), 'star')} that it shares with the catalogue "
-                "and the other plates do not determine the constants "
-                f"{listed(plate.map.names[i] for i in worst)}. Add catalogue stars or plates that "
-                "overlap it, or choose a simpler model."
-            )
-    return messages
-
-
-def joint_plates(settled: Settled, notes: Notes) -> list[JointPlate]:
-    """Return the plates of the solution, and report their steps and their own distortions."""
-    network, plates = settled.network, []
-    for index, (plate, images) in enumerate(zip(network.plates, network.images, strict=True)):
-        own = settled.stars.of_plate(index)
-        is_alone = images.is_kept & (settled.stars.redundancy[own] < LEAST_REDUNDANCY)
-        selection = partial(plate_selection, settled, index)
-        if plate.map.correction("step"):
-            check_step(selection(), plate.points, of_step := Notes())
-            source = plate.placed.source
-            notes.add_new(*([about(source, m) for m in kind] for kind in vars(of_step).values()))
-        assert plate.covariance is not None
-        plates.append(
-            JointPlate(
-                placed=plate.placed_with(plate.covariance),
-                model=plate.map.label,
-                camera_name=plate.instrument.name if plate.instrument else "",
-                measuring_error_rad=usual_error_rad(network, index),
-                is_kept=images.is_kept,
-                is_tie=images.is_kept & network.is_tie[images.star],
-                residuals_rad=np.where(is_alone[:, None], np.nan, settled.stars.residuals[own]),
-                selection=selection,
-            )
-        )
-    if apart := [p.placed.source for p in network.plates if _departs_from_its_camera(p)]:
-        notes.warn(
-            f"the distortion of {listed(apart)} differs from that of the camera, so terms of their "
-            "own were added. Check the column camera, and that x and y have the same origin and "
-            "direction on all the plates of a camera."
-        )
-    return plates
-
-
-def _departs_from_its_camera(plate: PlateTerms) -> bool:
-    return plate.instrument is not None and plate.levels[MODEL] > 0
-
-
-def plate_selection(settled: Settled, index: int) -> ModelSelection:
-    """Return one plate of the solution in the form that an ordinary reduction gives."""
-    network = settled.network
-    plate, camera = network.plates[index], network.plates[index].placed.camera
-    fitted = plate_fit(plate, network.images[index], shared_layout(settled, index))
-    return ModelSelection(
-        fitted,
-        [],
-        extrapolation=MagnitudeExtrapolation.of(fitted, camera, may_noise_grow=True),
-        patches=find_local_distortions(fitted),
-        shared_error_rad=abs(_drift(network, np.array([network.images[index].year]))[0, 0]),
-        radial=camera.radial_uncertainty if camera else None,
-    )
 
 
 def joint_stars(settled: Settled, notes: Notes) -> JointStars:
@@ -123,8 +35,8 @@ def joint_stars(settled: Settled, notes: Notes) -> JointStars:
     del spread
     first = _first_tracks(network)
     direction, values = np.empty((n, 3)), np.empty((n, 5))
-    random, of_plates = np.zeros((2, n, 5, 5))
-    drift = _drift(network, stars.year)
+    random, of_plates = np.zeros((2, n, 5, 5), np.float32)  # These are the largest arrays.
+    drift = catalogue_drift(network, stars.year)
     for rows in chunks(n, 25):
         track, axes = first[rows].copy(), east_north(stars.origin[rows])
         track[:, :q] += fits.parameters[rows]
@@ -177,7 +89,7 @@ def _first_tracks(network: Network) -> Floats:
     return tracks
 
 
-def _drift(network: Network, years: Floats) -> Floats:
+def catalogue_drift(network: Network, years: Floats) -> Floats:
     """Return the errors of position and of motion, (n, 2), from catalogue stars with no motion.
 
     Their common motion shifts the whole solution in proportion to their weight, and no residual can

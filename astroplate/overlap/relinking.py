@@ -1,4 +1,4 @@
-"""Link the images again, and seek more catalogue stars, once a solution has placed the plates well."""
+"""Link the images again, and seek more catalogue stars, once the plates are solved."""
 
 from dataclasses import replace
 

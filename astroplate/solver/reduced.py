@@ -66,11 +66,11 @@ class ReducedSystem:
 
         Raises `SingularError`, with the names of the parameters, if some are not determined.
         """
-        free = [np.flatnonzero(prior.sigma) for prior in priors]
+        free: list[Ints] = [np.flatnonzero(prior.sigma) for prior in priors]
         blocks = {(a, b): block[free[a]][:, free[b]] for (a, b), block in self.blocks.items()}
         for a, prior in enumerate(priors):
             blocks[a, a] += np.diag(prior.sigma[free[a]] ** -2.0)
-        names = [prior.names[i] for prior, rows in zip(priors, free, strict=True) for i in rows]
+        names = [p.names[i] for p, rows in zip(priors, free, strict=True) for i in rows.tolist()]
         factors = SparseCholesky(blocks, self.fronts, names)
 
         values = [prior.centre.astype(float) for prior in priors]
@@ -84,7 +84,7 @@ class ReducedSystem:
         return ReducedFit(self, values, max(chi2, 0.0), free, factors)
 
     def pulls(self, values: list[Floats]) -> list[Floats]:
-        """Return right − N θ for each node: half the fall of χ² for a unit rise of each parameter."""
+        """Return right − N θ for each node, which is minus half the gradient of χ²."""
         pulls = [right.copy() for right in self.right]
         for (a, b), block in self.blocks.items():
             pulls[a] -= block @ values[b]
@@ -137,7 +137,7 @@ class ViewCovariance:
 
     def _parts(self, view: int) -> list[tuple[int, Floats]]:
         """Return each node of a view, with the matrix that its free parameters multiply."""
-        parts = [(view, np.eye(self.sizes[view]))]
+        parts: list[tuple[int, Floats]] = [(view, np.eye(self.sizes[view]))]
         parts += [self.sharing[view]] if view in self.sharing else []
         return [(node, matrix[:, self.free[node]]) for node, matrix in parts]
 

@@ -54,8 +54,8 @@ class Instrument:
         """
         common, names = self.ladder.maps[level], self.names(level)
         if isinstance(common.model, Geometric):
-            return np.equal.outer(np.array(plate_map.names), np.array(names, str)).astype(float)
-        grid = Points.at(self.layout.bounds[0] + _GRID * np.ptp(self.layout.bounds, axis=0))
+            return np.eye(len(constants))[:, [plate_map.names.index(name) for name in names]]
+        grid = field_grid(self.layout)
         columns = [common.names.index(name) for name in names]
         shifts = common.design(np.zeros(len(common.names)), grid)[:, :, columns]
         turn = plate_map.jacobian(constants, common.axes.origin[None]) @ inverse(
@@ -64,8 +64,13 @@ class Instrument:
         n_own = len(plate_map.model.names)
         own = plate_map.design(constants, grid)[:, :, :n_own]
         sharing = np.zeros((len(constants), len(names)))
-        sharing[:n_own] = np.linalg.pinv(np.vstack(own)) @ np.vstack(turn @ shifts)
+        sharing[:n_own] = np.linalg.pinv(np.concatenate(own)) @ np.concatenate(turn @ shifts)
         return sharing
+
+
+def field_grid(layout: StarLayout) -> Points:
+    """Return points that cover a plate's measured field evenly."""
+    return Points.at(layout.bounds[0] + _GRID * np.ptp(layout.bounds, axis=0))
 
 
 def camera_groups(placed: Sequence[PlacedPlate], notes: Notes) -> dict[str, list[int]]:

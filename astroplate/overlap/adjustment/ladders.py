@@ -61,11 +61,11 @@ class Ladder:
     @property
     def top(self) -> Ints:
         """The highest level of each kind."""
-        return np.array([len(self.maps), *map(len, self.equations.values())]) - 1
+        return np.array([len(self.maps) - 1, *(len(f) - 1 for f in self.equations.values())])
 
     def map_at(self, levels: Ints) -> PlateMap:
         """Return the map that has the given level of each kind."""
-        plate_map = self.maps[levels[MODEL]]
+        plate_map = self.maps[int(levels[MODEL])]
         for (kind, forms), level in zip(self.equations.items(), levels[1:], strict=True):
             plate_map = plate_map.with_correction(kind, forms[level])
         for fault in self.faults:

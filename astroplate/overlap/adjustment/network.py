@@ -64,7 +64,7 @@ class Network:
 
     @classmethod
     def of(cls, plates: Sequence[PlateTerms], links: Links, motions: MotionsSettings) -> "Network":
-        """Return the network of linked plates, with the positions and variances of their placing."""
+        """Return the network of linked plates, with their present positions and variances."""
         placed = [plate.placed for plate in plates]
         stars = star_field(placed, links, motions)
         images = [
@@ -125,7 +125,8 @@ class Network:
             points = replace(plate.points[rows], xy=rows_of(images.star_xy, rows))
             in_plane = plate.map.design(plate.constants, points)
             in_plane = in_plane if plate.map.model.is_linear else np.nan_to_num(in_plane)
-            return np.ascontiguousarray(images.to_sky[rows], float) @ np.ascontiguousarray(in_plane)
+            to_sky: Floats = np.ascontiguousarray(images.to_sky[rows], float)
+            return to_sky @ np.ascontiguousarray(in_plane)
 
         return PointView(
             point=number[images.star[rows]],

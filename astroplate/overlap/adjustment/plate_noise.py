@@ -25,7 +25,7 @@ _LEAST_SIGMA_RAD = 1e-11
 
 
 def with_first_errors(network: Network) -> Network:
-    """Return the network with wide errors that are equal, unless the catalogue shows them to differ.
+    """Return the network with wide errors, equal unless the catalogue shows them to differ.
 
     Where only two plates overlap, the residuals give little but the sum of their variances. The
     later estimates then keep the ratio with which they start.
@@ -45,7 +45,7 @@ def _uniform(sigma: float) -> MeasurementErrors:
 
 
 def with_rough_errors(network: Network, fits: StarFits) -> Network:
-    """Return the network with one error for each plate, from a median that outliers cannot raise."""
+    """Return the network with one error for each plate, from a median that resists outliers."""
     noises: list[MeasurementErrors | None] = []
     for index, plate in enumerate(network.plates):
         own = fits.of_plate(index)

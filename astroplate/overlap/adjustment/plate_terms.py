@@ -57,7 +57,7 @@ class PlateTerms:
 
     @property
     def least(self) -> Ints:
-        """The lowest levels of the plate's own constants. Higher levels are chosen automatically."""
+        """The lowest levels of the plate's own constants. Higher ones are chosen by tests."""
         return np.array([0 if self.instrument else self.ladder.least, 0, 0])
 
     @property
@@ -67,7 +67,7 @@ class PlateTerms:
 
     @property
     def prior_sigma(self) -> Floats:
-        """The sigma of each own constant's prior, which is centred on zero; infinite if it is free."""
+        """The sigma of each own constant's zero-centred prior; infinite for a free constant."""
         is_chosen = ~self.is_own_at(self.least)
         usual = np.where(is_chosen, WIDEST_TERM_RADII * self.radius_rad * self.per_radian, np.inf)
         limits = [self.limits.get(n, sigma) for n, sigma in zip(self.map.names, usual, strict=True)]
@@ -78,7 +78,7 @@ class PlateTerms:
         return np.asarray(np.all(self.rungs <= levels[:, None], axis=0))
 
     def at(self, levels: Ints, shared_level: int, ladder: Ladder | None = None) -> "PlateTerms":
-        """Return the plate with another choice of terms. Constants that remain keep their values."""
+        """Return the plate with another choice of terms. Remaining constants keep their values."""
         ladder = ladder or self.ladder
         levels = np.minimum(levels, ladder.top)
         plate_map = ladder.map_at(np.maximum(levels, [shared_level, 0, 0]))
@@ -86,7 +86,8 @@ class PlateTerms:
         constants = np.array([known.get(name, 0.0) for name in plate_map.names])
         design = plate_map.design(constants, self.points[_sample(len(self.points))])
         size = np.sqrt(np.nanmean(design**2, axis=(0, 1)))
-        names, sharing = [], np.zeros((len(constants), 0))
+        names: list[str] = []
+        sharing: Floats = np.zeros((len(constants), 0))
         if self.instrument and shared_level:
             names = self.instrument.names(shared_level)
             sharing = self.instrument.sharing(shared_level, plate_map, constants)
@@ -132,7 +133,7 @@ class PlateTerms:
 
 def first_terms(placed: Sequence[PlacedPlate], notes: Notes) -> list[PlateTerms]:
     """Return each plate with the simplest model that it may have, and with its instrument."""
-    placed, plates = list(placed), {}
+    plates: dict[int, PlateTerms] = {}
     for name, members in camera_groups(placed, notes).items():
         tangent_xy = np.median([placed[k].layout.tangent_xy for k in members], axis=0)
         projection = mode(placed[k].layout.plane.projection for k in members)

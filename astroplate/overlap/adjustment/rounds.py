@@ -54,7 +54,7 @@ class Standing:
         )
 
     def is_near(self, before: "Standing", tolerance: float) -> bool:
-        """Return whether the counts have hardly changed, and the errors by at most this fraction."""
+        """Return whether the counts have hardly changed, and the errors within the tolerance."""
         return bool(
             np.all(np.abs(self.n_ties - before.n_ties) <= _SETTLED_TIES * self.n_ties + 2)
             and np.allclose(self.n_references, before.n_references, rtol=_SETTLED_REFERENCES)
@@ -80,21 +80,24 @@ def settle(network: Network, rejection: Rejection | None, *, roughly: bool = Fal
     The first solution may be far off, and its errors are then better estimated `roughly`.
     """
     tolerance = _ROUGHLY_SETTLED_ERROR if roughly else _SETTLED_ERROR
-    for rounds_left in reversed(range(_MOST_ROUNDS)):
-        before = Standing.of(network)
-        network, covariance = solve_constants(network)
-        alone = fit_images(network, rejection)
-        network = _with_verdicts(network, alone, rejection)
-        network = check_catalogue(network, alone, covariance, rejection)
-        network, fits = _with_star_positions(_with_verdicts(network, alone, rejection), alone)
-        if roughly:
-            network = with_rough_errors(network, fits)
-        else:
-            network = with_described_errors(network, fits, rejection)
-        if not rounds_left or Standing.of(network).is_near(before, tolerance):
-            break
-        del covariance, alone, fits  # They are large, and the next solution needs the memory.
-    return Settled(network, covariance, fits)
+    for _ in range(_MOST_ROUNDS - 1):
+        before, settled = Standing.of(network), _round(network, rejection, roughly)
+        if Standing.of(network := settled.network).is_near(before, tolerance):
+            return settled
+        del settled  # It is large, and the next solution needs the memory.
+    return _round(network, rejection, roughly)
+
+
+def _round(network: Network, rejection: Rejection | None, roughly: bool) -> Settled:
+    """Solve for the constants, and judge the images, the catalogue and the errors in turn."""
+    network, covariance = solve_constants(network)
+    alone = fit_images(network, rejection)
+    network = _with_verdicts(network, alone, rejection)
+    network = check_catalogue(network, alone, covariance, rejection)
+    network, fits = _with_star_positions(_with_verdicts(network, alone, rejection), alone)
+    if roughly:
+        return Settled(with_rough_errors(network, fits), covariance, fits)
+    return Settled(with_described_errors(network, fits, rejection), covariance, fits)
 
 
 def _with_verdicts(network: Network, alone: StarFits, rejection: Rejection | None) -> Network:

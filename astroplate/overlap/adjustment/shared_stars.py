@@ -1,4 +1,4 @@
-"""One plate seen as an ordinary reduction, whose stars come from the other plates and the catalogue."""
+"""One plate as an ordinary reduction, with stars from the other plates and the catalogue."""
 
 from dataclasses import replace
 

@@ -99,7 +99,7 @@ class PlateEquations:
 
 
 def _prior(names: list[str], values: Floats, sigma: Floats, damping: Floats) -> Prior:
-    """Return the prior on changes of constants, given their values and their zero-centred priors."""
+    """Return the prior on changes of constants, given their values and zero-centred priors."""
     is_free = np.isinf(sigma)
     return Prior(names, np.where(is_free, 0, -values), np.where(is_free, damping, sigma))
 
@@ -112,7 +112,7 @@ def usual_error_rad(network: Network, index: int) -> float:
 def solve_constants(network: Network) -> tuple[Network, ViewCovariance]:
     """Return the network with the best constants and the covariances between its plates.
 
-    A model that is not linear takes Gauss-Newton steps until χ² falls by less than 1 for each plate.
+    A model that is not linear takes Gauss-Newton steps until χ² falls by less than 1 a plate.
     """
     is_linear = all(plate.map.model.is_linear for plate in network.plates)
     levels = np.array([plate.levels for plate in network.plates])

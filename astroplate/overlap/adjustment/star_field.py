@@ -1,8 +1,9 @@
 """The stars of the joint fit, and what is known of each before its images are fitted.
 
-A star's parameters are corrections to a first track, east and north of its `origin`. The first track
-is the catalogue's for a listed star, and otherwise stays at the origin. So every prior is centred
-on zero, and the fit is the same at any place on the sky. Angles are in radians, and times in years.
+A star's parameters are corrections to a first track, east and north of its `origin`. The first
+track is the catalogue's for a listed star, and otherwise stays at the origin. So every prior is
+centred on zero, and the fit is the same at any place on the sky. Angles are in radians, and times
+are in years.
 """
 
 from collections.abc import Sequence
@@ -54,7 +55,8 @@ class JointField:
     def offsets(self, stars: Ints, direction: Floats) -> Floats:
         """Return the gnomonic coordinates of directions, east and north of the stars' origins."""
         origin = self.origin[stars]
-        return apply(east_north(origin), direction) / np.sum(origin * direction, axis=1)[:, None]
+        cosine: Floats = np.sum(origin * direction, axis=1, keepdims=True)
+        return apply(east_north(origin), direction) / cosine
 
     def first_track(self, stars: Ints, year: float, earth_au: Floats | None) -> Floats:
         """Return the offsets of the stars' first tracks at a date, as seen from the Earth."""

@@ -1,4 +1,4 @@
-"""Fit every star's track with the plates held fixed, and reject the images that do not lie on it."""
+"""Fit every star's track with the plates held fixed, and reject the images that are off it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -32,7 +32,8 @@ class StarFits:
         """Return the place of one plate's images in the arrays."""
         return slice(self.starts[index], self.starts[index + 1])
 
-    def _fill(self, stars: Ints, images: Ints, tracks: Tracks) -> None:
+    def fill(self, stars: Ints, images: Ints, tracks: Tracks) -> None:
+        """Store the tracks of some stars, whose images are in the given rows, (stars, m)."""
         self.parameters[stars], self.covariance[stars] = tracks.parameters, tracks.random
         self.widening[stars], self.is_poor[stars] = tracks.widening, tracks.is_poor
         self.has_parallax[stars], self.is_kept[images] = tracks.has_parallax, tracks.kept
@@ -45,13 +46,19 @@ def fit_images(network: Network, rejection: Rejection | None) -> StarFits:
     n, q = len(network.stars), network.stars.n_parameters
     starts = np.cumsum([0] + [len(images.star) for images in network.images])
     fits = StarFits(
-        *(np.empty((n, q)), np.empty((n, q, q)), np.empty(n), *np.empty((2, n), dtype=bool)),
-        *(np.empty(starts[-1], dtype=bool), np.empty((starts[-1], 2)), np.empty(starts[-1])),
-        starts,
+        parameters=np.empty((n, q)),
+        covariance=np.empty((n, q, q)),
+        widening=np.empty(n),
+        is_poor=np.empty(n, dtype=bool),
+        has_parallax=np.empty(n, dtype=bool),
+        is_kept=np.empty(starts[-1], dtype=bool),
+        residuals=np.empty((starts[-1], 2)),
+        redundancy=np.empty(starts[-1]),
+        starts=starts,
     )
     priors = network.stars.priors(np.zeros_like(network.uses_catalogue))
     for stars, rows, images in _batches(network, np.ones(n, dtype=bool)):
-        fits._fill(stars, rows, fit_tracks(images, rejection, priors[stars]))
+        fits.fill(stars, rows, fit_tracks(images, rejection, priors[stars]))
     return fits
 
 
@@ -74,12 +81,12 @@ def with_catalogue(network: Network, alone: StarFits) -> StarFits:
             is_poor=alone.is_poor[stars],
             residuals=tracks.residuals + np.where(is_kept[..., None], 0, images.standard),
         )
-        fits._fill(stars, rows, tracks)
+        fits.fill(stars, rows, tracks)
     return fits
 
 
 def _batches(network: Network, wanted: Bools) -> Iterator[tuple[Ints, Ints, Images]]:
-    """Yield some of the wanted stars that have equally many images, their images' rows, and data."""
+    """Yield batches of wanted stars with equally many images, with the images' rows and data."""
     star = np.concatenate([images.star for images in network.images])
     offset = np.concatenate([images.offset for images in network.images])
     covariance = np.concatenate([_covariance(network, k) for k in range(len(network.images))])

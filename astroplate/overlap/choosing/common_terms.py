@@ -130,7 +130,8 @@ def _own_fit(network: Network, index: int) -> ModelSelection:
 
 def _levels_of(plate_map: PlateMap, ladder: Ladder) -> Ints:
     """Return the lowest levels of a ladder that can stand for a map of any model."""
-    levels, model = ladder.rungs(plate_map.names).max(axis=1), plate_map.model
+    levels: Ints = ladder.rungs(plate_map.names).max(axis=1)
+    model = plate_map.model
     if not ladder.least and ladder.top[MODEL]:  # The ladder holds the complete polynomials.
         radial = [degree for degree in (3, 5, 7) if f"d{degree}" in model.names]
         of_lens = max(radial, default=2)

@@ -109,7 +109,7 @@ def _pattern_sigmas(settled: Settled, index: int) -> float:
 def _excess_sigmas(scaled: Floats, part: Ints) -> float:
     counts = np.bincount(part)
     sums = np.array([np.bincount(part, axis) for axis in scaled.T])[:, counts > 0]
-    chi2 = np.sum(sums**2 / counts[counts > 0]) / max(np.mean(scaled**2), 1e-300)
+    chi2 = np.sum(sums**2 / counts[counts > 0]) / max(float(np.mean(scaled**2)), 1e-300)
     return float((chi2 - sums.size) / np.sqrt(2 * sums.size))
 
 

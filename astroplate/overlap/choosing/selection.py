@@ -51,7 +51,8 @@ def with_chosen_models(settled: Settled, own_fits: OwnFits) -> Network:
         return network
     n_listed = int(network.uses_catalogue.sum())
     floors = least_levels(settled, own_fits)
-    levels, limits, do_limits_matter = np.zeros_like(floors), {}, False
+    levels, do_limits_matter = np.zeros_like(floors), False
+    limits: dict[int, dict[str, float]] = {}
     shared: dict[Instrument | None, int] = {None: 0}
     centres = np.array([plate.placed.layout.plane.centre for plate in plates])
     for group in _neighbourhoods(centres, np.arange(len(plates))):

@@ -1,8 +1,8 @@
 """The tests that choose levels for a group of plates, from one set of normal equations.
 
-A level is accepted for one plate if that plate shows it clearly, and for all the plates if they show
-it together. Its constants must lower χ² significantly, and by more than twice their number, below
-which they add more error than they remove (Akaike 1974).
+A level is accepted for one plate if that plate shows it clearly, and for all the plates if they
+show it together. Its constants must lower χ² significantly, and by more than twice their number,
+below which they add more error than they remove (Akaike 1974).
 """
 
 from collections.abc import Callable
@@ -72,7 +72,8 @@ def _highest_useful(solve: Callable[[int], ReducedFit], least: int, top: int) ->
 def _is_useful(gain: float, n_constants: int, n_tests: int) -> bool:
     if n_constants <= 0:
         return False
-    return gain > max(2 * n_constants, chi2_limit(_FALSE_ALARM_PROBABILITY / n_tests, n_constants))
+    by_chance = float(chi2_limit(_FALSE_ALARM_PROBABILITY / n_tests, n_constants))
+    return gain > max(2 * n_constants, by_chance)
 
 
 def _clearly_needed(equations: PlateEquations, view: int, richest: ReducedFit) -> Ints:

@@ -12,6 +12,7 @@ from astroplate.arrays import (
 )
 from astroplate.errors import count, listed
 from astroplate.messages import Notes, about
+from astroplate.overlap.adjustment.cameras import field_grid
 from astroplate.overlap.adjustment.ladders import MODEL
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.plate_noise import LEAST_REDUNDANCY
@@ -27,9 +28,8 @@ from astroplate.plate.fitting.model_selection import ModelSelection
 from astroplate.plate.fitting.step_selection import check_step
 from astroplate.solver import Rejection
 
-# A plate is undetermined if its constants give most images this many times their measuring error.
+# A plate is undetermined if its constants give most of it this many times their measuring error.
 _MOST_AMPLIFICATION = 300
-_SAMPLE_ROWS = 200
 _CHANCE_REJECTIONS, _BEYOND_MAG = 0.003, 0.5
 _NAMED_FRACTION = 0.3  # of the largest error that one constant causes
 
@@ -39,7 +39,7 @@ def undetermined_plates(network: Network) -> dict[int, str]:
     messages = {}
     for index, plate in enumerate(network.plates):
         assert plate.covariance is not None
-        points = plate.points[:: len(plate.points) // _SAMPLE_ROWS + 1]
+        points = field_grid(plate.placed.layout)
         variance = diagonal(plate.reduction_covariance(points, plate.covariance)).mean(axis=1)
         if np.nanmedian(variance) > (_MOST_AMPLIFICATION * usual_error_rad(network, index)) ** 2:
             error_rad = np.sqrt(plate.covariance.diagonal()) / plate.per_radian
@@ -112,7 +112,7 @@ def plate_selection(settled: Settled, index: int) -> ModelSelection:
 
 
 def with_unseen_errors(settled: Settled, rejection: Rejection | None) -> Settled:
-    """Return the solution with the allowances that `reduce` makes for the images that nothing checks.
+    """Return the solution with the allowances of `reduce` for the images that nothing checks.
 
     Those are the images fainter or brighter than all of a plate's shared stars, and the images that
     could not be rejected if they lay in a tail of large errors. The constants do not change.

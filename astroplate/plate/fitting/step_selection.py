@@ -17,7 +17,7 @@ from astroplate.errors import UntrustedError, count
 from astroplate.messages import Notes
 from astroplate.plate.fitting import step_search
 from astroplate.plate.fitting.model_options import ModelOptions
-from astroplate.plate.fitting.plate_fit import PlateFit
+from astroplate.plate.fitting.plate_fit import PlateFit, solve
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.models.linear_solution import StarLayout
 from astroplate.plate.models.step import Step
@@ -52,6 +52,11 @@ def choose_step(
         with suppress(UntrustedError):
             best = select(layout, automatic, None)[0].fitted
     bases = [best, first] if best is not first and len(layout) < _FEW_STARS else [best]
+    if len(bases) == 1 and best.map.correction("field"):  # A field can hide a step among many.
+        plain = best.map.with_correction("field", None)
+        with suppress(UntrustedError):
+            fit = solve(layout, plain, best.fit.problem.covariance, best.fit.kept)
+            bases.append(replace(best, map=plain, fit=fit))
     # The simplest map leaves distortion that looks like a step. So its hint must rival the best
     # map, unless that map is flexible enough to be imitating steps itself.
     is_stiff = len(best.map.names) <= _STIFF_CONSTANTS

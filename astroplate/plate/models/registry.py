@@ -112,7 +112,7 @@ class Polynomial(_SingleFormModel):
     def degree(self) -> int:
         """The highest degree of any term."""
         monomials = (m for term in self.terms for m in f"{term.xi}+{term.eta}".split("+"))
-        return max(len(monomial.strip("1")) for monomial in monomials)
+        return max(len(monomial.strip("-1")) for monomial in monomials)
 
     def start(self, variables: Variables, standard: Floats) -> Floats:
         """Return zeros, because a linear fit needs no starting values."""

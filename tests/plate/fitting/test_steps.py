@@ -11,6 +11,7 @@ import astroplate
 from astroplate.plate.models.step import Line
 from tests.support import simulation as sim
 from tests.support.difficult_plates import KINDS, difficult_plate
+from tests.support.overlap import simulate
 
 STEP_PIXELS = np.array([0.6, -0.8])  # 3.6″, against 0.18″ of noise
 SIX_AND_STEP = {"model": "six", "settings": {"fit.step": "auto"}}
@@ -157,3 +158,13 @@ def test_calibrate_names_a_seamed_plate():
     with pytest.warns(astroplate.AstroplateWarning) as caught:
         astroplate.calibrate([seamed_plate()[0]])
     assert any("table 1: part of the plate is shifted" in str(w.message) for w in caught)
+
+
+@pytest.mark.long
+def test_a_residual_field_does_not_hide_a_step_among_many_stars():
+    survey = simulate(1, listed_per_plate=5000)
+    plate = survey.plates[5]
+    plate.xy[plate.xy[:, 0] > 2600] += np.array([1.5, -1.0]) / plate.scale_arcsec
+    with pytest.warns(astroplate.AstroplateWarning, match="a step was fitted"):
+        result = astroplate.reduce(survey.table(plate), catalog=survey.catalogue)
+    assert result.meta["solution"]["corrections"] == ["step"]

@@ -94,11 +94,11 @@ class JointFolder:
         with self._opened() as folder, progress("Writing the plates") as advance:
             folder.state.commit()
             for entry in folder.state.entries():
-                own = indices[str(entry.path)]
-                record = folder.store(entry, _result(solution, own, self.suffixes))
+                file = str(entry.path)
+                record = folder.store(entry, _result(solution, file, indices[file], self.suffixes))
                 for warning in record.warnings:
                     self.warn(about(entry.path, warning))
-                if own and not record.is_ok:
+                if indices[file] and not record.is_ok:
                     failures.append(about(entry.path, record.message))
                 advance(1 / len(self.plates))
             folder.write_summary()
@@ -118,10 +118,12 @@ class JointFolder:
             yield folder
 
 
-def _result(solution: JointSolution, indices: list[int], suffixes: tuple[str, ...]) -> PlateResult:
+def _result(
+    solution: JointSolution, file: str, indices: list[int], suffixes: tuple[str, ...]
+) -> PlateResult:
     """Return the record and the files of the plate whose exposures have these indices."""
     if not indices:
-        return PlateResult(PlateRecord(message="it was left out of the joint solution."))
+        return PlateResult(PlateRecord(message=_why_left_out(solution, file)))
     tables = tuple(suffix for suffix in suffixes if suffix in TABLE_SUFFIXES)
     try:
         reduced = ReducedPlate(tuple(plate_reduction(solution, index) for index in indices))
@@ -143,3 +145,9 @@ def _result(solution: JointSolution, indices: list[int], suffixes: tuple[str, ..
         rms_arcsec=None if np.isnan(rms_arcsec) else rms_arcsec,
     )
     return PlateResult(record, files)
+
+
+def _why_left_out(solution: JointSolution, file: str) -> str:
+    """Return the warning that tells why a plate is not in the solution."""
+    reasons = (w for w in solution.notes.warnings if w.startswith("left out ") and file in w)
+    return next(reasons, "it was left out of the joint solution.")

@@ -22,6 +22,7 @@ from astroplate.units import ARCSEC, MAS
 
 # Catalogue entries are one star if they agree this well with the same id, or with any ids.
 _SAME_ID_RAD, _SAME_ENTRY_RAD = 3 * ARCSEC, 0.01 * MAS
+_GROSS_RAD, _GROSS_SIGMAS = 20 * ARCSEC, 20
 _SORTING_AXIS = np.sqrt([2, 3, 5]) / np.sqrt(10)  # It lies along no row of a regular grid.
 
 
@@ -55,9 +56,32 @@ def link_plates(
     for pairs in (*_catalogue_pairs(placed, starts), *([np.hstack(tied)] if tied else [])):
         key = _merged(key, pairs.astype(int), starts)
 
+    if by_id:
+        key = _without_far_keys(key, plates, fastest_rad)
     keys, free = np.split(key, starts[1:-1]), np.split(is_free, starts[1:-1])
     plates = [replace(p, key=k, is_free=f) for p, k, f in zip(plates, keys, free, strict=True)]
     return replace(link(plates, fastest_rad, LARGE_PARALLAX_RAD * motions.parallax), by_id=by_id)
+
+
+def _without_far_keys(key: Ints, plates: list[Sightings], fastest_rad: float) -> Ints:
+    """Return the keys without those whose rows are too far apart for one star, as after a mistake.
+
+    Their rows are left to be linked by position.
+    """
+    rows = np.flatnonzero(key >= 0)
+    direction = np.concatenate([plate.direction for plate in plates])[rows]
+    variance = np.concatenate([plate.variance for plate in plates])[rows]
+    of_key, of_key_variance = np.zeros((key.max() + 1, 3)), np.zeros(key.max() + 1)
+    of_key[key[rows]], of_key_variance[key[rows]] = direction, variance
+    allowed_rad = gross_distance_rad(variance + of_key_variance[key[rows]])
+    allowed_rad += fastest_rad * np.ptp([plate.year for plate in plates])
+    is_far = length(direction - of_key[key[rows]]) > allowed_rad
+    return np.where(np.isin(key, key[rows[is_far]]), -1, key)
+
+
+def gross_distance_rad(variance: Floats) -> Floats:
+    """Return the distance beyond which two positions with this variance are of different stars."""
+    return _GROSS_RAD + _GROSS_SIGMAS * np.sqrt(variance)
 
 
 def _sightings(plate: PlacedPlate, usual_year: float) -> Sightings:

@@ -21,7 +21,10 @@ from astroplate.overlap.choosing.selection import (
     with_chosen_models,
     with_first_models,
 )
+from astroplate.overlap.choosing.sky_patterns import missing_levels, with_missing_terms
+from astroplate.overlap.duplicates import copies, second_scans
 from astroplate.overlap.links import link_plates
+from astroplate.overlap.outcome.cautions import report_catalogue, report_names
 from astroplate.overlap.outcome.plates import joint_plates, undetermined_plates, with_unseen_errors
 from astroplate.overlap.outcome.stars import joint_stars
 from astroplate.overlap.placement.placed_plate import PlacedPlate, Tie
@@ -31,7 +34,7 @@ from astroplate.overlap.solution import JointSolution
 from astroplate.plate.input.exposures import Exposure, read_exposures
 from astroplate.settings import Request, Settings
 from astroplate.settings.schema import MotionsSettings
-from astroplate.solver import Rejection
+from astroplate.solver import Rejection, SingularError
 from astroplate.tables import TableSource
 from astroplate.tables.reading import IN_MEMORY
 
@@ -55,11 +58,19 @@ def solve_overlap(
     settings, recorded_settings = exposures[0].settings, settings_as_used(exposures[0])
     _check_dates(exposures, settings.motions)
     notes = Notes()
+    repeated = copies(exposures)
+    notes.warnings += [f"left out {message}" for message in repeated.values()]
+    exposures = [exposure for k, exposure in enumerate(exposures) if k not in repeated]
     placed, ties = place_plates(exposures, loader, notes)
     while True:
         of_cameras = Notes()
-        settled = _adjust(placed, ties, settings, loader, of_cameras)
-        if not (failures := undetermined_plates(settled.network)):
+        try:
+            settled = _adjust(placed, ties, settings, loader, of_cameras)
+        except SingularError as error:
+            raise UntrustedError(
+                f"{error}. Add catalogue stars, or choose a simpler model."
+            ) from None
+        if not (failures := second_scans(settled.network) or undetermined_plates(settled.network)):
             break
         if len(failures) == len(placed):
             raise UntrustedError(next(iter(failures.values())))
@@ -72,12 +83,15 @@ def solve_overlap(
             "season, on three dates or more, or leave out --parallax."
         )
     notes.add_new(of_cameras.remarks, of_cameras.warnings)
+    report_names(settled.network, notes)
+    missing = missing_levels(settled)
+    report_catalogue(settled, missing, notes)
     plates = joint_plates(settled, notes, with_fits=with_fits)
     settled = with_unseen_errors(settled, Rejection.of(settings.fit))
     return JointSolution(
         plates=plates,
         links=settled.network.links,
-        stars=joint_stars(settled, notes),
+        stars=joint_stars(settled, has_common_error=bool(missing.any())),
         with_parallax=settings.motions.parallax,
         recorded_settings=recorded_settings,
         notes=notes,
@@ -98,9 +112,9 @@ def _read(sources: Sequence[TableSource], request: Request) -> list[Exposure]:
 
 def _check_dates(exposures: list[Exposure], motions: MotionsSettings) -> None:
     """Require a date of every plate or of none, and the dates that motions and parallaxes need."""
-    if motions.parallax or motions.joint:
+    if motions.joint:
         check_dates(exposures)
-    elif any(exposure.time for exposure in exposures):
+    elif motions.parallax or any(exposure.time for exposure in exposures):
         check_dated(exposures)
     for exposure in exposures:
         if motions.parallax and exposure.time:
@@ -142,8 +156,10 @@ def _adjust(
                 must_choose = may_need_more(settled.network, network)
                 if network is settled.network:
                     continue
-            else:
+            elif (network := with_missing_terms(settled)) is settled.network:
                 break
+            else:
+                must_choose = True
             del settled
         settled = settle(network, rejection)
         if Standing.of(settled.network).has_grown(before):

@@ -138,6 +138,92 @@ def test_plates_of_two_dates_with_catalogue_stars_at_one_end_only():
 def test_a_catalogue_that_understates_its_errors_is_not_believed():
     survey = simulate(1, catalogue_arcsec=0.4, listed_per_plate=30)
     survey.catalogue["ra_error"] = survey.catalogue["dec_error"] = 1.0
-    score = survey.score(solved(survey))
+    with pytest.warns(AstroplateWarning, match="far better than with the catalogue"):
+        score = survey.score(solved(survey))
     assert score.position.coverage(1.96) == pytest.approx(95, abs=3)
     assert score.position[np.isin(score.star, survey.listed)].coverage(1.96) > 88
+
+
+def with_common_cubic(survey, arcsec):
+    for plate in survey.plates:
+        offset = plate.xy / HALF_WIDTH_PIXELS - 1
+        plate.xy += arcsec / plate.scale_arcsec * offset * np.sum(offset**2, axis=1, keepdims=True)
+    return survey
+
+
+@pytest.mark.long
+def test_a_cubic_that_shifted_plates_all_have_is_not_blamed_on_the_catalogue():
+    recipe = {"grid": (2, 2), "degree": 1, "rotation_deg": 0.01, "pointing_share": 0.001}
+    surveys = [with_common_cubic(simulate(seed, **recipe), 0.7) for seed in range(6)]
+    results = [solved(survey) for survey in surveys]
+    assert {model for stars in results for model in models(stars)} == {"poly3"}
+    position = pooled([s.score(r) for s, r in zip(surveys, results, strict=True)]).position
+    assert position.coverage(1.96) == pytest.approx(95, abs=4)
+
+
+def test_a_named_model_that_bends_the_sky_gets_a_warning():
+    survey = with_common_cubic(simulate(1, **SMALL, degree=1, listed_per_plate=20), 1.0)
+    with pytest.warns(AstroplateWarning, match="a smooth pattern over the sky"):
+        solved(survey, model="twelve")
+
+
+def test_a_magnitude_equation_that_all_the_plates_have_is_found_from_the_catalogue():
+    survey = simulate(1, **SMALL, listed="random", listed_per_plate=25)
+    for plate in survey.plates:
+        plate.xy[:, 0] += 0.15 / plate.scale_arcsec * (survey.stars.mag[plate.star] - 14)
+    assert all("magnitude" in model for model in models(solved(survey)))
+
+
+@pytest.mark.parametrize(
+    ("noise_pixels", "words"), [(0, "the same x and y"), (0.01, "another scan")]
+)
+def test_a_second_list_of_one_exposure_is_left_out(noise_pixels, words):
+    survey = simulate(1, **SMALL, listed_per_plate=20, catalogue_arcsec=0.01)
+    tables = [*survey.tables(), survey.tables()[1]]
+    for axis in "xy":
+        tables[4][axis] += np.random.default_rng(ord(axis)).normal(0, noise_pixels, len(tables[4]))
+    with pytest.warns(AstroplateWarning, match=f"left out table 5, which .*{words}.* table 2"):
+        stars = astroplate.overlap(tables, catalog=survey.catalogue)
+    assert stars["ra"] == pytest.approx(solved(survey)["ra"], abs=1e-6)
+
+
+def test_two_good_frames_among_poor_plates_are_not_taken_for_two_scans():
+    noise = (0.02, 0.02, 0.4, 0.4)
+    survey = simulate(1, **ONE_FIELD, exposures=4, noise_arcsec=noise, stars_per_plate=150)
+    assert len(solved(survey, model="twelve").meta["plates"]) == 4
+
+
+def test_two_swapped_names_do_not_join_different_stars():
+    survey = simulate(1, **SMALL)
+    tables = survey.tables(labelled=True)
+    shared = np.flatnonzero(survey.n_images[survey.plates[0].star] > 2)[:2]
+    tables[0]["id"][shared] = tables[0]["id"][shared[::-1]]
+    with pytest.warns(AstroplateWarning, match="2 names cannot be one star"):
+        stars = astroplate.overlap(tables, catalog=survey.catalogue)
+    score = survey.score(stars)
+    assert (score.n_split, score.n_missing, score.n_spurious) == (0, 0, 0)
+    assert len(set(stars["id"])) == len(stars)
+
+
+def test_rich_and_poor_plates_may_share_a_camera():
+    survey = simulate(1, **SMALL, cameras=1, listed_per_plate=20)
+    tables = survey.tables()
+    tables[3] = tables[3][np.argsort(tables[3]["mag"])[:25]]
+    settings = {"plate.camera_name": "astrograph"}
+    stars = astroplate.overlap(tables, catalog=survey.catalogue, settings=settings)
+    assert [plate["camera"] for plate in stars.meta["plates"]] == 4 * ["astrograph"]
+
+
+@pytest.mark.long
+def test_a_geometric_model_that_does_not_suit_the_plates_is_solved_with_a_warning():
+    survey = simulate(1, grid=(3, 2), distortion_arcsec=3.0)
+    with pytest.warns(AstroplateWarning, match="smooth pattern|far better than"):
+        stars = solved(survey, model="geometric")
+    assert len(stars.meta["plates"]) == 6
+
+
+def test_a_geometric_model_fits_a_radial_distortion():
+    survey = with_common_cubic(simulate(1, **SMALL, degree=1, listed_per_plate=20), 5.0)
+    position = survey.score(solved(survey, model="geometric")).position
+    assert position.rms < 0.2
+    assert position.coverage(1.96) == pytest.approx(95, abs=4)

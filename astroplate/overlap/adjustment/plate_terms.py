@@ -42,6 +42,7 @@ class PlateTerms:
     instrument: Instrument | None = None
     shared_level: int = 0
     limits: Mapping[str, float] = field(default_factory=dict)  # prior sigmas, by name
+    floors: tuple[int, ...] = (0, 0, 0)  # the levels that the catalogue has shown to be needed
     covariance: Floats | None = None  # of the constants; None until they have been solved for
     local_covariance: Floats | None = None  # the same, if all the other plates were exact
 
@@ -54,6 +55,11 @@ class PlateTerms:
     def own(self) -> Floats:
         """The constants minus the part that comes from the instrument."""
         return np.asarray(self.constants - self.sharing @ [*self.shared.values()])
+
+    @property
+    def level(self) -> int:
+        """The level of the plate's whole model, with its instrument's part."""
+        return max(int(self.levels[MODEL]), self.shared_level)
 
     @property
     def least(self) -> Ints:

@@ -16,9 +16,11 @@ from astroplate.arrays import Bools, Floats, Ints, apply, has_nan, propagate, tr
 from astroplate.motions.dates import SAME_DATE_YEARS
 from astroplate.motions.linking import Links
 from astroplate.motions.tracks import MOTION, PARALLAX, POSITION, TrackPriors
+from astroplate.overlap.links import gross_distance_rad
 from astroplate.overlap.placement.placed_plate import PlacedPlate
+from astroplate.plate.matching.pairing import Pairing
 from astroplate.settings.schema import MotionsSettings
-from astroplate.sky.sphere import east_north
+from astroplate.sky.sphere import east_north, separation_rad
 from astroplate.sky.stars import UNKNOWN_DRIFT, UNKNOWN_MOTION, Stars, propagate_stars
 from astroplate.units import MAS
 
@@ -52,6 +54,11 @@ class JointField:
         entry[self.listed] = np.arange(len(self.listed))
         return entry
 
+    @cached_property
+    def usual_error_rad(self) -> float:
+        """The median error of the catalogue's positions at the stars' dates, on one axis."""
+        return float(np.sqrt(np.median(self.catalogue_covariance()[:, 0, 0])))
+
     def offsets(self, stars: Ints, direction: Floats) -> Floats:
         """Return the gnomonic coordinates of directions, east and north of the stars' origins."""
         origin = self.origin[stars]
@@ -69,6 +76,11 @@ class JointField:
     def catalogue_covariance(self) -> Floats:
         """Return the covariance of each listed star's position and motion at its mean date."""
         return propagate(self._transition(1), self._covariance_at_epoch())
+
+    @cached_property
+    def stated_covariance(self) -> Floats:
+        """The same as `catalogue_covariance`, without any excess."""
+        return replace(self, excess_variance=0.0).catalogue_covariance()
 
     def priors(self, uses_catalogue: Bools, estimate: Floats | None = None) -> TrackPriors:
         """Return the priors of the stars' corrections. `uses_catalogue` marks listed stars.
@@ -138,7 +150,7 @@ def star_field(placed: Sequence[PlacedPlate], links: Links, motions: MotionsSett
         origin[stars] = plate.direction
         sums[:, stars] += (year ** np.arange(3))[:, None] / plate.variance
         if plate.pairing:
-            is_new = ~is_listed[stars[plate.pairing.rows]]
+            is_new = ~is_listed[stars[plate.pairing.rows]] & _is_near_its_star(plate, plate.pairing)
             listed.append(stars[plate.pairing.rows[is_new]])
             entries.append(plate.pairing.stars[is_new])
             is_listed[listed[-1]] = True
@@ -165,6 +177,14 @@ def star_field(placed: Sequence[PlacedPlate], links: Links, motions: MotionsSett
         n_parameters=PARALLAX + 1 if motions.parallax else MOTION.stop if moves else POSITION.stop,
         per_plate=max(float(np.median([len(stars) for stars in links.objects])), 25),
     )
+
+
+def _is_near_its_star(plate: PlacedPlate, pairing: Pairing) -> Bools:
+    """Mark the pairs that may be right. A mistaken name pairs a row with a distant star."""
+    places = plate.conditions.places(pairing.stars)
+    direction = plate.layout.plane.deproject(plate.standard[pairing.rows])
+    variance = plate.variance[pairing.rows] + places.covariance[:, 0, 0]
+    return separation_rad(direction, places.direction) < gross_distance_rad(variance)
 
 
 def _with_unknowns_filled(stars: Stars, lacks_motion: Bools, mean_year: Floats) -> Stars:

@@ -117,7 +117,7 @@ def _own_fit(network: Network, index: int) -> ModelSelection:
     """Return the model that the plate's catalogue stars alone call for."""
     plate, images, rows = network.plates[index], network.images[index], _listed(network, index)
     to_plane = inverse(images.to_sky[rows].astype(float))
-    stated = replace(network.stars, excess_variance=0.0).catalogue_covariance()
+    stated = network.stars.stated_covariance
     covariance = stated[network.stars.entry[images.star[rows]], POSITION, POSITION]
     layout = replace(
         whole_layout(plate.placed).part(rows),

@@ -72,7 +72,7 @@ def _sigmas(
         determined += float(share.sum())
         local = equations.local_covariance(view, plate.rungs[:, own].max(axis=1)).diagonal()[own]
         local_rad[view] = float(np.sqrt(np.mean(local / unit**2)))
-    least_rad = min(equations.damping_rad) / DAMPING_SIGMAS
+    least_rad = min(equations.damping_rad) / DAMPING_SIGMAS  # the best measuring error
     size_rad = max(np.sqrt(squares / max(determined, 1)), least_rad)
     # A plate that is weak even between exact neighbours shares its prior only with those like it.
     n_weak = sum(error_rad > size_rad for error_rad in local_rad.values())

@@ -19,7 +19,7 @@ from astroplate.overlap.adjustment.plate_noise import LEAST_REDUNDANCY
 from astroplate.overlap.adjustment.plate_terms import PlateTerms
 from astroplate.overlap.adjustment.rounds import Settled, judged
 from astroplate.overlap.adjustment.shared_stars import plate_fit, shared_layout
-from astroplate.overlap.adjustment.solving import usual_error_rad
+from astroplate.overlap.adjustment.solving import reference_error_rad, usual_error_rad
 from astroplate.overlap.outcome.stars import catalogue_drift
 from astroplate.overlap.solution import JointPlate
 from astroplate.plate.fitting.local_distortions import find_local_distortions
@@ -41,7 +41,10 @@ def undetermined_plates(network: Network) -> dict[int, str]:
         assert plate.covariance is not None
         points = field_grid(plate.placed.layout)
         variance = diagonal(plate.reduction_covariance(points, plate.covariance)).mean(axis=1)
-        if np.nanmedian(variance) > (_MOST_AMPLIFICATION * usual_error_rad(network, index)) ** 2:
+        if (
+            np.nanmedian(variance)
+            > (_MOST_AMPLIFICATION * reference_error_rad(network, index)) ** 2
+        ):
             error_rad = np.sqrt(plate.covariance.diagonal()) / plate.per_radian
             worst = np.flatnonzero(error_rad > _NAMED_FRACTION * error_rad.max())
             messages[index] = (

@@ -14,7 +14,6 @@ from astroplate.arrays import (
     propagate,
     transposed,
 )
-from astroplate.messages import Notes
 from astroplate.motions.tracks import MOTION, PARALLAX, POSITION
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.rounds import Settled
@@ -23,11 +22,13 @@ from astroplate.overlap.solution import JointStars
 from astroplate.sky.sphere import east_north
 from astroplate.sky.stars import UNKNOWN_DRIFT
 from astroplate.solver.bundle import transferred_covariance
-from astroplate.units import MAS
 
 
-def joint_stars(settled: Settled, notes: Notes) -> JointStars:
-    """Return the stars on the sky, with the covariance that all their plates give them."""
+def joint_stars(settled: Settled, *, has_common_error: bool) -> JointStars:
+    """Return the stars on the sky, with the covariance that all their plates give them.
+
+    With `has_common_error`, the excess that was put down to the catalogue is really the plates'.
+    """
     network, fits = settled.network, settled.stars
     stars, n, q = network.stars, len(network.stars), network.stars.n_parameters
     spread = transferred_covariance(network.views(np.ones(n, dtype=bool)), n, settled.covariance)
@@ -50,6 +51,7 @@ def joint_stars(settled: Settled, notes: Notes) -> JointStars:
         values[rows] = apply(turn, track)
         random[rows] = propagate(turn[:, :, :q], fits.covariance[rows])
         of_plates[rows] = propagate(turn[:, :, :q], transfer[rows])
+        of_plates[rows, POSITION, POSITION] += has_common_error * stars.excess_variance * np.eye(2)
         if drift.any():
             of_plates[rows, :PARALLAX, :PARALLAX] += np.kron(outer(drift[rows]), np.eye(2))
 
@@ -59,7 +61,6 @@ def joint_stars(settled: Settled, notes: Notes) -> JointStars:
         network.uses_catalogue,
     )
     is_dated = network.plates[0].placed.exposure.time is not None
-    _report_catalogue(network, drift, notes)
     return JointStars(
         direction=direction,
         year=stars.year if is_dated else np.full(n, np.nan),
@@ -103,22 +104,3 @@ def catalogue_drift(network: Network, years: Floats) -> Floats:
     share = np.average(lacks_motion, weights=1 / variance)
     since = years - np.median(stars.catalogue.epoch_year[used][lacks_motion])
     return np.asarray(UNKNOWN_DRIFT * share * np.column_stack([since, np.ones(len(years))]))
-
-
-def _report_catalogue(network: Network, drift: Floats, notes: Notes) -> None:
-    stars = network.stars
-    drift_mas = np.median(np.abs(drift[:, 0])) / MAS
-    if stars.lacks_motion.all() and (drift_mas >= 1 or stars.has_motion.any()):
-        notes.warn(
-            f"the catalogue stars have no proper motions. The errors include {drift_mas:.0f} mas "
-            f"and {UNKNOWN_DRIFT / MAS:.0f} mas/yr for their common drift. Use a catalogue with "
-            "proper motions."
-        )
-    if stars.excess_variance:
-        excess_mas = np.sqrt(stars.excess_variance) / MAS
-        notes.inform(
-            f"Added {excess_mas:.3g} mas in quadrature to the catalogue's errors, as they are too "
-            "small for its residuals."
-            if stars.catalogue.position_covariance.any()
-            else f"The catalogue states no errors, and {excess_mas:.3g} mas was estimated."
-        )

@@ -74,7 +74,9 @@ def place_plates(
     if not placing.mapped:
         if isinstance(failure := placing.failures[groups[0][0]], InputError):
             raise failure
-        raise UntrustedError(f"no plate can be placed on the sky. {findings[0]}")
+        raise UntrustedError(
+            f"no plate can be placed on the sky. The search failed for {findings[0]}"
+        )
     add_plate_notes([plate.exposure for plate in placing.plates], placing.notes, notes)
     notes.warnings += [f"left out {finding}" for finding in findings]
 

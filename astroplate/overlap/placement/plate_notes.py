@@ -42,6 +42,6 @@ def _gathered(messages: list[tuple[str, str]], n_plates: int) -> list[str]:
             others = {
                 s: None for sources in texts.values() for s in sources if s not in shown[0][1]
             }
-            lines[-1] += f" The like holds for {count(len(others), 'other plate')}"
+            lines[-1] += f" Similar notes were made for {count(len(others), 'other plate')}"
             lines[-1] += f": {listed(others, _MOST_ALIKE)}."
     return lines

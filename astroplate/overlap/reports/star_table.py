@@ -1,10 +1,11 @@
 """The table of a joint solution, with one row for each star and the columns of `propmotion`."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
-from astroplate.arrays import Bools, Ints
+from astroplate.arrays import Array, Bools, Ints
 from astroplate.motions.epochs import roles_of
 from astroplate.motions.flawed_images import flaw_marks
 from astroplate.motions.results import TabulatedStars, star_ids, star_table
@@ -31,7 +32,7 @@ def overlap_table(solution: JointSolution) -> ResultTable:
     }
     row_ids = [exposure.measures.id for exposure in exposures]
     measured = TabulatedStars(
-        id=star_ids(links, row_ids, range(len(placed))),
+        id=_numbered(star_ids(links, row_ids, range(len(placed))), links.by_id),
         direction=stars.direction,
         year=stars.year,
         motion=stars.motion,
@@ -46,6 +47,18 @@ def overlap_table(solution: JointSolution) -> ResultTable:
     )
     hashes = {k: v for p in placed for k, v in input_hashes(p.exposure, p.pairing).items()}
     return star_table(measured, "overlap", solution.recorded_settings, hashes)
+
+
+def _numbered(ids: Array, may_repeat: bool) -> Array:
+    """Return the ids with (2), (3) and so on after a name that several stars have."""
+    if not may_repeat:
+        return ids
+    seen: Counter[str] = Counter()
+    for row, name in enumerate(ids.tolist()):
+        seen[name] += 1
+        if seen[name] > 1:
+            ids[row] = f"{name} ({seen[name]})"
+    return ids
 
 
 def images_of_stars(solution: JointSolution, marks: list[Bools]) -> Ints:

@@ -12,6 +12,7 @@ from astroplate.tables.result_table import ResultTable
 from astroplate.units import ARCSEC, DAYS_PER_YEAR
 
 _MOST_LISTED, _PLATE = 12, "plate"
+_MOSTLY = 0.8
 
 
 @dataclass(frozen=True)
@@ -116,13 +117,20 @@ def _about_plates(plates: list[PlateFigures]) -> list[str]:
 
 
 def _about_errors(table: ResultTable) -> list[str]:
+    # A catalogue star's errors are mostly the catalogue's own, and say little of the plates.
+    is_counted = table.columns["role"].values != "reference"
+    whose = ", without the catalogue stars" * bool(0 < is_counted.mean() < _MOSTLY)
+    is_counted |= not whose
+
     def median(*names: str) -> float:
         """Return the median over the stars of the RMS of these columns, or NaN if all are blank."""
-        values = np.sqrt(np.mean([table.columns[name].values ** 2 for name in names], axis=0))
+        values = np.sqrt(
+            np.mean([table.columns[name].values[is_counted] ** 2 for name in names], axis=0)
+        )
         return float(np.nanmedian(values)) if np.isfinite(values).any() else np.nan
 
     position = median("ra_error", "dec_error") / 1000
-    lines = [f"The median error of a position is {_arcsec(position)} on one axis."]
+    lines = [f"The median error of a position is {_arcsec(position)} on one axis{whose}."]
     if n_moving := int(np.isfinite(table.columns["pmra"].values).sum()):
         random, transfer = (
             median(f"pmra_{part}_error", f"pmdec_{part}_error") for part in ("random", "transfer")

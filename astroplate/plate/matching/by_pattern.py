@@ -27,7 +27,7 @@ from astroplate.plate.matching.field_search import (
 )
 from astroplate.plate.matching.hints import catalogue_hints, gather_hints
 from astroplate.plate.matching.search import Hint, LocatedPlate, Match, NoMatchError
-from astroplate.sky.sphere import separation_rad, to_ra_dec
+from astroplate.sky.sphere import median_direction, separation_rad, to_ra_dec
 from astroplate.units import ARCSEC, DEG
 
 _QUICK_EFFORT = 0.15  # for a search that has a slower but surer one behind it
@@ -136,13 +136,21 @@ def _match_by_hints(
     if pointing and (anywhere := catalogue_hints(hints[0].scale_rad, images.conditions, stars)):
         with suppress(NoMatchError):
             found = search(anywhere)
-            if not exposure.frame:  # A chip of a mosaic is rightly far from the pointing.
+            # A chip of a mosaic is rightly far from the pointing.
+            if not (exposure.frame or _is_among(hints[0].centre, *found)):
                 notes.warn(
                     f"{exposure.measures.source}, {pointing}: the plate is not at this pointing, "
                     "and was found without it. Correct the header, or give --centre."
                 )
             return found
     raise failure
+
+
+def _is_among(direction: Floats, catalogue: Catalogue, match: Match) -> bool:
+    """Return whether a direction lies within the circle that holds the matched stars."""
+    stars = catalogue.stars.direction[match.stars]
+    middle = median_direction(stars)
+    return bool(separation_rad(direction, middle) < separation_rad(stars, middle).max())
 
 
 def _locate_blind(

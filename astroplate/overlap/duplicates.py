@@ -9,8 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from astroplate.arrays import diagonal
-from astroplate.motions.tracks import POSITION
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.solving import usual_error_rad
 from astroplate.plate.input.exposures import Exposure
@@ -69,11 +67,9 @@ def _disagrees_with_catalogue(network: Network, index: int) -> bool:
     rows = np.flatnonzero((field.entry[images.star] >= 0) & network.is_sound[images.star])
     if len(rows) < _LEAST_STARS:
         return False
-    stated = diagonal(field.stated_covariance[field.entry[images.star[rows]]])[:, POSITION]
-    variance = np.median(images.offset[rows] ** 2) / _MEDIAN_CHI2 - np.median(stated)
-    return bool(
-        variance > max(_CLEAR_EXCESS * usual_error_rad(network, index) ** 2, np.median(stated))
-    )
+    stated = float(np.median(field.stated_covariance[field.entry[images.star[rows]], 0, 0]))
+    variance = float(np.median(images.offset[rows] ** 2)) / _MEDIAN_CHI2 - stated
+    return variance > max(_CLEAR_EXCESS * usual_error_rad(network, index) ** 2, stated)
 
 
 def _share_stars(network: Network, a: int, b: int) -> bool:

@@ -81,7 +81,7 @@ def _without_far_keys(key: Ints, plates: list[Sightings], fastest_rad: float) ->
 
 def gross_distance_rad(variance: Floats) -> Floats:
     """Return the distance beyond which two positions with this variance are of different stars."""
-    return _GROSS_RAD + _GROSS_SIGMAS * np.sqrt(variance)
+    return np.asarray(_GROSS_RAD + _GROSS_SIGMAS * np.sqrt(variance))
 
 
 def _sightings(plate: PlacedPlate, usual_year: float) -> Sightings:

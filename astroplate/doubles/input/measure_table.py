@@ -1,5 +1,7 @@
 """Conversion of a table of measures to `Observations`, with checks of its values."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from astroplate.arrays import Array, Floats
@@ -79,9 +81,8 @@ def observations_from(
             sigma = np.where(sigma > 0, sigma, ASSUMED_ERRORS[kind])
         n = len(value)
         levers = lever if kind == Kind.THETA else np.ones(n)
-        return Observations(np.full(n, kind), year, value, sigma, levers, np.arange(n))[
-            ~np.isnan(value)
-        ]
+        rows = Observations.plain(kind, year, value, sigma, np.arange(n))
+        return replace(rows, lever=levers)[~np.isnan(value)]
 
     parts = [rows_of(Kind.RHO, rho, along), rows_of(Kind.THETA, theta, across)]
     for kind, name, rate in zip(ASSUMED_ERRORS, ("dpmra", "dpmdec"), rates, strict=False):

@@ -21,7 +21,18 @@ class Kind(IntEnum):
     SPEED = 4
     HEADING = 5  # ψ, the position angle of the velocity
     CURVATURE = 6  # 1/ρc, positive towards the primary
-    RV = 7
+    RV = 7  # companion minus primary
+    NORTH = 8  # the companion's offset in declination
+    EAST = 9  # the companion's offset in right ascension, times cos δ
+    RV_PRIMARY = 10  # the star's own radial velocity, with the systemic velocity in it
+    RV_SECONDARY = 11
+
+
+_POSITIONS = (Kind.RHO, Kind.THETA, Kind.NORTH, Kind.EAST)
+_STAR_VELOCITIES = (Kind.RV_PRIMARY, Kind.RV_SECONDARY)
+# The two numbers of a measure. If they are correlated, the second is taken given the first.
+_PARTNERS = ((Kind.RHO, Kind.THETA), (Kind.NORTH, Kind.EAST))
+_HIGHEST_CORRELATION = 0.9999
 
 
 @dataclass(frozen=True)
@@ -38,31 +49,55 @@ class Observations(RowWise):
     sigma: Floats  # NaN if unstated
     lever: Floats
     row: Ints  # the row of the table, or −1 for a value from the settings
+    covariance: Floats  # in arcsec², with the other number of the same measure; 0 if none
+    instrument: Ints  # of a star's own velocity, as an index into the pair's instruments; else −1
+
+    @classmethod
+    def plain(
+        cls, kind: Kind, year: Floats, value: Floats, sigma: Floats, row: Ints
+    ) -> "Observations":
+        """Return uncorrelated observations of one kind, with a lever of 1 and no instrument."""
+        n = len(value)
+        return cls(
+            np.full(n, kind), year, value, sigma, np.ones(n), row, np.zeros(n), np.full(n, -1)
+        )
 
     @classmethod
     def one(cls, kind: Kind, year: float, value: float, sigma: float) -> "Observations":
         """Return a single observation that comes from the settings and not from a table."""
-        return cls(*(np.array([v]) for v in (kind, year, value, sigma, 1.0, -1)))
+        return cls.plain(kind, *(np.array([v]) for v in (year, value, sigma, -1)))
 
     @property
     def is_position(self) -> Bools:
-        """Whether each row is a measure of ρ or θ."""
-        return self.kind <= Kind.THETA
+        """Whether each row is a measure of ρ, θ or an offset."""
+        return np.isin(self.kind, _POSITIONS)
+
+    @property
+    def is_star_velocity(self) -> Bools:
+        """Whether each row is the radial velocity of one star, and not a difference."""
+        return np.isin(self.kind, _STAR_VELOCITIES)
+
+    @property
+    def is_velocity(self) -> Bools:
+        """Whether each row is a radial velocity of any kind."""
+        return np.asarray(self.is_star_velocity | (self.kind == Kind.RV))
 
     @property
     def on_sky(self) -> "Observations":
         """The observations without the radial velocities."""
-        return self[self.kind != Kind.RV]
+        return self[~self.is_velocity]
 
     @property
     def has_rv(self) -> bool:
         """Whether any row is a radial velocity."""
-        return bool(np.any(self.kind == Kind.RV))
+        return bool(self.is_velocity.any())
 
     @property
     def size_arcsec(self) -> float:
         """The root mean square of the measured separations."""
-        return float(np.sqrt(np.mean(self.value[self.kind == Kind.RHO] ** 2)))
+        n_measures = np.isin(self.kind, (Kind.RHO, Kind.NORTH)).sum()
+        lengths = self.value[self.is_position & (self.kind != Kind.THETA)]
+        return float(np.sqrt(np.sum(lengths**2) / max(n_measures, 1)))
 
     @property
     def mean_year(self) -> float:
@@ -76,16 +111,25 @@ class Observations(RowWise):
         weights = 1 / np.maximum(sigma, usual / 3) ** 2 if np.isfinite(usual) else None
         return float(np.average(self.year[self.is_position], weights=weights))
 
-    def complete(self) -> tuple[Ints, Complexes]:
-        """Return the measures that have both θ and ρ, in order of time.
+    def partners(self) -> tuple[Ints, Ints]:
+        """Return the indices of each whole measure's two numbers: ρ and θ, or north and east."""
+        firsts, seconds = [], []
+        for kinds in _PARTNERS:
+            first, second = (np.flatnonzero(self.kind == kind) for kind in kinds)
+            _, i, j = np.intersect1d(self.row[first], self.row[second], return_indices=True)
+            firsts.append(first[i])
+            seconds.append(second[j])
+        return np.concatenate(firsts), np.concatenate(seconds)
 
-        The result is the indices of their θ rows, and their positions as north + i·east.
+    def complete(self) -> tuple[Ints, Complexes]:
+        """Return the measures that have both θ and ρ, or both offsets, in order of time.
+
+        The result is the indices of their θ or east rows, and their positions as north + i·east.
         """
-        theta, rho = (np.flatnonzero(self.kind == kind) for kind in (Kind.THETA, Kind.RHO))
-        _, i, j = np.intersect1d(self.row[theta], self.row[rho], return_indices=True)
-        order = np.argsort(self.year[theta[i]], kind="stable")
-        theta, rho = theta[i][order], rho[j][order]
-        return theta, self.value[rho] * np.exp(1j * self.value[theta])
+        first, second = self.partners()
+        order = np.argsort(self.year[second], kind="stable")
+        a, b, second = self.value[first[order]], self.value[second[order]], second[order]
+        return second, np.where(self.kind[second] == Kind.THETA, a * np.exp(1j * b), a + 1j * b)
 
     def with_floor(self, floor_arcsec: float) -> "Observations":
         """Return a copy with this error added in quadrature to those of ρ and θ.
@@ -105,16 +149,34 @@ class Observations(RowWise):
         return np.asarray((self.kind == Kind.THETA) & (np.abs(residuals) > self.lever * np.pi / 2))
 
     def residuals(self, motion: Motion) -> Floats:
+        """Return residuals that are independent, and whose errors are `sigma`, as (paths, rows).
+
+        They are `plain_residuals`, except for the second of two correlated numbers. From that, the
+        part that the first predicts is removed, and the rest is scaled to the same error. The sum
+        of (residual / sigma)² is then the exact χ².
+        """
+        residuals = self.plain_residuals(motion)
+        if self.covariance.any():
+            first, second = self.partners()
+            correlation = self.covariance[second] / (self.sigma[first] * self.sigma[second])
+            r = np.clip(np.nan_to_num(correlation), -_HIGHEST_CORRELATION, _HIGHEST_CORRELATION)
+            slope = np.where(r == 0, 0, r * self.sigma[second] / self.sigma[first])
+            residuals[:, second] -= slope * residuals[:, first]
+            residuals[:, second] /= np.sqrt(1 - r * r)
+        return residuals
+
+    def plain_residuals(self, motion: Motion) -> Floats:
         """Return observed minus computed, multiplied by `lever`, with shape (paths, rows)."""
-        years, at = np.unique(self.year[self.is_position], return_inverse=True)
+        is_position = self.is_position
+        years, at = np.unique(self.year[is_position], return_inverse=True)
         position = motion.position(years)
-        is_rho = self.kind[self.is_position] == Kind.RHO
         residuals = np.empty((len(position), len(self)))
-        rho, theta = self.kind == Kind.RHO, self.kind == Kind.THETA
-        residuals[:, rho] = self.value[rho] - np.abs(position)[:, at[is_rho]]
-        residuals[:, theta] = wrapped(self.value[theta] - np.angle(position)[:, at[~is_rho]])
-        if not self.is_position.all():
-            residuals[:, ~self.is_position] = self[~self.is_position]._rate_residuals(motion)
+        for kind, part in zip(_POSITIONS, (np.abs, np.angle, np.real, np.imag), strict=True):
+            if (rows := self.kind == kind).any():
+                own = self.value[rows] - part(position)[:, at[rows[is_position]]]
+                residuals[:, rows] = wrapped(own) if kind == Kind.THETA else own
+        if not is_position.all():
+            residuals[:, ~is_position] = self[~is_position]._rate_residuals(motion)
         return residuals * self.lever
 
     def _rate_residuals(self, motion: Motion) -> Floats:

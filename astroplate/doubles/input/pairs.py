@@ -48,6 +48,7 @@ class Pair:
     mass_msun: Measured | None
     table: Table | None = None
     notes: Notes = field(default_factory=Notes)
+    instruments: tuple[str, ...] = ()  # the names of those that measured the stars' own velocities
 
     def with_rv(self, observed: Observations, year: float) -> Observations:
         """Return the observations with the radial velocity from the settings added, if any.

@@ -95,6 +95,8 @@ def camera_groups(placed: Sequence[PlacedPlate], notes: Notes) -> dict[str, list
             )
         if len(alike) > 1:
             groups[name] = alike
+    if alone := [name for name, members in named.items() if len(members) == 1]:
+        notes.inform(f"These cameras have only one plate, which shares nothing: {listed(alone)}.")
     return groups
 
 

@@ -8,12 +8,13 @@ describes the arguments, errors and warnings that the functions have in common. 
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeGuard
 
 from astroplate.arrays import Array
 from astroplate.catalogs.loader import CatalogueLoader
-from astroplate.errors import AstroplateWarning
+from astroplate.errors import AstroplateWarning, InputError
 from astroplate.forecast.motions import motion_forecast
 from astroplate.forecast.reduction import Forecast
 from astroplate.messages import Notes
@@ -223,7 +224,7 @@ def doubles_measure(
 
 
 def doubles_orbit(
-    measures: TableSource | None = None,
+    measures: TableSource | Iterable[TableSource] | None = None,
     *,
     method: str | None = None,
     parallax: float | str | None = None,
@@ -231,6 +232,7 @@ def doubles_orbit(
     rv: float | str | None = None,
     position: str | tuple[float, float] | None = None,
     samples: bool = False,
+    jobs: int = 1,
     config: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Any:
@@ -238,15 +240,25 @@ def doubles_orbit(
 
     `parallax` is in mas, `mass` in solar masses and `rv` in km/s. Give a value with its error as
     text, such as "296+-6". With `samples`, the table holds orbits drawn at random from the
-    solution. If only some pairs in a file fail, each failure is a warning.
-    """
-    from astroplate.doubles.reports.orbit_tables import Solved
+    solution. `measures` may be a list, such as a table of positions and a table of velocities.
 
+    `jobs` pairs are solved in parallel, with the same result as from one job. A pair that fails
+    is a warning. If every pair fails, the first pair's error is raised.
+    """
+    from astroplate.doubles.reports.solved import Solved, WantedReports
+
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise InputError(f"jobs is {jobs!r}. Give a whole number, 1 or more.")
     given = {"method": method, "parallax": parallax, "mass": mass, "rv": rv, "position": position}
     named = {f"doubles.{key}": value for key, value in given.items()}
-    solved = Solved.of(measures, _request(config, settings, named, None, None)[0], samples)
+    request, _ = _request(config, settings, named, None, None)
+    name = "samples" if samples else "orbits"
+    solved = Solved.of(_listed(measures), request, WantedReports((name,)), int(jobs))
+    if not solved.reports:
+        _warn(list(map(str, solved.failures[1:])))
+        raise solved.failures[0]
     _warn([*solved.warnings, *map(str, solved.failures)])
-    return to_astropy(solved.samples() if samples else solved.orbits())
+    return to_astropy(solved.table(name))
 
 
 def doubles_ephem(

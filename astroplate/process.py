@@ -1,7 +1,7 @@
 """Set up the threads, memory and warnings of the command's process and of its workers.
 
-The Python functions in `api.py` do not use this module, so they leave the caller's process as it
-is.
+The Python functions in `api.py` apply this only to their workers, so they leave the caller's
+process as it is.
 """
 
 import gc

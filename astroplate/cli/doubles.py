@@ -1,7 +1,8 @@
 """The commands `astroplate doubles measure`, `orbit` and `ephem`."""
 
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,6 +16,12 @@ from astroplate.cli.options import (
 )
 from astroplate.cli.run import Run
 from astroplate.plots import PLOT_SUFFIXES
+
+if TYPE_CHECKING:
+    from astroplate.doubles.reports.orbit_tables import PairResult
+    from astroplate.errors import AstroplateError
+
+_MOST_PLOTTED = 12  # A plot has room for this number of pairs.
 
 _MEASURE_EXAMPLE = """\b
 Example:
@@ -60,6 +67,7 @@ def measure(plates: tuple[Path, ...], **shared: Any) -> None:
 
 @doubles.command(epilog=_ORBIT_EXAMPLE)
 @click.argument("measures", type=FILE, required=False)
+@click.argument("more", type=FILE, nargs=-1)
 @shortcuts("method", "orbit_parallax", "mass", "rv", "position", "name", "besselian")
 @output_option(
     "--samples",
@@ -77,33 +85,84 @@ def measure(plates: tuple[Path, ...], **shared: Any) -> None:
     "as budget.csv.",
 )
 @plot_option("the orbit and the measures")
+@click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1),
+    default=1,
+    metavar="N",
+    help="Solve this number of pairs in parallel, such as 4. The default is 1.",
+)
 @shared_options
-def orbit(measures: Path | None, plot: Path | None, **shared: Any) -> int:
-    """Compute the orbit of a double star from its measures.
+def orbit(
+    measures: Path | None, more: tuple[Path, ...], plot: Path | None, jobs: int, **shared: Any
+) -> int:
+    """Compute the orbits of double stars from their measures.
 
     MEASURES is a table with the columns epoch (years), theta (degrees) and rho (arcsec), the reply
-    to a WDS data request, or a .inp file in Tokovinin's format. It may be left out if the config
-    gives apparent motion parameters.
+    to a WDS data request, or a file of orbitize!, orvara or Tokovinin's programs. MORE files may
+    follow, such as a table of radial velocities. All may be left out if the config gives apparent
+    motion parameters. An optical pair gets linear elements in place of an orbit.
     """
-    from astroplate.doubles.reports.orbit_tables import Solved
+    from astroplate.doubles.reports.solved import Solved, WantedReports
     from astroplate.tables.writing import TABLE_SUFFIXES, render
 
     extras = {name: shared.pop(name) for name in ("samples", "residuals", "budget")}
     run = Run.of(shared)
     request = run.request()
+    sources = [measures, *more] if measures else []
     outputs = {f"--{name}": (path, TABLE_SUFFIXES) for name, path in extras.items()}
-    run.check(request, [measures], outputs | {"--plot": (plot, PLOT_SUFFIXES)})
+    run.check(request, sources, outputs | {"--plot": (plot, PLOT_SUFFIXES)})
 
-    solved = Solved.of(measures, request, wants_draws=extras["samples"] is not None)
-    files = {path: render(getattr(solved, name)(), path) for name, path in extras.items() if path}
-    if plot:
-        from astroplate.plots.orbit import plot_orbits
-
-        files[plot] = plot_orbits(solved.solutions, plot)
-    run.deliver(solved.orbits(), files)
-    run.tell(solved.summary(run.verbose))
+    paths = {name: path for name, path in extras.items() if path}
+    wanted = WantedReports(("orbits", *paths), run.verbose, keeps_solutions=bool(plot))
+    solved = Solved.of(sources, request, wanted, jobs)
+    failures = list(solved.failures)
+    if not solved.reports:
+        run.fail(map(str, failures))
+        return min(failure.exit_code for failure in failures)
+    tables = {path: solved.table(name) for name, path in paths.items()}
+    files = {path: render(table, path) for path, table in tables.items()}
+    if plot and (image := _plot(solved.solutions, plot, failures)):
+        files[plot] = image
+    run.deliver(solved.table("orbits"), files)
+    run.tell(solved.summary)
+    if plot and len(solved.reports) > _MOST_PLOTTED:
+        run.tell([f"The plot shows the first {_MOST_PLOTTED} pairs. Choose another with --name."])
     run.warn(solved.warnings)
-    return run.fail(map(str, solved.failures))
+    run.warn(
+        f"{path} has no rows, because no pair was solved by the method amp."
+        for path, table in tables.items()
+        if not len(table)
+    )
+    return run.fail(map(str, failures))
+
+
+def _plot(solutions: "list[PairResult]", path: Path, failures: "list[AstroplateError]") -> bytes:
+    """Return the image of the pairs that can be drawn, and add the others' errors to `failures`.
+
+    The image is empty if no pair can be drawn.
+    """
+    from astroplate.doubles.reports.solved import failure_of
+    from astroplate.plots.orbit import plot_orbits
+
+    with suppress(Exception):
+        return plot_orbits(solutions, path)
+    # A fault may show only when the page is rendered, so each pair is tried on a page of its own.
+    sound: list[PairResult] = []
+    for solution in solutions:
+        try:
+            plot_orbits([solution], path)
+            sound.append(solution)
+        except Exception as error:
+            failures.append(failure_of(f"{solution.pair.name}, in the plot", error))
+        if len(sound) == _MOST_PLOTTED:
+            break
+    try:
+        return plot_orbits(sound, path) if sound else b""
+    except Exception as error:
+        failures.append(failure_of(str(path), error))
+        return b""
 
 
 @doubles.command(epilog=_EPHEM_EXAMPLE)

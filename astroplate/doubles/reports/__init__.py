@@ -1,4 +1,4 @@
 """The results of `doubles orbit` and `doubles ephem`, as tables and as a summary.
 
-Start with `orbit_tables.py` for the first command, and with `ephemeris.py` for the second.
+Start with `solved.py` for the first command, and with `ephemeris.py` for the second.
 """

@@ -1,39 +1,96 @@
-"""The few lines that describe a pair's orbit in the terminal."""
+"""The few lines that describe a pair's orbit, or its straight path, in the terminal."""
 
 import numpy as np
 
 from astroplate.doubles.kepler import ELEMENTS
 from astroplate.doubles.orbits.amp import INPUTS
 from astroplate.doubles.orbits.solution import Solution
+from astroplate.doubles.orbits.straight_line import LINEAR_ELEMENTS, LinearSolution
+from astroplate.doubles.reports.orbit_tables import PairResult
+
+# A posterior is lopsided if its central 68% reaches this many times farther on one side of the
+# median than on the other.
+_LOPSIDED = 1.5
+# The columns that the stars' own velocities give, with their symbols and units in the summary.
+_SPECTROSCOPIC = {
+    "k1": ("K₁", " km/s"),
+    "k2": ("K₂", " km/s"),
+    "systemic_velocity": ("systemic velocity", " km/s"),
+    "mass_ratio": ("mass ratio", ""),
+    "mass_primary": ("M₁", " M☉"),
+    "mass_secondary": ("M₂", " M☉"),
+}
 
 
-def summary_lines(solution: Solution, verbose: bool) -> list[str]:
-    """Return the best orbit's elements, the remarks, and the AMP error budget if there is one.
+def summary_lines(solution: PairResult, verbose: bool) -> list[str]:
+    """Return the best elements, the remarks, and the AMP error budget if there is one.
 
     The budget of a family of more than two orbits is shown only with `verbose`.
     """
+    remarks = [f"  {remark}" for remark in dict.fromkeys(solution.pair.notes.remarks)]
+    if isinstance(solution, LinearSolution):
+        line = solution.line
+        elements = map("{} {}".format, LINEAR_ELEMENTS, map(_with_error, line.values, line.errors))
+        heading = f"{solution.pair.name}: linear elements at {line.year:.2f}: "
+        return [heading + ", ".join(elements), *remarks]
     best = ", ".join(
-        f"{name} {_with_error(value, error)}"
+        f"{name} {_estimate(solution, name, value, error)}"
         for name, value, error in zip(
             ELEMENTS, solution.elements[0], solution.errors[0], strict=True
         )
     )
-    lines = [f"{solution.pair.name}: {best}"]
-    lines += [f"  {remark}" for remark in dict.fromkeys(solution.pair.notes.remarks)]
-    if solution.budgets is not None and (verbose or len(solution.budgets) <= 2):
-        larger = np.fmax(*np.abs(solution.budgets[0]))
-        lines.append(f"  {'Error from':18}" + "".join(f"{name:>10}" for name in ELEMENTS))
-        lines += [
-            f"  {name:18}" + "".join(f"{change:10.3g}" for change in changes)
-            for name, changes in zip(INPUTS, larger, strict=True)
-            if changes.any()
-        ]
-    return lines
+    lines = [f"{solution.pair.name}: {best}", *_velocity_lines(solution)]
+    if any(" to " in line.removeprefix(solution.pair.name) for line in lines):
+        lines.append("  A range in brackets is the central 68% of a lopsided posterior.")
+    return [*lines, *remarks, *_budget_lines(solution, verbose)]
+
+
+def _velocity_lines(solution: Solution) -> list[str]:
+    """Return a line with what the stars' own velocities give, or no line if they give nothing."""
+    parts = [
+        f"{symbol} {_estimate(solution, name, value, _first(solution, f'{name}_error'))}{unit}"
+        for name, (symbol, unit) in _SPECTROSCOPIC.items()
+        if not np.isnan(value := _first(solution, name))
+    ]
+    return ["  " + ", ".join(parts)] if parts else []
+
+
+def _budget_lines(solution: Solution, verbose: bool) -> list[str]:
+    if solution.budgets is None or (len(solution.budgets) > 2 and not verbose):
+        return []
+    larger = np.fmax(*np.abs(solution.budgets[0]))
+    return [f"  {'Error from':18}" + "".join(f"{name:>10}" for name in ELEMENTS)] + [
+        f"  {name:18}" + "".join(f"{change:10.3g}" for change in changes)
+        for name, changes in zip(INPUTS, larger, strict=True)
+        if changes.any()
+    ]
+
+
+def _first(solution: Solution, column: str) -> float:
+    """Return the best orbit's value in one of the method's own columns, or NaN if it is absent."""
+    return float(solution.extra[column].values[0]) if column in solution.extra else np.nan
+
+
+def _estimate(solution: Solution, name: str, value: float, error: float) -> str:
+    """Format a value with its error, or with its 68% interval if an error would mislead.
+
+    That is so if the posterior is lopsided, or if the value lies outside the interval.
+    """
+    low, median, high = (_first(solution, f"{name}_p{percent}") for percent in (16, 50, 84))
+    nearer, farther = sorted([median - low, high - median])
+    if not (nearer > 0 and (farther > _LOPSIDED * nearer or not low <= value <= high)):
+        return _with_error(value, error)
+    decimals = _decimals(nearer)
+    return f"{value:.{decimals}f} ({low:z.{decimals}f} to {high:z.{decimals}f})"
 
 
 def _with_error(value: float, error: float) -> str:
     """Format a value and its error, rounded to two significant digits of the error."""
     if not 0 < error < np.inf:
         return f"{value:.6g}"
-    decimals = int(np.clip(1 - np.floor(np.log10(error)), 0, 9))
+    decimals = _decimals(error)
     return f"{value:.{decimals}f}±{error:.{decimals}f}"
+
+
+def _decimals(error: float) -> int:
+    return int(np.clip(1 - np.floor(np.log10(error)), 0, 9))

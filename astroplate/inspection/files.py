@@ -9,7 +9,8 @@ import numpy as np
 
 from astroplate.catalogs.catalogue import catalogue_columns, catalogue_from, read_undated
 from astroplate.catalogs.survey_columns import with_survey
-from astroplate.doubles.input.pairs import measure_columns, read_pairs
+from astroplate.doubles.input.measure_files import measure_columns
+from astroplate.doubles.input.pairs import read_pairs
 from astroplate.doubles.reports.ephemeris import read_orbits
 from astroplate.errors import InputError, count, listed, suggest
 from astroplate.inspection.facts import (

@@ -12,9 +12,10 @@ from astroplate.notation import limits
 from astroplate.notation.text import decode, read_bytes, unpack
 from astroplate.tables.chips import split_by_chip
 from astroplate.tables.date_columns import date_order_of, with_plain_dates
-from astroplate.tables.formats import astrom, cds, daophot, double_stars, ipac
+from astroplate.tables.formats import astrom, cds, daophot, double_stars, ipac, orvara
 from astroplate.tables.formats.apertures import with_one_aperture
 from astroplate.tables.formats.horizons import is_horizons, read_horizons
+from astroplate.tables.formats.orbitize import with_orbitize_meaning
 from astroplate.tables.formats.simbad import with_simbad_columns
 from astroplate.tables.header.entries import with_keyword_settings
 from astroplate.tables.passport import Passport, read_passport
@@ -73,9 +74,15 @@ def _read(source: TableSource, passport: Passport, *, as_chips: bool) -> list[Ta
 
 
 def _interpreted(table: Table, passport: Passport) -> Table:
-    """Return a table with the settings that its keywords give, one aperture and plain dates."""
+    """Return a table with the settings that its keywords give, one aperture and plain dates.
+
+    A table in the layout of an orbit program also gets that program's units and frame.
+    """
     table = with_keyword_settings(table, date_order_of(table, passport.date_order))
-    return with_plain_dates(with_one_aperture(table, passport), passport.date_order)
+    table = with_plain_dates(with_one_aperture(table, passport), passport.date_order)
+    if not passport.columns:
+        table = orvara.with_orvara_meaning(table)
+    return with_orbitize_meaning(table)
 
 
 def _read_file(path: Path, passport: Passport, as_chips: bool) -> list[Table]:
@@ -144,6 +151,9 @@ def _read_text(text: str, path: Path, passport: Passport) -> Table:
         )
     if text.startswith("#Table: ") and (table := cds.read_with_readme(lines, path)):
         return table
+    is_described = passport.columns or passport.skip
+    if not is_described and (table := orvara.read_unnamed(lines, source, path.parent)):
+        return cds.read_with_readme(lines, path) or table
     try:
         return with_simbad_columns(read_text_table(lines, source, passport, path.parent))
     except NoNamesError:

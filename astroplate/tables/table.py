@@ -82,6 +82,15 @@ def with_plain_numbers(column: Array) -> Array:
 
 
 @dataclass(frozen=True)
+class Companions:
+    """The fact that the names in a table of measures tell apart the companions of one primary."""
+
+    program: str  # whose numbering it is
+    shared: str = ""  # the name of the rows that are of no one companion
+    is_named_by_number: bool = False  # If not, an only companion is named after the file.
+
+
+@dataclass(frozen=True)
 class Table:
     """The columns of an input file under their own headings, with the file's metadata.
 
@@ -105,6 +114,7 @@ class Table:
     is_measured: bool = False  # True if the file is an image, and astroplate made the rows.
     frame: str = ""  # the name of the chip, if the table is one of several chips of a mosaic
     frame_number: int = 0  # the chip's place among the file's tables or images, from 1
+    companions: Companions | None = None  # for the measures of a multiple star
 
     @classmethod
     def of_rows(

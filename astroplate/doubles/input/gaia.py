@@ -20,7 +20,8 @@ _RV_FLOOR_KM_S = 0.1
 
 def is_two_stars(table: Table) -> bool:
     """Return whether the table holds two catalogue stars with proper motions, and no measures."""
-    has_measures = "theta" in Columns(table, Passport(), MEASURE_SPELLINGS)
+    measures = Columns(table, Passport(), MEASURE_SPELLINGS)
+    has_measures = "theta" in measures or "raoff" in measures
     return len(table) == 2 and "pmra" in Columns.of(table) and not has_measures
 
 

@@ -1,36 +1,32 @@
-"""Collection of all that is known about each pair, from a table and from the settings."""
+"""Collection of all that is known about each pair, from its tables and from the settings."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from astroplate.arrays import Floats, Ints
-from astroplate.doubles.input.gaia import as_measure, is_two_stars
+from astroplate.arrays import TEXT, Floats
+from astroplate.doubles.input.measure_files import HEADER_NAMES as HEADER_NAMES
+from astroplate.doubles.input.measure_files import MeasureFile, files_by_pair
+from astroplate.doubles.input.measure_files import by_name as by_name
+from astroplate.doubles.input.measure_rows import MeasureRows, measure_rows
 from astroplate.doubles.input.measure_table import ASSUMED_ERRORS, observations_from
 from astroplate.doubles.input.observations import Kind, Observations
 from astroplate.errors import InputError, listed
 from astroplate.messages import Notes
 from astroplate.notation.angles import Position
-from astroplate.notation.names import plain_name
 from astroplate.notation.numbers import Measured
 from astroplate.settings import Request, Settings
-from astroplate.settings.sources import ResolvedSettings, qualified
 from astroplate.sky import frames
 from astroplate.sky.sphere import to_direction
-from astroplate.tables import Passport, Table, TableSource, passport_for, read_table
-from astroplate.tables.column_aliases import MEASURE_SPELLINGS
+from astroplate.tables import Table, TableSource
 from astroplate.tables.columns import Columns
 from astroplate.tables.headings import units
 from astroplate.units import DEG
 
-HEADER_NAMES = {"object": "doubles.name"} | {
-    name: f"doubles.{name}"
-    for name in ("name", "position", "primary", "pair", "pair_theta", "parallax", "mass", "rv")
-}
-
-_EQUINOX_NAME = {"equinox": "doubles.equinox"}
-_ORBITIZE_HEADINGS = {"epoch", "object", "sep", "sep_err", "pa", "pa_err"}
+_OVERRIDING = ("parallax", "mass", "rv", "equinox")  # settings that outrank a column
 
 
 @dataclass(frozen=True)
@@ -46,9 +42,14 @@ class Pair:
     direction: Floats | None
     parallax_arcsec: Measured | None
     mass_msun: Measured | None
-    table: Table | None = None
+    tables: tuple[Table, ...] = ()  # its rows in each file; `observed.row` counts through them all
     notes: Notes = field(default_factory=Notes)
     instruments: tuple[str, ...] = ()  # the names of those that measured the stars' own velocities
+
+    @property
+    def table(self) -> Table | None:
+        """The pair's rows in its first file, or None if only the settings describe it."""
+        return next(iter(self.tables), None)
 
     def with_rv(self, observed: Observations, year: float) -> Observations:
         """Return the observations with the radial velocity from the settings added, if any.
@@ -75,76 +76,113 @@ def icrs_direction(position: Position) -> Floats:
 
 
 def read_pairs(source: TableSource | None, request: Request) -> list[Pair]:
-    """Return a pair for each name in the table, or only the pair that `doubles.name` selects.
+    """Return the pairs in a table or a list of tables, as `pair_readers` describes them."""
+    sources = source if isinstance(source, list | tuple) else [source] * (source is not None)
+    return [read() for read in pair_readers(sources, request).values()]
 
-    With no table, return the one pair that the settings describe.
+
+def pair_readers(sources: Sequence[TableSource], request: Request) -> dict[str, Callable[[], Pair]]:
+    """Return a function that builds each pair, or only the pair that `doubles.name` selects.
+
+    The rows of all the tables are merged by name. A fault in a file as a whole raises `InputError`
+    at once, and a fault in one pair's rows only when that pair is built. With no table, there is
+    the one pair that the settings describe.
     """
     settings = request.settings()
-    if source is None:
-        return [_pair(settings.doubles.name or "pair", settings, None)]
-    table = read_table(source, passport_for(settings.plate))
-    is_file = bool(table.sha256)
-    resolved, columns = measure_columns(table, request)
-    settings, table = resolved.settings, columns.table
-    columns.require("epoch", "theta", "rho")
-
-    stem = Path(table.source).name.split(".")[0] if is_file else "pair"
-    groups = by_name(columns, settings.doubles.name or stem)
-    if (wanted := settings.doubles.name and plain_name(settings.doubles.name)) and len(groups) == 1:
-        groups = {wanted: next(iter(groups.values()))}
-    elif wanted and wanted not in groups:
-        raise InputError(f"{table.source} has no pair '{wanted}'. Choose from: {listed(groups)}.")
-    return [
-        _pair(name, settings, replace(columns, table=table[rows]))
-        for name, rows in groups.items()
-        if not wanted or wanted == name
-    ]
+    if not sources:
+        name = settings.doubles.name or "pair"
+        return {name: partial(_pair, name, settings, [])}
+    files = [MeasureFile.read(source, request) for source in sources]
+    seen: dict[str, Table] = {}
+    for table in (file.table for file in files if file.table.sha256):
+        if (twin := seen.setdefault(table.sha256, table)) is not table:
+            raise InputError(f"{table.source} is the same as {twin.source}. Give each file once.")
+    wanted = (files[0].settings if len(files) == 1 else settings).doubles.name
+    return {
+        name: partial(_pair, name, _merged_settings(parts, request), parts)
+        for name, parts in files_by_pair(files, wanted).items()
+    }
 
 
-def measure_columns(table: Table, request: Request) -> tuple[ResolvedSettings, Columns]:
-    """Return the settings for a table of measures, and its columns under their standard names."""
-    resolved = request.resolve(qualified(table.header, HEADER_NAMES | _EQUINOX_NAME))
-    settings = resolved.settings
-    passport = passport_for(settings.plate)
-    if is_two_stars(table):
-        table, passport = as_measure(table, settings.catalog), Passport()
-    if {heading.lower() for heading in table.columns} >= _ORBITIZE_HEADINGS:
-        passport = replace(passport, units={"rho": "mas", "rho_error": "mas"} | passport.units)
-    return resolved, Columns(table, passport, MEASURE_SPELLINGS)
+def _merged_settings(files: list[MeasureFile], request: Request) -> Settings:
+    """Return the settings with the headers of all these files, of which an earlier one wins."""
+    if len(files) == 1:
+        return files[0].settings
+    entries = {entry.key: entry for file in reversed(files) for entry in file.header}
+    return request.resolve(entries.values()).settings
 
 
-def by_name(columns: Columns, unnamed: str) -> dict[str, Ints]:
-    """Return the row numbers for each name, in the order of the file.
-
-    A blank name repeats the name above it. Rows before the first name are called `unnamed`.
-    """
-    if "name" not in columns:
-        return {unnamed: np.arange(len(columns.table))}
-    groups: dict[str, list[int]] = {}
-    name = unnamed
-    for row, cell in enumerate(columns.names("name").tolist()):
-        groups.setdefault(name := cell or name, []).append(row)
-    return {name: np.array(rows) for name, rows in groups.items()}
-
-
-def _pair(name: str, settings: Settings, columns: Columns | None) -> Pair:
-    """Build one pair. A value in the settings overrides the value in the table."""
+def _pair(name: str, settings: Settings, files: list[MeasureFile]) -> Pair:
+    """Build one pair. A value in the settings overrides the value in a table."""
     given, notes = settings.doubles, Notes()
     direction = icrs_direction(given.position) if given.position else None
-    parallax_mas, mass, observed = given.parallax, given.mass, None
-    if columns is not None:
-        columns.report(
-            notes, *(n for n in ("parallax", "mass", "rv", "equinox") if getattr(given, n))
-        )
+    parallax_mas, mass = given.parallax, given.mass
+    for columns in (file.columns for file in files):
+        columns.report(notes, *(n for n in _OVERRIDING if getattr(given, n)))
         if direction is None and columns.has_positions:
             positions = to_direction(*columns.positions_rad())
             direction = next(iter(positions[~np.isnan(positions[:, 0])]), None)
         parallax_mas = parallax_mas or _first(columns, "parallax", units.ANGLE, "mas")
         mass = mass or _first(columns, "mass", units.MASS, "msun")
-        observed = observations_from(columns, given, direction, notes)
     parallax = parallax_mas and Measured(parallax_mas / 1000, parallax_mas.error / 1000)
-    table = None if columns is None else columns.table
-    return Pair(name, settings, observed, direction, parallax or None, mass, table, notes)
+    tables = tuple(file.table for file in files)
+    pair = Pair(name, settings, None, direction, parallax or None, mass, tables, notes)
+    if not files:
+        return pair
+    _report_merging(files, settings, notes)
+    rows = MeasureRows.joined([_rows(file, len(files) > 1, notes) for file in files])
+    if np.all(np.isnan(rows.offset) & np.isnan(rows.polar).any(1)):
+        raise InputError(
+            f"{listed([table.source for table in tables])}: no row has both theta and rho, or "
+            "both offsets. Add one."
+        )
+    if given.rv is not None and not np.isnan(rows.velocities[:, 0]).all():
+        notes.inform("The radial velocity in the settings takes the place of the column rv.")
+        rows.velocities[:, 0] = np.nan
+    observed, instruments = observations_from(rows, direction, notes)
+    return replace(pair, observed=observed, instruments=instruments)
+
+
+def _rows(file: MeasureFile, is_one_of_several: bool, notes: Notes) -> MeasureRows:
+    """Return a file's rows, with a name for the instrument of each.
+
+    An unnamed instrument is called after the file. So is a numbered one if there are other files,
+    which may use the same number for another.
+    """
+    columns = file.columns
+    if columns.unused:
+        unused = listed(columns.unused, 8)
+        notes.inform(f"These columns of {file.table.source} are not used: {unused}.")
+    if "rv" in columns and not (file.has_positions or file.table.companions):
+        notes.warn(
+            f"{file.table.source}: the column {columns.headings['rv']} is read as the companion's "
+            "velocity minus the primary's. If it is the primary's own, rename it to rv1."
+        )
+    rows = measure_rows(columns, file.settings.doubles, notes)
+    label = Path(file.table.source).name if is_one_of_several else file.stem
+    names = [
+        f"{label} {name}".strip() if not name or (is_one_of_several and name.isdecimal()) else name
+        for name in rows.instrument.tolist()
+    ]
+    return replace(rows, instrument=np.array(names, dtype=TEXT))
+
+
+def _report_merging(files: list[MeasureFile], settings: Settings, notes: Notes) -> None:
+    """Name the files that are merged, and warn of a header that another one overrules."""
+    if len(files) > 1:
+        notes.inform(f"The rows of {listed([file.table.source for file in files])} are merged.")
+    for file in files[1:]:
+        for key in ("parallax", "mass", "rv", "position"):
+            own, used = getattr(file.settings.doubles, key), getattr(settings.doubles, key)
+            if (
+                own is not None
+                and own != used
+                and any(e.key == f"doubles.{key}" for e in file.header)
+            ):
+                notes.warn(
+                    f"{file.table.source}: its {key} is ignored, as an earlier file gives another. "
+                    "Check that the files are of one pair."
+                )
 
 
 def _first(columns: Columns, name: str, dimension: units.Dimension, unit: str) -> Measured | None:

@@ -32,13 +32,14 @@ _LABELS = (
     "unit",
     "bounce",
     "plate",
+    "instrument",
 )
 _DIMENSIONS = {
     name + end: dimension
     for dimension, names in (
-        (units.ANGLE, "ra dec parallax theta rho a"),
+        (units.ANGLE, "ra dec parallax theta rho a raoff decoff"),
         (units.MOTION, "pmra pmdec dpmra dpmdec"),
-        (units.SPEED, "radial_velocity rv"),
+        (units.SPEED, "radial_velocity rv rv1 rv2"),
         (units.MAGNITUDE, "mag"),
         (units.DURATION, "period delay"),
         (units.LENGTH, "distance"),

@@ -1,0 +1,106 @@
+"""Give a table in the layout of orbitize! the meaning that it has in that program.
+
+Lengths are in mas, angles in the ICRS, and epochs are MJD or JD. Object 0 is the primary, and its
+`rv` is its own velocity. The `rv` of a companion is relative to the primary.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from astroplate.arrays import TEXT, Array
+from astroplate.errors import InputError
+from astroplate.notation.numbers import is_number
+from astroplate.tables.column_aliases import split_unit
+from astroplate.tables.table import Companions, Table
+
+_QUANTITIES = ("quant1", "quant1_err", "quant2", "quant2_err", "quant12_corr")
+_FORMS = {
+    "radec": ("raoff", "raoff_err", "decoff", "decoff_err", "radec_corr"),
+    "seppa": ("sep", "sep_err", "pa", "pa_err", "seppa_corr"),
+    "rv": ("rv", "rv_err"),
+}
+_UNITS = {"raoff": "mas", "decoff": "mas", "sep": "mas", "pa": "deg", "rv": "km/s"}
+_MJD_ZERO = 2_400_000.5
+_PRIMARY = "0"
+
+
+def with_orbitize_meaning(table: Table) -> Table:
+    """Return an orbitize! table with its units, frame and companions, and any other unchanged."""
+    headings = _headings(table)
+    if not {"epoch", "object"} <= set(headings):
+        return table
+    if {"quant_type", "quant1"} <= set(headings):
+        table = _spread_by_type(table, headings)
+        headings = _headings(table)
+    forms = [form for form, names in _FORMS.items() if set(names[:4]) <= set(headings)]
+    if not forms or (forms == ["rv"] and {"ra", "x", "theta", "rho"} & set(headings)):
+        return table
+    usual = {headings[n]: u for n, u in _UNITS.items() if n in headings}
+    table = replace(table, units=table.units | {h: table.unit(h) or u for h, u in usual.items()})
+    objects = table.text(headings["object"])
+    if not all(cell.isdecimal() or not cell for cell in objects.tolist()):
+        return table  # These are the names of pairs, which orbitize! would refuse.
+    table = replace(
+        table,
+        format=f"orbitize! ({table.format})" if table.format else "orbitize!",
+        keywords={"RADESYS": "ICRS"} | table.keywords,
+        companions=Companions("orbitize!", _PRIMARY, is_named_by_number=True),
+    )
+    return _with_primary_apart(_with_mjd(table, headings["epoch"]), headings, objects)
+
+
+def _headings(table: Table) -> dict[str, str]:
+    return {split_unit(heading)[0]: heading for heading in table.columns}
+
+
+def _spread_by_type(table: Table, headings: dict[str, str]) -> Table:
+    """Replace quant1 and quant2 with the columns that each row's quant_type names."""
+    kinds = np.strings.lower(table.text(headings["quant_type"]))
+    if unknown := [row for row, kind in enumerate(kinds.tolist()) if kind not in _FORMS]:
+        raise InputError(
+            f"{table.where(unknown[0])}, column quant_type: '{kinds[unknown[0]]}' is not known. "
+            "Write radec, seppa or rv."
+        )
+    packed = [headings[name] for name in (*_QUANTITIES, "quant_type") if name in headings]
+    columns = {h: column for h, column in table.columns.items() if h not in packed}
+    for form in dict.fromkeys(kinds.tolist()):
+        for name, quantity in zip(_FORMS[form], _QUANTITIES, strict=False):
+            cells = table.text(headings[quantity]) if quantity in headings else ""
+            columns[name] = np.where(kinds == form, cells, "").astype(TEXT)
+    return replace(table, columns=columns)
+
+
+def _with_mjd(table: Table, heading: str) -> Table:
+    """Declare the epochs as MJD, and convert any JD. Dates, and a column of years, are left."""
+    cells = table.text(heading).tolist()
+    if table.unit(heading) or not all(is_number(cell) or not cell for cell in cells):
+        return table
+    days = table.numbers(heading)
+    if not np.any((days < 1600) | (days > 2200)):
+        return table
+    columns = table.columns | {heading: np.where(days > _MJD_ZERO, days - _MJD_ZERO, days)}
+    return replace(table, columns=columns, units=table.units | {heading: "MJD"})
+
+
+def _with_primary_apart(table: Table, headings: dict[str, str], objects: Array) -> Table:
+    """Move the primary's velocities to the columns rv1 and rv1_err."""
+    if "rv" not in headings:
+        return table
+    is_primary, has_rv = objects == _PRIMARY, ~np.isnan(table.numbers(headings["rv"]))
+    columns, units, remarks = dict(table.columns), dict(table.units), list(table.remarks)
+    if np.any(has_rv & ~is_primary):
+        remarks.append(
+            f"In {table.source}, a companion's rv is taken as relative to the primary, and not to "
+            "the barycentre."
+        )
+    if np.any(has_rv & is_primary):
+        remarks.append(f"In {table.source}, the rv of object 0 is the primary's own velocity, rv1.")
+        for name in filter(headings.__contains__, _FORMS["rv"]):
+            heading, own = headings[name], name.replace("rv", "rv1")
+            columns[own] = np.where(is_primary, table.text(heading), "").astype(TEXT)
+            columns[heading] = np.where(is_primary, "", table.text(heading)).astype(TEXT)
+            units[own] = table.unit(heading)
+            if not np.any(has_rv & ~is_primary):
+                del columns[heading]
+    return replace(table, columns=columns, units=units, remarks=tuple(remarks))

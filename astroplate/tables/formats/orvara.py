@@ -1,0 +1,131 @@
+"""Read orvara's files of relative astrometry and of radial velocities.
+
+orvara takes the columns by their order, so a file need not name them. Astrometry is the date, the
+separation and its error in arcsec, the ICRS position angle and its error, and then optionally their
+correlation and the companion's number. Velocities are the JD, the primary's velocity and its error
+in m/s, and optionally the instrument's number.
+"""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from astroplate.arrays import Floats
+from astroplate.errors import listed
+from astroplate.tables.column_aliases import folded, folds_to_known_name, split_unit
+from astroplate.tables.table import Companions, Table
+from astroplate.tables.text.preamble import header_entries
+
+_ASTROMETRY = ("Date", "Sep", "Err_Sep", "PA", "Err_PA", "Sep_PA_Corr", "PlanetID")
+_VELOCITIES = ("Epoch", "RV", "RV_err", "InstID")
+_FIRST_ROW = re.compile(r"\s*(?:\d{4}|2[34]\d{5})(?:\.\d*)?(?:\s+[+-]?[\d.]+(?:[eE][+-]?\d+)?){2}")
+_WIDEST_ARCSEC = 100
+_MOST_ELONGATED = 20  # the greatest usual ratio of the errors along and across the separation
+_ORVARA = Companions("orvara")
+
+
+def read_unnamed(lines: list[str], source: str, folder: Path | None) -> Table | None:
+    """Read an orvara file that does not name its columns, or return None if it is no such file.
+
+    The numbers must be plausible in orvara's order. As that is still a guess, it gets a warning.
+    """
+    first = next((k for k, line in enumerate(lines) if line.partition("#")[0].strip()), 0)
+    if not _FIRST_ROW.match(lines[first]) or any(map(_names_columns, lines[:first])):
+        return None
+    rows = {n: words for n, k in enumerate(lines, 1) if (words := k.partition("#")[0].split())}
+    width = min(map(len, rows.values()))
+    names = (_ASTROMETRY if width > len(_VELOCITIES) else _VELOCITIES)[:width]
+    try:
+        numbers = np.array([words[: len(names)] for words in rows.values()], dtype=float)
+    except ValueError:
+        return None
+    is_astrometry, widest = len(names) > len(_VELOCITIES), max(map(len, rows.values()))
+    is_ragged = widest > width and names != _ASTROMETRY
+    if is_ragged or not (_is_astrometry if is_astrometry else _is_velocities)(numbers):
+        return None
+    meaning = "separations in arcsec" if is_astrometry else "the primary's velocities in m/s"
+    rest = " Further columns are ignored." * (widest > len(names))
+    warning = (
+        f"{source}: the columns have no names, so they are read as orvara's, with {meaning}: "
+        f"{listed(names, 7)}.{rest} To confirm or correct that, add a line of names."
+    )
+    header = header_entries(lines[:first], source, folder)
+    table = Table.of_rows(source, names, rows, header=header, warnings=(warning,))
+    return table if is_astrometry else _as_primary(table, "RV")
+
+
+def _names_columns(comment: str) -> bool:
+    words = re.sub(r"[\[(].*?[\])]", "", comment).replace(",", " ").lstrip("# \t").split()
+    n_known = sum(map(folds_to_known_name, words))
+    return n_known >= 2 and 2 * n_known >= len(words)
+
+
+def _is_jd(dates: Floats) -> bool:
+    return bool(np.all((dates > 2.3e6) & (dates < 2.5e6)))
+
+
+def _is_astrometry(numbers: Floats) -> bool:
+    date, rho, rho_error, theta, theta_error = numbers.T[:5]
+    is_dated = _is_jd(date) or np.all((date > 1600) & (date < 2200))
+    is_measure = (rho_error > 0) & (rho > rho_error) & (rho < _WIDEST_ARCSEC) & (theta_error > 0)
+    if not (is_dated and np.all(is_measure & (np.abs(theta) <= 720))):
+        return False
+    elongation = np.median(np.radians(theta_error) * rho / rho_error)
+    return bool(
+        1 / _MOST_ELONGATED < elongation < _MOST_ELONGATED
+        and np.all(np.abs(numbers[:, 5:6]) <= 1)
+        and np.all(numbers[:, 6:] == np.abs(np.round(numbers[:, 6:])))
+    )
+
+
+def _is_velocities(numbers: Floats) -> bool:
+    if numbers.shape[1] < 3 or not _is_jd(numbers[:, 0]):
+        return False
+    ids = numbers[:, 3:]
+    return bool(np.all(numbers[:, 2] > 0) and np.all(ids == np.abs(np.round(ids))))
+
+
+def with_orvara_meaning(table: Table) -> Table:
+    """Return a table under orvara's headings with its frame and units, and any other unchanged.
+
+    A file of velocities with a PlanetID has those of the companion relative to the primary.
+    """
+    if not 3 <= len(table.columns) <= 12:
+        return table
+    headings = {re.sub(r"[\W_]", "", split_unit(h)[0]): h for h in table.columns}
+    is_marked = {"planetid", "seppacorr", "corrseppa"} & set(headings) and "seppa_corr" not in (
+        table.columns
+    )
+    if {"sep", "pa"} <= set(headings) and (is_marked or {"errsep", "errpa"} <= set(headings)):
+        keywords = {"RADESYS": "ICRS"} | table.keywords
+        companions = _ORVARA if "planetid" in headings else None
+        return replace(table, format="orvara astrometry", keywords=keywords, companions=companions)
+    if "rv" not in headings or len(headings) > 4 or list(headings)[1] != "rv":
+        return table
+    rv, last = headings["rv"], list(table.columns)[-1]
+    if "planetid" in headings:
+        units = table.units | {rv: table.unit(rv) or "m/s"}
+        return replace(table, format="orvara relative velocities", units=units, companions=_ORVARA)
+    has_ids = "id" in folded(last).words or {"instid", "instrumentid"} & set(headings)
+    is_spaced = table.format.endswith(("spaces", "tabs"))
+    if is_spaced and (has_ids or table.unit(rv) == "m/s"):
+        return _as_primary(table, rv)
+    return table
+
+
+def _as_primary(table: Table, rv: str) -> Table:
+    """Rename the velocity and its error, since a plain rv would be the companion's."""
+    old = list(table.columns)
+    new = [old[0], "rv1", "rv1_error", "instrument"][: len(old)]
+    units = {name: table.unit(heading) for name, heading in zip(new, old, strict=True)}
+    units["rv1"] = units["rv1"] or "m/s"
+    remark = f"In {table.source}, {rv} is the primary's own velocity, rv1, in {units['rv1']}."
+    return replace(
+        table,
+        columns=dict(zip(new, table.columns.values(), strict=True)),
+        units=units,
+        remarks=(*table.remarks, *[remark] * (not table.warnings)),
+        format="orvara velocities",
+    )

@@ -87,8 +87,8 @@ def check_may_be_bound(apparent: ApparentMotion, pair: Pair) -> None:
             mass = apparent.minimum_mass_msun(pair.parallax_arcsec)
             least = f" At its speed, the pair needs {mass:.3g} solar masses to be bound."
         raise UntrustedError(
-            "the path bends away from the primary, which no mass can cause. The pair is optical, "
-            f"or has a third star, or the measures are at fault.{least}"
+            "the path bends away from the primary, so neither an orbit nor the straight line of "
+            f"an optical pair fits. There is a third star, or the measures are at fault.{least}"
         )
 
 
@@ -108,21 +108,26 @@ def _apparent(pair: Pair) -> tuple[ApparentMotion, WeightedFit | None, Observati
         raise UntrustedError(
             f"{apparent} The motion is not significant. Add measures, or try --method posterior."
         )
-    has_older = np.any(observed.kind[~in_arc] == Kind.RHO) and np.any(
-        observed.kind[~in_arc] == Kind.THETA
-    )
+    older = observed[~in_arc]
+    has_older = older.may_flip.any() and np.isin(older.kind, (Kind.RHO, Kind.NORTH)).any()
     if not in_arc.all():
         pair.notes.inform(
             f"The arc starts at {observed.year[in_arc].min():.2f}. Set amp.since to change this."
         )
-    return apparent, arc.weighed, observed[~in_arc] if has_older else None
+    return apparent, arc.weighed, older if has_older else None
 
 
 def _rv(pair: Pair, year: float) -> Measured | None:
     """Return the radial velocity from the settings, or else the weighted mean from the table."""
-    if pair.settings.doubles.rv is not None or pair.observed is None or not pair.observed.has_rv:
+    observed = pair.observed
+    if observed is not None and observed.is_star_velocity.any():
+        pair.notes.warn(
+            "the amp method does not use the stars' own radial velocities. Give their difference "
+            "with --rv, or use --method posterior."
+        )
+    if pair.settings.doubles.rv is not None or observed is None or Kind.RV not in observed.kind:
         return pair.settings.doubles.rv
-    rv = pair.observed[pair.observed.kind == Kind.RV]
+    rv = observed[observed.kind == Kind.RV]
     weights = rv.sigma**-2
     scatter = np.std(rv.value) * (np.ptp(np.append(rv.year, year)) > 0)
     mean = np.average(rv.value, weights=weights)
@@ -152,8 +157,8 @@ def _no_orbit_reason(apparent: ApparentMotion, inputs: AmpInputs) -> str:
         )
     speed_km_s = np.hypot(mu, away) / parallax * KM_S_PER_AU_YEAR
     return (
-        f"at {speed_km_s:.3g} km/s the pair is unbound, and may be optical. {remedy} Check "
-        "--parallax (mas), ρ (arcsec) and --rv (km/s)."
+        f"at {speed_km_s:.3g} km/s the pair is unbound; --method auto tests whether it is optical, "
+        f"and allows for the errors. {remedy} Check --parallax (mas), ρ (arcsec) and --rv (km/s)."
     )
 
 

@@ -1,18 +1,26 @@
 """The steps of `doubles orbit --method posterior`, which draw orbits and check the sample."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from astroplate.arrays import Floats
 from astroplate.doubles.input.observations import Kind, Observations
 from astroplate.doubles.input.pairs import Pair
-from astroplate.doubles.kepler import ELEMENTS, Orbits
+from astroplate.doubles.kepler import ELEMENTS, Orbits, element_offsets
 from astroplate.doubles.orbits import posterior
 from astroplate.doubles.orbits.apparent_motion import ApparentMotion
-from astroplate.doubles.orbits.by_amp import check_may_be_bound
 from astroplate.doubles.orbits.keplerian_fit import KeplerFit
-from astroplate.doubles.orbits.posterior import Posterior, StateSpace
+from astroplate.doubles.orbits.posterior import Posterior
 from astroplate.doubles.orbits.robust_fit import WeightedFit
+from astroplate.doubles.orbits.sampling.density import PosteriorDensity, SkyLikelihood
+from astroplate.doubles.orbits.sampling.mixture import Mixture
+from astroplate.doubles.orbits.sampling.state_space import (
+    MASS_LOG_SPREAD,
+    USUAL_MASS_MSUN,
+    StateSpace,
+)
 from astroplate.doubles.orbits.short_arc import ArcFit
 from astroplate.doubles.orbits.solution import (
     ONE_SIGMA,
@@ -22,124 +30,226 @@ from astroplate.doubles.orbits.solution import (
     mass_errors,
     report_measures,
 )
+from astroplate.doubles.orbits.velocities.marginal import weigh_velocities
+from astroplate.doubles.orbits.velocities.results import (
+    report_amplitudes,
+    report_velocities,
+    velocity_columns,
+)
 from astroplate.errors import InputError, UntrustedError
 from astroplate.tables.result_table import Column
 
-MIN_EFFECTIVE_SIZE = 1000
+Start = ArcFit | list[KeplerFit]
 
-# These limits on `_tension` cause a warning and a refusal. For consistent inputs its value is
+# These limits on `tension` cause a warning and a refusal. For consistent inputs its value is
 # about 9.
-_ODD_TENSION, _MAX_TENSION = 22, 40
+ODD_TENSION, _MAX_TENSION = 22, 40
 _ORBIT_DOF = 5  # the degrees of freedom that an orbit removes from a short arc
-_UNITS = {"period": "yr", "a": "arcsec", "e": "", "i": "deg"}
+_UNITS = ("yr", "arcsec", "", "deg", "deg", "deg", "yr", "solMass")
+_SEED, _SOME_DRAWS = 4747, 500
 
 
-def solve_by_posterior(pair: Pair, start: ArcFit | list[KeplerFit], rv: Observations) -> Solution:
-    """Sample the posterior, and return a typical orbit with its errors and the draws.
+@dataclass(frozen=True)
+class PosteriorRun:
+    """The sampling of one pair's posterior. The sample is drawn when it is first needed."""
 
-    `start` is the fit of a short arc, or the Keplerian fits of a long arc. The radial velocities
-    `rv` are added to a short arc; the Keplerian fits already include them.
-    """
-    assert pair.parallax_arcsec is not None
-    weighed = start.weighed if isinstance(start, ArcFit) else start[0].weighed
-    report_measures(weighed, pair)
-    observed = weighed.used
-    if len(np.unique(observed.year)) < 2 and observed.is_position.all():
-        raise InputError("one position gives no orbit. Add another date, or dpmra and dpmdec.")
-    year = start.year if isinstance(start, ArcFit) else observed.mean_year
-    space = StateSpace(year, observed.size_arcsec, pair.mass_msun, pair.parallax_arcsec)
-    if isinstance(start, ArcFit):
-        observed = pair.with_rv(Observations.joined([observed, rv]), year)
-        first = posterior.from_arc(start, space)
+    pair: Pair
+    start: Start
+    weighed: list[WeightedFit]  # the start's fit, and on a short arc that of the stars' velocities
+    density: PosteriorDensity
+    first: Mixture
+    year: float  # the mean epoch
+
+    @classmethod
+    def of(
+        cls, pair: Pair, observed: Observations, start: Start, rival: Start | None = None
+    ) -> "PosteriorRun":
+        """Prepare to sample from the fit of a short arc, or from the Keplerian fits of a long arc.
+
+        The errors and the outliers are those that `start` found. `rival` is another reading of the
+        flips that is about as good; the sample then covers both readings.
+        """
+        assert pair.parallax_arcsec is not None
+        starts = [start] if rival is None else [start, rival]
+        weighed, used = [_weighed(start)], _weighed(start).used
+        if len(np.unique(used.year)) < 2 and used.is_position.all():
+            raise InputError("one position gives no orbit. Add another date, or dpmra and dpmdec.")
+        year = start.year if isinstance(start, ArcFit) else used.mean_year
+        velocities = used[used.is_velocity]
+        if isinstance(start, ArcFit):
+            velocities = pair.with_rv(observed[observed.kind == Kind.RV], year)
+            if observed.is_star_velocity.any():
+                weighed.append(weigh_velocities(observed, pair.settings.fit.clip))
+                velocities = Observations.joined([velocities, weighed[-1].used])
+        arcs = [s for s in starts if isinstance(s, ArcFit)]
+        epoch = arcs[0].year if arcs else _slowest_epoch(start, used)
+        space = StateSpace(epoch, used.size_arcsec, pair.mass_msun, pair.parallax_arcsec)
+        first, *others = (
+            posterior.from_arc(s, space) if isinstance(s, ArcFit) else posterior.from_fits(s, space)
+            for s in starts
+        )
+        density = PosteriorDensity(_sky_likelihood([*map(_weighed, starts)]), velocities, space)
+        first = first.blended(others[0], 0.5) if others else first
+        return cls(pair, start, weighed, density, first, year)
+
+    @cached_property
+    def found(self) -> Posterior:
+        """The sample."""
+        return posterior.sample(self.density, self.first, self.pair.settings.doubles.draws)
+
+    @cached_property
+    def draws(self) -> Orbits:
+        """The orbits of the sample, with the amplitudes of any velocities of the stars."""
+        stars, draws = self.density.stars, self.found.draws
+        return stars.completed(draws, np.random.default_rng(_SEED)) if stars else draws
+
+    @cached_property
+    def tension(self) -> float:
+        """The median χ² of the draws minus that of the start, which need not be a bound orbit."""
+        if not len(chi2 := self.found.chi2):
+            return np.inf
+        fit, stars = self.weighed[0], self.density.stars
+        free = self.density.sky.misfit(fit.model.motion(fit.fit.parameters[None]))[0]
+        for each in self.weighed:
+            rows = each.fit.kept & each.observed.is_velocity
+            free += np.sum((each.residuals / each.observed.sigma)[rows] ** 2)
+        if isinstance(self.start, ArcFit):
+            free += np.sum(self.density.velocities.kind == Kind.RV)
+        if stars:  # Their deviance holds a term for the mass fraction, which the start's χ² lacks.
+            some, own = self.draws[:_SOME_DRAWS], stars.observed
+            misfit = np.sum((own.residuals(some) / own.sigma) ** 2, axis=1)
+            chi2 = chi2[: len(some)] - stars.deviance(some)[0] + misfit
+        return float(np.median(chi2) - free)
+
+    @cached_property
+    def least_mass_msun(self) -> float:
+        """The least mass that binds a short arc, or the mass of the best Keplerian fit."""
+        if not isinstance(self.start, ArcFit):
+            return float(self.start[0].orbit.mass_msun[0])
+        rv = self.density.velocities.value[self.density.velocities.kind == Kind.RV]
+        parallax = self.density.space.parallax_arcsec
+        return ApparentMotion.of(self.start).minimum_mass_msun(
+            parallax, rv.mean() if len(rv) else 0
+        )
+
+    @property
+    def finding(self) -> str:
+        """A sentence about the mass that would fit."""
+        is_arc = isinstance(self.start, ArcFit)
+        opening = "The least mass that would fit is" if is_arc else "A free fit has"
+        return f"{opening} {self.least_mass_msun:.3g} solar masses."
+
+    @property
+    def needs_floor(self) -> bool:
+        """Whether the fit is poor although the mass is enough, so that the errors are at fault."""
+        if not (isinstance(self.start, ArcFit) and ODD_TENSION < self.tension < np.inf):
+            return False
+        if self.tension > _MAX_TENSION and ApparentMotion.of(self.start).bends_away:
+            return False
+        n_numbers = self.density.sky.observed.is_position.sum()
+        return self.least_mass_msun < self.density.space.centres[0] and n_numbers > _ORBIT_DOF + 1
+
+    @property
+    def has_no_orbit(self) -> bool:
+        """Whether no bound orbit with this mass and parallax fits the measures."""
+        return self.tension > _MAX_TENSION and not self.needs_floor
+
+
+def solve_by_posterior(run: PosteriorRun) -> Solution:
+    """Return a typical orbit of the posterior, with its errors and the draws."""
+    pair, year = run.pair, run.year
+    if run.needs_floor:
+        floor = _floor(run)
+        sky = run.density.sky
+        sky = replace(sky, observed=sky.observed.with_floor(floor), is_estimated=True)
+        reported, run = run.weighed, replace(run, density=replace(run.density, sky=sky))
+        weighed = [replace(w, observed=w.observed.with_floor(floor)) for w in reported]
     else:
-        first = posterior.from_fits(start, space)
-    n_draws = pair.settings.doubles.draws
-    found = posterior.sample(observed, space, first, weighed.is_estimated, n_draws)
+        reported = weighed = run.weighed
+        if run.tension > ODD_TENSION:
+            pair.notes.warn(f"the measures agree poorly with the mass and parallax. {run.finding}")
+    _check_size(run.found)
+    orbit = _typical(run.draws, run.found.chi2, year)
+    report_measures(_with_flips_of(orbit, reported[0]), pair)
+    for velocities in reported[1:]:
+        report_velocities(velocities, pair)
+    _report(run.found, pair)
 
-    tension = _tension(found, weighed, observed)
-    if tension > _ODD_TENSION:
-        finding, is_mass_enough = _mass_that_fits(start, observed, space)
-        if tension > _MAX_TENSION and isinstance(start, ArcFit):
-            check_may_be_bound(ApparentMotion.of(start), pair)
-        if is_mass_enough and len(found.draws):
-            floor = _floor(observed, found, pair)
-            observed = observed.with_floor(floor)
-            weighed = replace(weighed, observed=weighed.observed.with_floor(floor))
-            found = posterior.sample(observed, space, first, True, n_draws)
-        elif tension > _MAX_TENSION:
-            raise UntrustedError(
-                "no bound orbit fits the measures with this mass and parallax, so the pair may be "
-                f"optical. {finding} Check --mass, --parallax (mas), ρ (arcsec) and --rv."
-            )
-        else:
-            pair.notes.warn(f"the measures agree poorly with the mass and parallax. {finding}")
-    _report(found, pair)
-
-    orbit = _typical(found, year)
-    errors = errors_from(found.draws, orbit, year, observed.has_rv)[None]
-    extra = _columns(found, year)
+    velocities = run.density.velocities
+    is_node_known = velocities.has_rv
+    extra = _columns(run, orbit, is_node_known)
+    extra |= velocity_columns(orbit, [run.draws], velocities)
+    report_amplitudes(extra, run.draws, velocities, pair)
+    errors = errors_from(run.draws, orbit, year, is_node_known)[None]
+    weighed = [_with_flips_of(orbit, weighed[0]), *weighed[1:]]
     return Solution(
-        pair, "posterior", orbit, errors, year, observed.has_rv, [weighed], extra, found.draws
+        pair, "posterior", orbit, errors, year, is_node_known, weighed, extra, run.draws
     )
 
 
-def _tension(found: Posterior, weighed: WeightedFit, observed: Observations) -> float:
-    """Return the median χ² of the draws minus the χ² of a fit that the mass does not constrain."""
-    used = weighed.used
-    residuals = weighed.residuals[weighed.fit.kept] / used.sigma
-    free = posterior.misfit(residuals, used, weighed.is_estimated) + np.sum(
-        observed.kind == Kind.RV
-    )
-    return float(np.median(found.chi2) - free) if len(found.chi2) else np.inf
+def _weighed(start: Start) -> WeightedFit:
+    return start.weighed if isinstance(start, ArcFit) else start[0].weighed
 
 
-def _mass_that_fits(
-    start: ArcFit | list[KeplerFit], observed: Observations, space: StateSpace
-) -> tuple[str, bool]:
-    """Return a sentence about the mass that fits, and whether the adopted mass is enough.
+def _slowest_epoch(start: Start, used: Observations) -> float:
+    """Return the epoch, among the central measures, at which the fitted stars are farthest apart.
 
-    If it is enough, a poor fit must be caused by the measures.
+    Near periastron the state changes so fast that its posterior would be sharply curved.
     """
-    if not isinstance(start, ArcFit):
-        return f"A free fit has {start[0].orbit.mass_msun[0]:.3g} solar masses.", False
-    rv = observed.value[observed.kind == Kind.RV]
-    least = ApparentMotion.of(start).minimum_mass_msun(
-        space.parallax_arcsec, rv.mean() if len(rv) else 0
-    )
-    is_mass_enough = least < space.centres[0] and observed.is_position.sum() > _ORBIT_DOF + 1
-    return f"The least mass that would fit is {least:.3g} solar masses.", bool(is_mass_enough)
+    assert not isinstance(start, ArcFit)
+    years = np.percentile(used.year[used.is_position], np.arange(25, 76, 5))
+    return float(max(years, key=lambda year: np.linalg.norm(start[0].orbit.state(year)[0])))
 
 
-def _floor(observed: Observations, found: Posterior, pair: Pair) -> float:
+def _sky_likelihood(readings: list[WeightedFit]) -> SkyLikelihood:
+    """Return the likelihood with the first fit's errors, in doubt about any fit's flips."""
+    first = readings[0]
+    stated = first.observed.flipped(first.flipped)
+    flipped_rows = np.concatenate([w.observed.row[w.flipped] for w in readings])
+    doubtful = stated.may_flip & np.isin(stated.row, flipped_rows)
+    rows = first.fit.kept & ~stated.is_velocity
+    return SkyLikelihood(stated[rows], doubtful[rows], first.is_estimated)
+
+
+def _with_flips_of(orbit: Orbits, weighed: WeightedFit) -> WeightedFit:
+    """Return the fit with the flips that this orbit needs, in place of the fit's own."""
+    changed = weighed.observed.flips(orbit)
+    observed = weighed.observed.flipped(changed)
+    return replace(weighed, observed=observed, flipped=weighed.flipped ^ changed)
+
+
+def _floor(run: PosteriorRun) -> float:
     """Return the smallest error floor (arcsec) that gives the best draw its expected χ².
 
     The user is warned that the floor is added.
     """
-    residuals = observed.residuals(found.draws[np.argmin(found.chi2, keepdims=True)])[0][
-        observed.is_position
-    ]
+    observed, found = run.weighed[0].used, run.found
+    observed = observed[observed.is_position]
+    residuals = observed.residuals(found.draws[np.argmin(found.chi2, keepdims=True)])[0]
     floors = np.abs(residuals).max() * np.geomspace(1e-4, 2, 200)
-    chi2 = np.sum(
-        residuals**2 / (observed.sigma[observed.is_position] ** 2 + floors[:, None] ** 2), axis=1
-    )
+    chi2 = np.sum(residuals**2 / (observed.sigma**2 + floors[:, None] ** 2), axis=1)
     floor = floors[np.argmax(chi2 <= len(residuals) - _ORBIT_DOF)]
-    pair.notes.warn(
+    run.pair.notes.warn(
         f"no orbit fits the measures within their errors, so {floor:.2g}″ is added in "
         "quadrature to each error. Check the errors; a third star could also be the cause."
     )
     return float(floor)
 
 
-def _report(found: Posterior, pair: Pair) -> None:
-    """Add notes on the effective sample size and the mass prior. Refuse too small a sample."""
-    size = found.effective_size
-    if size < MIN_EFFECTIVE_SIZE:
+def _check_size(found: Posterior) -> None:
+    """Refuse a sample whose effective size is too small."""
+    if not found.is_trusted:
         raise UntrustedError(
-            f"the posterior has an effective size of only {size:.0f}, too small to trust. On a "
-            "long arc use --method fit; on a short one check --mass and --parallax."
+            f"the posterior has an effective size of only {found.effective_size:.0f}, too small to "
+            "trust. On a long arc use --method fit; on a short one check --mass and --parallax."
         )
+
+
+def _report(found: Posterior, pair: Pair) -> None:
+    """Add notes on the effective sample size and the mass prior."""
+    size, way = found.effective_size, " in Markov chains" if found.is_from_chains else ""
     pair.notes.inform(
-        f"The effective sample size is {size:.0f}, from {found.n_tried} trial orbits."
+        f"The effective sample size is {size:.0f}, from {found.n_tried} trial orbits{way}."
     )
     if size < len(found.draws):
         pair.notes.warn(
@@ -147,27 +257,35 @@ def _report(found: Posterior, pair: Pair) -> None:
         )
     if pair.mass_msun is None:
         pair.notes.warn(
-            f"no mass is given, so its prior is {posterior.USUAL_MASS_MSUN} M☉ within a factor of "
-            f"{np.exp(posterior.MASS_LOG_SPREAD):.1f}. Give --mass."
+            f"no mass is given, so its prior is {USUAL_MASS_MSUN} M☉ within a factor of "
+            f"{np.exp(MASS_LOG_SPREAD):.1f}. Give --mass."
         )
 
 
-def _typical(found: Posterior, year: float) -> Orbits:
+def _typical(draws: Orbits, chi2: Floats, year: float) -> Orbits:
     """Return the well-fitting draw that is nearest to the medians of period, a, e and i.
 
     The medians themselves seldom form an orbit that fits the measures.
     """
-    elements = found.draws.elements(year)[:, :4]
+    elements = draws.elements(year)[:, :4]
     offsets = (elements - np.median(elements, axis=0)) / np.maximum(half_width(elements), 1e-12)
-    distance = np.where(found.chi2 <= np.median(found.chi2), np.sum(offsets**2, axis=1), np.inf)
-    return found.draws[np.argmin(distance, keepdims=True)]
+    distance = np.where(chi2 <= np.median(chi2), np.sum(offsets**2, axis=1), np.inf)
+    return draws[np.argmin(distance, keepdims=True)]
 
 
-def _columns(found: Posterior, year: float) -> dict[str, Column]:
-    percentiles = np.percentile(found.draws.elements(year), (ONE_SIGMA[0], 50, ONE_SIGMA[1]), 0)
-    columns = mass_errors([found.draws])
-    columns["effective_size"] = Column(np.array([found.effective_size]), decimals=0)
-    for name, unit in _UNITS.items():
-        for label, row in zip((16, 50, 84), percentiles, strict=True):
-            columns[f"{name}_p{label}"] = Column(row[[ELEMENTS.index(name)]], unit, digits=7)
+def _columns(run: PosteriorRun, orbit: Orbits, is_node_known: bool) -> dict[str, Column]:
+    """Return the errors of the mass and parallax, the effective size, and the percentiles.
+
+    The node, ω and the time of periastron are unwrapped about those of `orbit`.
+    """
+    draws, (own,) = run.draws, orbit.elements(run.year, is_node_known)
+    elements = own + element_offsets(draws.elements(run.year, is_node_known), own, is_node_known)
+    values = np.column_stack([elements, draws.mass_msun])
+    percentiles = np.percentile(values, (ONE_SIGMA[0], 50, ONE_SIGMA[1]), axis=0)
+    columns = mass_errors([draws])
+    columns["effective_size"] = Column(np.array([run.found.effective_size]), decimals=0)
+    for name, unit, three in zip((*ELEMENTS, "mass"), _UNITS, percentiles.T, strict=True):
+        for label, value in zip((16, 50, 84), three, strict=True):
+            digits = 12 if name == "t_peri" else 7
+            columns[f"{name}_p{label}"] = Column(np.array([value]), unit, digits=digits)
     return columns

@@ -42,7 +42,7 @@ class ArcSeries:
 
 @dataclass(frozen=True)
 class RoughArc:
-    """An unweighted line or parabola through the measures that have both θ and ρ."""
+    """An unweighted line or parabola through the measures that have both coordinates."""
 
     path: ArcSeries
     scatter_arcsec: float  # the upper quartile of the residuals
@@ -70,6 +70,11 @@ class ArcFit:
     def year(self) -> float:
         """The reference epoch of the series."""
         return self.start.year
+
+    @property
+    def path(self) -> ArcSeries:
+        """The best-fitting series."""
+        return _series(self.start, self.weighed.fit.parameters[None])
 
     def draws(self, gm: float | None = None) -> tuple[ArcSeries, ArcSeries]:
         """Return the best path, and the paths that differ from it by 1σ in each independent way.

@@ -5,12 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.doubles.input.observations import Kind, Observations
+from astroplate.doubles.input.observations import Observations
 from astroplate.doubles.input.pairs import Pair
-from astroplate.doubles.kepler import Orbits
+from astroplate.doubles.orbits import optical
 from astroplate.doubles.orbits.apparent_motion import SIGNIFICANT_SIGMAS, ApparentMotion
-from astroplate.doubles.orbits.by_amp import solve_by_amp
-from astroplate.doubles.orbits.by_posterior import solve_by_posterior
+from astroplate.doubles.orbits.by_amp import check_may_be_bound, solve_by_amp
+from astroplate.doubles.orbits.by_fit import solve_by_fit
+from astroplate.doubles.orbits.by_posterior import (
+    ODD_TENSION,
+    PosteriorRun,
+    solve_by_posterior,
+)
 from astroplate.doubles.orbits.keplerian_fit import (
     MAX_PERIOD_ERROR,
     KeplerFit,
@@ -18,19 +23,30 @@ from astroplate.doubles.orbits.keplerian_fit import (
     is_alias,
 )
 from astroplate.doubles.orbits.robust_fit import WeightedFit
+from astroplate.doubles.orbits.sampling.state_space import MASS_LOG_SPREAD, USUAL_MASS_MSUN
 from astroplate.doubles.orbits.short_arc import ArcFit, fit_arc, rough_arc
-from astroplate.doubles.orbits.solution import Solution, errors_from, mass_errors, report_measures
+from astroplate.doubles.orbits.solution import Solution
+from astroplate.doubles.orbits.straight_line import LinearSolution
 from astroplate.errors import InputError, UntrustedError
 
 _WORST_SCATTER = 0.3  # as a fraction of the separation
 _MAX_REJECTED = 0.3
-_HEAVIEST_MSUN = 300
+_MIN_EPOCHS, _MIN_IN_CURVE = 4, 6  # of positions for an orbit, and of velocities for a curve
+_RIVAL_CHI2 = 9.0  # Readings that differ by less than this in χ² are about equally good.
+# A fit's symmetric errors cover the truth only up to the first of these relative errors of the
+# period. Below the second, the fit is so sure that it is believed against the stated mass.
+_LOOSE_PERIOD, _SURE_PERIOD = 0.1, 0.01
+_NO_ORBIT = (
+    "the measures follow no orbit that was tried. Check that they are of one pair, with θ in "
+    "degrees; for a very fast pair, set doubles.shortest_period."
+)
 
 
-def solve(pair: Pair, wants_draws: bool = False) -> Solution:
+def solve(pair: Pair, wants_draws: bool = False) -> Solution | LinearSolution:
     """Compute a pair's orbits by the method in `doubles.method`, choosing one if that is 'auto'.
 
-    The AMP method gives no draws, so with `wants_draws` they come from the posterior.
+    Under 'auto', an optical pair gets linear elements. The AMP method gives no draws, so with
+    `wants_draws` they come from the posterior.
     """
     published = ApparentMotion.published(pair.settings.amp)
     if pair.observed is None and published is None:
@@ -43,6 +59,9 @@ def solve(pair: Pair, wants_draws: bool = False) -> Solution:
     if method == "auto":
         method, reason = methods.choice()
         pair.notes.inform(f"The method is {method}, because {reason}.")
+    if method == LinearSolution.method:
+        assert methods.line is not None
+        return optical.report_optical(methods.line, methods.run.finding)
     if method != "amp":
         return methods.by_fit() if method == "fit" else methods.by_posterior()
     solution = solve_by_amp(pair)
@@ -66,11 +85,42 @@ class _OrbitMethods:
         return Observations.joined(part for part in parts if part is not None)
 
     @cached_property
+    def n_epochs(self) -> int:
+        """The number of dates with an observation on the sky."""
+        return len(np.unique(self.observed.on_sky.year))
+
+    @cached_property
+    def looks_short(self) -> bool:
+        """Whether there are fewer than four epochs, or the measures can be read as a short arc."""
+        return self.n_epochs < _MIN_EPOCHS or rough_arc(self.observed).is_short(self.observed)
+
+    @cached_property
+    def orbit_lead(self) -> float:
+        """How much better in χ² a Keplerian orbit explains what looks like a short arc.
+
+        A fast periastron passage looks like a run of flips or outliers in a short arc. So if the
+        arc needs either, an orbit is fitted too. The lead is −∞ if there is no such rival.
+        """
+        if self.published or self.n_epochs < _MIN_EPOCHS or not self.looks_short:
+            return -np.inf
+        arc = self.arc.weighed
+        if not (arc.flipped.any() or arc.fit.rejected.sum() > 1) or self.search_failure:
+            return -np.inf
+        best = self.fits[0]
+        if np.ptp(arc.observed.year) > best.orbit.period[0] and is_alias(best, arc):
+            return -np.inf
+        smooth, keplerian = optical.reading_costs(arc, best.weighed)
+        return smooth - keplerian
+
+    @property
     def is_short(self) -> bool:
-        """Whether there are fewer than four epochs, or the measures form a smooth short arc."""
-        return len(np.unique(self.observed.year)) < 4 or rough_arc(self.observed).is_short(
-            self.observed
-        )
+        """Whether a short arc is the better reading of the measures, or about as good."""
+        return self.looks_short and self.orbit_lead < _RIVAL_CHI2
+
+    @property
+    def has_curve(self) -> bool:
+        """Whether there are enough radial velocities to give a period."""
+        return bool(self.observed.is_velocity.sum() >= _MIN_IN_CURVE)
 
     @cached_property
     def arc(self) -> ArcFit:
@@ -78,99 +128,160 @@ class _OrbitMethods:
         return fit_arc(self.observed, self.clip, self.published.year if self.published else None)
 
     @cached_property
+    def _search(self) -> list[KeplerFit] | UntrustedError:
+        """The outcome of the search for Keplerian orbits, which is too slow to repeat."""
+        pair = self.pair
+        observed = pair.with_rv(self.observed, self.observed.mean_year)
+        shortest = pair.settings.doubles.shortest_period
+        try:
+            return fit_orbits(observed, pair.parallax_arcsec, self.clip, shortest)
+        except UntrustedError as error:
+            return error
+
+    @property
+    def search_failure(self) -> str | None:
+        """The reason why there is no Keplerian fit at all, or None if there is one."""
+        return str(self._search) if isinstance(self._search, UntrustedError) else None
+
+    @property
     def fits(self) -> list[KeplerFit]:
         """The Keplerian fits, with the best first."""
-        pair, given = self.pair, self.pair.settings.doubles
-        if given.rv is not None and given.rv_epoch is None and not self.is_short:
-            raise InputError(
-                "on a long arc the radial velocity needs a date. Set doubles.rv_epoch, or put "
-                "the velocity in an rv column."
-            )
-        observed = pair.with_rv(self.observed, self.observed.mean_year)
-        return fit_orbits(observed, pair.parallax_arcsec, self.clip, given.shortest_period)
+        if isinstance(self._search, UntrustedError):
+            raise self._search
+        return self._search
 
     @cached_property
     def fit_failure(self) -> str | None:
         """The reason why the Keplerian fit cannot be used, or None if it can."""
-        try:
-            best = self.fits[0]
-        except UntrustedError as error:
-            return str(error)
-        _check_fit_quality(best.weighed)
+        self._check_rv_date()
+        if self.search_failure:
+            return self.search_failure
+        best = self.fits[0]
+        if not _is_sound(best.weighed):
+            return _NO_ORBIT
         is_fixed = best.period_error < MAX_PERIOD_ERROR
         if is_fixed and not (self.is_short and is_alias(best, self.arc.weighed)):
             return None
         return "the arc is too short for a fit: the period has an error of a fifth or more."
+
+    @cached_property
+    def may_fit(self) -> bool:
+        """Whether a Keplerian fit is worth trying, and can be used."""
+        is_worth_it = self.has_curve or not (self.is_short and self.pair.parallax_arcsec)
+        return is_worth_it and not self.fit_failure
+
+    @cached_property
+    def run(self) -> PosteriorRun:
+        """The posterior, which starts from the short arc or from the Keplerian fits."""
+        if self.pair.parallax_arcsec is None:
+            raise InputError("a posterior needs the parallax. Give --parallax, and --mass too.")
+        self._check_rv_date()
+        is_long = not (self.is_short or self.search_failure) and _is_sound(self.fits[0].weighed)
+        if is_long or self.may_fit:
+            return PosteriorRun.of(self.pair, self.observed, self.fits)
+        if not _is_sound(self.arc.weighed):
+            raise UntrustedError(_NO_ORBIT)
+        rival = self.fits if self.orbit_lead > -_RIVAL_CHI2 else None
+        return PosteriorRun.of(self.pair, self.observed, self.arc, rival)
+
+    @cached_property
+    def line(self) -> LinearSolution | None:
+        """The straight line through the measures, or None if it does not fit them."""
+        line = optical.line_that_fits(self.pair, self.observed, self.run.weighed[0])
+        return line if line and _is_sound(line.weighed[0]) else None
 
     def choice(self) -> tuple[str, str]:
         """Return the name of the most suitable method, and the reason for choosing it."""
         pair = self.pair
         if self.published:
             return "amp", "the apparent motion parameters are given"
-        if not (self.is_short and pair.parallax_arcsec) and not self.fit_failure:
-            return "fit", f"the measures fix the period to {100 * self.fits[0].period_error:.2g}%"
+        fixed = ""
+        if self.may_fit:
+            fixed = f"the measures fix the period to {100 * self.fits[0].period_error:.2g}%"
+            if not (pair.parallax_arcsec and self._doubt_about_fit()):
+                return "fit", fixed
         if pair.parallax_arcsec:
-            swept_deg = np.degrees(rough_arc(self.observed).swept_rad(self.observed.year))
-            short = f"the arc is short, {swept_deg:.1f}°" if swept_deg else "there is one epoch"
-            return "posterior", short if self.is_short else "the measures do not fix the period"
+            if self.run.has_no_orbit and self.line and optical.is_tested(self.line):
+                return LinearSolution.method, "a straight line fits and no bound orbit does"
+            # The stated mass must not bend an orbit that the measures fix.
+            if fixed and (self.run.tension > ODD_TENSION or not self.run.found.is_trusted):
+                return "fit", fixed
+            return "posterior", self._reason_for_posterior()
         if self.is_short and pair.mass_msun:
             return "amp", "the arc is short and there is no parallax"
+        if self.fit_failure == _NO_ORBIT:
+            raise UntrustedError(_NO_ORBIT)
         motion = f" {ApparentMotion.of(self.arc)}" if self.is_short else ""
         raise UntrustedError(
             f"{self.fit_failure}{motion} Give --parallax and --mass to sample the posterior."
         )
 
     def by_fit(self) -> Solution:
-        """Return the least-squares orbits. A stated mass is only compared with the result."""
+        """Return the least-squares orbits."""
         if self.pair.observed is None:
             raise InputError("a fit needs measures. Name a file of them, or use --method amp.")
+        if self.fit_failure == _NO_ORBIT:
+            raise UntrustedError(_NO_ORBIT)
         if self.fit_failure:
             raise UntrustedError(
                 f"{self.fit_failure} Use --method posterior, with --parallax and --mass."
             )
-        pair, fits, best = self.pair, self.fits, self.fits[0]
-        report_measures(best.weighed, pair)
-        year, has_rv = best.to_orbits.year, best.weighed.observed.has_rv
-        draws = [fit.draws(pair.settings.doubles.draws) for fit in fits]
-        errors = [errors_from(d, f.orbit, year, has_rv) for d, f in zip(draws, fits, strict=True)]
-        if len(fits) > 1:
-            periods = ", ".join(f"{fit.orbit.period[0]:.4g}" for fit in fits)
-            pair.notes.warn(
-                f"periods of {periods} years all fit. Add measures to distinguish them."
-            )
-        orbits = Orbits.joined(fit.orbit for fit in fits)
-        extra = mass_errors(draws)
-        mass, given = orbits.mass_msun[0], pair.mass_msun
-        error = np.hypot(extra["mass_error"].values[0], given.error or 0.1 * given) if given else 0
-        if given and abs(mass - given) > SIGNIFICANT_SIGMAS * error:
-            pair.notes.warn(
-                f"the orbit's mass is {mass:.3g} M☉, not {given:g}. Check the parallax."
-            )
-        elif mass > _HEAVIEST_MSUN:
-            pair.notes.warn(
-                f"the orbit's mass is {mass:.3g} M☉. Check that the parallax is in mas."
-            )
-        return Solution(
-            pair, "fit", orbits, np.array(errors), year, has_rv, [best.weighed], extra, draws[0]
-        )
+        self._report_readings()
+        return solve_by_fit(self.pair, self.fits)
 
     def by_posterior(self) -> Solution:
-        """Sample the posterior, starting from the short arc or from the Keplerian fits."""
-        pair = self.pair
-        if pair.parallax_arcsec is None:
-            raise InputError("a posterior needs the parallax. Give --parallax, and --mass too.")
-        start = self.arc if self.is_short else self.fits
-        _check_fit_quality(self.arc.weighed if self.is_short else self.fits[0].weighed)
-        return solve_by_posterior(pair, start, self.observed[self.observed.kind == Kind.RV])
+        """Return the posterior, or explain why no bound orbit fits."""
+        run = self.run
+        if run.has_no_orbit:
+            if self.line is None and isinstance(run.start, ArcFit):
+                check_may_be_bound(ApparentMotion.of(run.start), self.pair)
+            raise optical.no_orbit_error(self.line, run.finding)
+        self._report_readings()
+        return solve_by_posterior(run)
+
+    def _doubt_about_fit(self) -> str | None:
+        """Return why the posterior is better than a usable fit, or None if it is not."""
+        best, given = self.fits[0], self.pair.mass_msun
+        if best.period_error > _LOOSE_PERIOD:
+            return f"a fit fixes the period only to {100 * best.period_error:.2g}%"
+        spread = (given.error / given or 0.1) if given else MASS_LOG_SPREAD
+        mass = best.orbit.mass_msun[0]
+        is_odd = abs(np.log(mass / (given or USUAL_MASS_MSUN))) > SIGNIFICANT_SIGMAS * spread
+        if is_odd and best.period_error > _SURE_PERIOD:
+            return f"a fit needs the unlikely mass of {mass:.3g} M☉"
+        return None
+
+    def _reason_for_posterior(self) -> str:
+        if self.may_fit:
+            return str(self._doubt_about_fit())
+        if not self.is_short:
+            return "the measures do not fix the period"
+        swept_deg = np.degrees(rough_arc(self.observed).swept_rad(self.observed.on_sky.year))
+        return f"the arc is short, {swept_deg:.1f}°" if swept_deg else "there is one epoch"
+
+    def _report_readings(self) -> None:
+        """Add a note if an orbit explains measures that a short arc would flip or reject."""
+        if self.looks_short and not self.is_short:
+            self.pair.notes.inform(
+                "A short arc with flipped or rejected measures was also fitted. An orbit through "
+                f"a fast passage is better, by {self.orbit_lead:.0f} in χ²."
+            )
+
+    def _check_rv_date(self) -> None:
+        given = self.pair.settings.doubles
+        if given.rv is not None and given.rv_epoch is None and not self.is_short:
+            raise InputError(
+                "on a long arc the radial velocity needs a date. Set doubles.rv_epoch, or put "
+                "the velocity in an rv column."
+            )
 
 
-def _check_fit_quality(weighed: WeightedFit) -> None:
-    """Raise an error if the scatter about a fit is too large, or too many measures are rejected."""
-    observed = weighed.observed
-    scatter = np.median(np.abs(weighed.residuals[observed.is_position])) / observed.size_arcsec
-    n_rejected = weighed.fit.rejected.sum()
-    if 1.5 * scatter > _WORST_SCATTER or n_rejected > max(_MAX_REJECTED * len(observed), 2):
-        raise UntrustedError(
-            "the measures follow no orbit that was tried. Check that they are of one pair, with θ "
-            "in degrees; for a very fast pair, set doubles.shortest_period."
-        )
+def _is_sound(weighed: WeightedFit) -> bool:
+    """Return whether a fit rejects few measures, and leaves a scatter that can be believed.
+
+    The scatter must be small beside the separation, unless the stated errors explain it.
+    """
+    observed, rows = weighed.observed, weighed.observed.is_position
+    scatter = 1.5 * np.median(np.abs(weighed.residuals[rows])) / observed.size_arcsec
+    is_close = scatter <= _WORST_SCATTER or not weighed.is_estimated
+    return bool(is_close and weighed.fit.rejected.sum() <= max(_MAX_REJECTED * len(observed), 2))

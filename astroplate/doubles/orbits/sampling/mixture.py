@@ -10,6 +10,7 @@ _TAIL_DOF = 8
 _POINTS_EACH = 70
 _MAX_COMPONENTS = 20
 _ROUNDS = 7
+_LEAST_VARIANCE, _LEAST_EIGENVALUE = 1e-30, 1e-12
 _POOLING = 12  # Each covariance is shrunk towards the mean one, which counts as this many points.
 
 
@@ -41,7 +42,7 @@ class Mixture:
         squares = (white[:, :, None] * white[:, None, :]).reshape(len(white), -1)
         for _ in range(_ROUNDS):
             mass = (belongs * weights[:, None]).T
-            mass = mass[mass.sum(axis=1) > 1 / n_effective]
+            mass = mass[mass.sum(axis=1) >= min(1 / n_effective, mass.sum(axis=1).max())]
             shares = mass.sum(axis=1)
             means = mass @ white / shares[:, None]
             second = (mass @ squares).reshape(-1, *root.shape) / shares[:, None, None]
@@ -62,6 +63,11 @@ class Mixture:
             np.concatenate([self.roots, other.roots]),
         )
 
+    def with_reflection(self, signs: Floats | Ints) -> "Mixture":
+        """Return the even mixture of this one and its image with each coordinate times its sign."""
+        image = Mixture(self.shares, self.means * signs, self.roots * np.outer(signs, signs))
+        return self.blended(image, 0.5)
+
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
         """Return n random points, with shape (n, d), grouped by component."""
         normal = rng.normal(size=(n, self.means.shape[1]))
@@ -71,15 +77,34 @@ class Mixture:
             [m + p @ r.T for m, r, p in zip(self.means, self.roots, parts, strict=True)]
         )
 
+    def near(self, points: Floats, steps: Floats, rng: np.random.Generator) -> Floats:
+        """Return a random point near each point, by a move that is reversible under the mixture.
+
+        A component and the scale of its t distribution are drawn given the point. The move is then
+        x → μ + √(1 − h²)(x − μ) + h·noise (Cotter et al. 2013), where h is the point's entry in
+        `steps`. With h = 1 the new point is an independent draw from that component.
+        """
+        distances = self._distances(points)
+        part = np.argmax(self._log_parts(distances) + rng.gumbel(size=distances.shape), axis=1)
+        own = distances[np.arange(len(points)), part]
+        scale = np.sqrt((_TAIL_DOF + own) / rng.chisquare(_TAIL_DOF + points.shape[1], len(own)))
+        noise = np.einsum("nij,nj->ni", self.roots[part], rng.normal(size=points.shape))
+        kept = np.sqrt(1 - steps**2)[:, None] * (points - self.means[part])
+        return np.asarray(self.means[part] + kept + (steps * scale)[:, None] * noise)
+
     def log_density(self, points: Floats) -> Floats:
         """Return the log density at each point, up to a constant that depends only on d."""
-        power = (_TAIL_DOF + self.means.shape[1]) / 2
         result = np.empty(len(points))
         for rows in chunks(len(points), 4 * self.means.size):
-            each = self._log_heights - power * np.log1p(self._distances(points[rows]) / _TAIL_DOF)
+            each = self._log_parts(self._distances(points[rows]))
             top = each.max(axis=1)
             result[rows] = top + np.log(np.exp(each - top[:, None]).sum(axis=1))
         return result
+
+    def _log_parts(self, distances: Floats) -> Floats:
+        """Return the log density of each weighted component, from the squared distances."""
+        power = (_TAIL_DOF + self.means.shape[1]) / 2
+        return np.asarray(self._log_heights - power * np.log1p(distances / _TAIL_DOF))
 
     @property
     def _log_heights(self) -> Floats:
@@ -131,6 +156,13 @@ def resample(weights: Floats, n: int, rng: np.random.Generator) -> Ints:
 
 
 def _root(covariance: Floats) -> Floats:
-    """Return the lower Cholesky factor. A slightly enlarged diagonal absorbs rounding errors."""
-    symmetric = (covariance + transposed(covariance)) / 2
-    return np.linalg.cholesky(symmetric * (1 + 1e-11 * np.eye(covariance.shape[-1])))
+    """Return the lower Cholesky factor, even of a singular matrix.
+
+    Points that span fewer than d dimensions give such a matrix. The eigenvalues of its correlation
+    matrix are raised to a small positive floor.
+    """
+    variances = np.diagonal(covariance, axis1=-2, axis2=-1)
+    scale = np.sqrt(np.maximum(variances, _LEAST_VARIANCE))[..., None]
+    values, vectors = np.linalg.eigh(covariance / (scale * transposed(scale)))
+    floored = vectors * np.maximum(values, _LEAST_EIGENVALUE)[..., None, :] @ transposed(vectors)
+    return np.asarray(scale * np.linalg.cholesky(floored))

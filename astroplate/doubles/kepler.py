@@ -1,11 +1,11 @@
 """Keplerian orbits of a companion about its primary, computed for many orbits at once."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, RowWise, length, normalised
+from astroplate.arrays import Bools, Complexes, Floats, Ints, RowWise, length, normalised
 
 TURN = 2 * np.pi
 KM_S_PER_AU_YEAR = 4.740470464
@@ -28,6 +28,14 @@ class Motion(Protocol):
 
     def rates(self, years: Floats) -> Rates:
         """Return the velocities and accelerations at these epochs."""
+
+
+@runtime_checkable
+class StarMotion(Protocol):
+    """A set of models that also give each star's own radial velocity."""
+
+    def star_velocities(self, years: Floats, is_secondary: Bools, instrument: Ints) -> Floats:
+        """Return the velocity in km/s that each instrument would measure, as (models, epochs)."""
 
 
 def gm_from_mass(mass_msun: Floats | float, parallax_arcsec: Floats | float) -> Floats:
@@ -127,7 +135,22 @@ class Orbits(RowWise):
         """The total mass of the two stars. It is NaN where the parallax is unknown."""
         return self.gm / gm_from_mass(1.0, self.parallax)
 
-    def mirrored(self) -> "Orbits":
+    @property
+    def amplitude_arcsec_yr(self) -> Floats:
+        """The semi-amplitude of the relative radial velocity, 2π a sin i / (P √(1 − e²))."""
+        return np.asarray(TURN * np.abs(self.axes[:, 2]) / self.period / np.sqrt(1 - self.e**2))
+
+    def velocity_curve(self, years: Floats) -> Floats:
+        """Return cos(ν + ω) + e cos ω, the relative radial velocity divided by its amplitude.
+
+        The shape is (orbits, epochs). An orbit that is exactly face-on is taken to have ω = 90°.
+        """
+        _, _, x_rate, y_rate = self._in_plane_with_rates(years)
+        phase = np.angle(self.axes[:, 2:])
+        unit = (self.period * np.sqrt(1 - self.e**2) / TURN)[:, None]
+        return np.asarray(unit * (np.cos(phase) * x_rate + np.sin(phase) * y_rate))
+
+    def mirrored(self) -> Self:
         """Return the orbits reflected in the plane of the sky.
 
         Only a radial velocity can distinguish an orbit from its reflection.
@@ -184,6 +207,29 @@ class Orbits(RowWise):
         """Project the Thiele-Innes X and Y, or their derivatives, to north + i·east."""
         north, east = self.axes[:, :1], self.axes[:, 1:2]
         return np.asarray((north.real + 1j * east.real) * x + (north.imag + 1j * east.imag) * y)
+
+
+@dataclass(frozen=True)
+class SpectroscopicOrbits(Orbits):
+    """Orbits with the amplitudes and the zero points of the two stars' own radial velocities.
+
+    ω is that of the companion, so the companion has the velocity γ + K₂ (cos(ν + ω) + e cos ω),
+    and the primary has γ − K₁ (cos(ν + ω) + e cos ω).
+    """
+
+    k_km_s: Floats  # (n, 2): K₁ and K₂; NaN where unknown
+    zero_km_s: Floats  # (n, instruments): the systemic velocity γ as each instrument measures it
+
+    @classmethod
+    def of(cls, orbits: Orbits, k_km_s: Floats, zero_km_s: Floats) -> "SpectroscopicOrbits":
+        """Return these orbits with amplitudes and zero points added."""
+        own = orbits.period, orbits.e, orbits.t_peri, orbits.axes, orbits.parallax
+        return cls(*own, k_km_s, zero_km_s)
+
+    def star_velocities(self, years: Floats, is_secondary: Bools, instrument: Ints) -> Floats:
+        """Return the velocity in km/s that each instrument would measure, as (orbits, epochs)."""
+        signed = np.where(is_secondary, self.k_km_s[:, 1:], -self.k_km_s[:, :1])
+        return np.asarray(self.zero_km_s[:, instrument] + signed * self.velocity_curve(years))
 
 
 def element_offsets(elements: Floats, of: Floats, is_node_known: bool) -> Floats:

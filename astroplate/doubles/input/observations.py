@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from astroplate.arrays import Bools, Complexes, Floats, Ints, RowWise
-from astroplate.doubles.kepler import Motion, wrapped
+from astroplate.doubles.kepler import Motion, StarMotion, wrapped
 
 EQUINOX = 2000.0  # Position angles are referred to this equinox.
 
@@ -140,13 +140,53 @@ class Observations(RowWise):
             self, sigma=np.hypot(np.nan_to_num(self.sigma), floor_arcsec * self.is_position)
         )
 
+    def with_sigma(self, sigma: Floats) -> "Observations":
+        """Return a copy with these errors, and with the same correlation within each measure."""
+        covariance = self.covariance.copy()
+        if covariance.any():
+            first, second = self.partners()
+            growth = np.nan_to_num(sigma / self.sigma, nan=1)
+            for rows in (first, second):
+                covariance[rows] *= growth[first] * growth[second]
+        return replace(self, sigma=sigma, covariance=covariance)
+
+    def kept_together(self, kept: Bools) -> Bools:
+        """Return `kept` without any number whose partner is rejected and cannot be separated.
+
+        A wrong ρ says nothing against an independent θ. Two offsets, or two correlated numbers,
+        are kept or rejected as one measure.
+        """
+        first, second = self.partners()
+        is_tied = (self.kind[second] == Kind.EAST) | (self.covariance[second] != 0)
+        first, second, kept = first[is_tied], second[is_tied], kept.copy()
+        kept[first] = kept[second] = kept[first] & kept[second]
+        return kept
+
+    @property
+    def may_flip(self) -> Bools:
+        """Whether each row can mark a flip: it is a position angle, or an east offset."""
+        return np.asarray((self.kind == Kind.THETA) | (self.kind == Kind.EAST))
+
     def flipped(self, rows: Bools) -> "Observations":
-        """Return a copy with 180° added to the position angles in these rows."""
-        return replace(self, value=self.value + np.pi * rows)
+        """Return a copy in which the measures that these rows mark are turned by 180°."""
+        value = self.value + np.pi * (rows & (self.kind == Kind.THETA))
+        if (east := rows & (self.kind == Kind.EAST)).any():
+            north = (self.kind == Kind.NORTH) & np.isin(self.row, self.row[east])
+            value[east | north] *= -1
+        return replace(self, value=value)
+
+    def flips(self, motion: Motion) -> Bools:
+        """Return whether each row marks a measure that is over 90° from the first path."""
+        return self.looks_flipped(self.plain_residuals(motion)[0])
 
     def looks_flipped(self, residuals: Floats) -> Bools:
-        """Return whether each row is a position angle whose residual exceeds 90°."""
-        return np.asarray((self.kind == Kind.THETA) & (np.abs(residuals) > self.lever * np.pi / 2))
+        """Return whether each row marks a measure whose plain residual exceeds 90°."""
+        marks = (self.kind == Kind.THETA) & (np.abs(residuals) > self.lever * np.pi / 2)
+        if np.any(self.kind == Kind.EAST):
+            first, second = self.partners()
+            along = self.value * (self.value - residuals)
+            marks[second] |= (self.kind[second] == Kind.EAST) & (along[first] + along[second] < 0)
+        return np.asarray(marks)
 
     def residuals(self, motion: Motion) -> Floats:
         """Return residuals that are independent, and whose errors are `sigma`, as (paths, rows).
@@ -176,8 +216,19 @@ class Observations(RowWise):
                 own = self.value[rows] - part(position)[:, at[rows[is_position]]]
                 residuals[:, rows] = wrapped(own) if kind == Kind.THETA else own
         if not is_position.all():
-            residuals[:, ~is_position] = self[~is_position]._rate_residuals(motion)
+            is_star = self.is_star_velocity
+            if (is_rate := ~is_position & ~is_star).any():
+                residuals[:, is_rate] = self[is_rate]._rate_residuals(motion)
+            if is_star.any():
+                residuals[:, is_star] = self[is_star]._star_residuals(motion)
         return residuals * self.lever
+
+    def _star_residuals(self, motion: Motion) -> Floats:
+        """Return the residuals of the stars' own velocities, or NaN if the model has none."""
+        if not isinstance(motion, StarMotion):
+            return np.full(len(self), np.nan)
+        is_secondary = self.kind == Kind.RV_SECONDARY
+        return self.value - motion.star_velocities(self.year, is_secondary, self.instrument)
 
     def _rate_residuals(self, motion: Motion) -> Floats:
         velocity, acceleration, recession_km_s = motion.rates(self.year)

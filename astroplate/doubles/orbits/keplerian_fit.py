@@ -6,59 +6,40 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Floats, as_complex
+from astroplate.arrays import Floats
 from astroplate.doubles.input.observations import Kind, Observations
-from astroplate.doubles.kepler import TURN, Orbits
+from astroplate.doubles.kepler import Orbits
+from astroplate.doubles.orbits.fit_parameters import PARALLAX, OrbitParameters, VelocityParameters
 from astroplate.doubles.orbits.period_search import first_guesses
 from astroplate.doubles.orbits.robust_fit import (
-    MotionModel,
     WeightedFit,
     capped_chi2,
     fit_measures,
     flip_cost,
 )
+from astroplate.doubles.orbits.solution import half_width
+from astroplate.doubles.orbits.velocities.marginal import weigh_velocities
+from astroplate.doubles.orbits.velocities.search import velocity_guesses
+from astroplate.doubles.orbits.velocities.series import (
+    gives_parallax,
+    has_velocity_curve,
+    wild_velocities,
+    with_velocity_floor,
+    without_lone_velocities,
+)
 from astroplate.errors import UntrustedError
 from astroplate.notation.numbers import Measured
 
-MIN_MEASURES = 4
+MIN_MEASURES, MIN_WITH_VELOCITIES = 4, 2
 MAX_PERIOD_ERROR = 0.2  # as a fraction of the period
 
-_NAMES = ("period", "e cos M", "e sin M", "A", "F", "B", "G", "parallax")
 _SEED = 1729
 _FLOOR = 0.05  # This fraction of the separation is added to the errors while guesses are rough.
 _MAX_CYCLES, _CYCLES_PER_MEASURE = 120, 3
 _MAX_MEASURES, _FINALISTS = 70, 3
 _RIVAL_CHI2 = 9.0  # Fits that differ by less than this in χ² are about equally good.
-_HIGHEST_E = 0.9999
+_EXACT = 1e-6  # the relative error of a stated value that has none
 _PROFILE_SIGMAS = 3
-
-
-@dataclass(frozen=True)
-class _LocalParameters:
-    """A map from parameters to orbits, which is regular for circular and face-on orbits.
-
-    The parameters are ln P, an eccentricity vector whose angle is the mean anomaly at `year`, the
-    Thiele-Innes constants rotated back by that anomaly, and ln parallax. Each is an offset from the
-    value for the orbit `first`.
-    """
-
-    first: Orbits
-    year: float
-
-    def __call__(self, rows: Floats) -> Orbits:
-        first = self.first
-        turn = np.exp(1j * TURN * (self.year - first.t_peri) / first.period)
-        stretched = first.e / np.sqrt(1 - np.minimum(first.e, _HIGHEST_E) ** 2)
-        vector = stretched * turn + as_complex(rows[:, 1:3])
-        anomaly, e = np.angle(vector), _HIGHEST_E * np.abs(vector) / np.hypot(np.abs(vector), 1)
-        on_sky = first.axes[:, :2] / turn + as_complex(rows[:, 3:7].reshape(-1, 2, 2))
-        away = np.sqrt(-np.sum(on_sky**2, axis=1))
-        away *= np.where((away * (first.axes[:, 2] / turn).conj()).real < 0, -1, 1)
-        axes = np.column_stack([on_sky, away]) * np.exp(1j * anomaly)[:, None]
-        period, parallax = np.exp(np.clip(rows[:, [0, 7]], -30, 30)).T
-        period *= first.period
-        t_peri = self.year - anomaly * period / TURN
-        return Orbits(period, e, t_peri, axes, first.parallax * parallax)
 
 
 @dataclass(frozen=True)
@@ -66,7 +47,9 @@ class KeplerFit:
     """A least-squares orbit, with its covariance and the measures as they were used."""
 
     weighed: WeightedFit
-    to_orbits: _LocalParameters
+    to_orbits: OrbitParameters
+    contradicts: tuple[str, ...] = ()  # the stated values that were left out, as Orbits names them
+    stated_cost: float = 0.0  # what the stated values add to χ², limited for those left out
 
     @property
     def orbit(self) -> Orbits:
@@ -94,8 +77,10 @@ class KeplerFit:
             with suppress(UntrustedError):
                 model = replace(weighed.model, motion=motion, prior_sigma=prior)
                 there = model.fit(weighed.observed, fit.parameters + shift - held, fit.kept)
-                moved = there.parameters[7] ** 2 - fit.parameters[7] ** 2
-                rises.append(there.chi2 - fit.chi2 + moved / prior[7] ** 2)
+                moved = there.parameters[PARALLAX] ** 2 - fit.parameters[PARALLAX] ** 2
+                stated = model.stated_chi2(there.parameters)
+                stated -= weighed.model.stated_chi2(fit.parameters)
+                rises.append(there.chi2 - fit.chi2 + moved / prior[PARALLAX] ** 2 + stated)
         return float(weighed.widening * _PROFILE_SIGMAS / np.sqrt(max(min(rises), 1e-4)))
 
     @property
@@ -109,10 +94,42 @@ class KeplerFit:
         `widening` replaces the fit's own factor on the errors.
         """
         fit = self.weighed.fit
-        normal = np.random.default_rng(_SEED).normal(size=(n, len(_NAMES)))
+        normal = np.random.default_rng(_SEED).normal(size=(n, len(fit.parameters)))
         return self.to_orbits(
             fit.parameters + (widening or self.widening) * normal @ fit.covariance_root.T
         )
+
+    def given(self, name: str, stated: Measured) -> "KeplerFit":
+        """Return the fit with a stated `parallax` or `mass_msun` as one more measurement.
+
+        The errors of the measures stay as the free fit found them. If χ² would rise by more than 9,
+        the data contradict the value: the fit stays free, and `contradicts` names the value.
+        """
+        weighed, free = self.weighed, self.weighed.fit
+        own = getattr(self.draws(200, 1.0), name)
+        relative = max(stated.error / stated, _EXACT)
+        is_looser = relative > half_width(own) / abs(getattr(self.orbit, name)[0])
+
+        def residual(orbits: Orbits) -> Floats:
+            # The two forms agree near the stated value. The second is linear in the velocities, so
+            # it stays smooth where poor velocities let the parallax pass through infinity.
+            ratio = getattr(orbits, name) / stated
+            return np.asarray((1 - ratio if is_looser else 1 / ratio - 1) / relative)
+
+        model = replace(weighed.model, stated=(*weighed.model.stated, residual))
+        with suppress(UntrustedError):
+            fit = model.fit(weighed.observed, free.parameters, free.kept)
+            rise = fit.chi2 - free.chi2 + model.stated_chi2(fit.parameters)
+            rise -= weighed.model.stated_chi2(free.parameters)
+            moved = fit.parameters[PARALLAX] ** 2 - free.parameters[PARALLAX] ** 2
+            rise = (rise + moved / model.prior_sigma[PARALLAX] ** 2) / weighed.widening**2
+            if rise <= _RIVAL_CHI2:
+                cost = self.stated_cost + model.stated_chi2(fit.parameters)
+                return replace(
+                    self, weighed=replace(weighed, model=model, fit=fit), stated_cost=cost
+                )
+        cost = self.stated_cost + _RIVAL_CHI2
+        return replace(self, contradicts=(*self.contradicts, name), stated_cost=cost)
 
 
 def fit_orbits(
@@ -123,29 +140,23 @@ def fit_orbits(
     `parallax` is in arcsec, `clip` is the rejection threshold in sigmas, and `shortest` is the
     shortest period to try, in years.
     """
-    rows, positions = observed.complete()
-    years = observed.year[rows]
-    if (n_epochs := len(np.unique(years))) < MIN_MEASURES:
-        raise UntrustedError(
-            f"a fit needs θ and ρ on {MIN_MEASURES} dates, and there are {n_epochs}."
-        )
+    observed = without_lone_velocities(observed)
+    has_curve = has_velocity_curve(observed)
+    years = observed.year[observed.complete()[0]]
+    least = MIN_WITH_VELOCITIES if has_curve else MIN_MEASURES
+    if (n_epochs := len(np.unique(years))) < least:
+        raise UntrustedError(f"a fit needs θ and ρ on {least} dates, and there are {n_epochs}.")
     floor = _FLOOR * observed.size_arcsec
     rough = observed.with_floor(floor).on_sky
-    span = float(np.ptp(years))
-    most = span / shortest if shortest else min(_MAX_CYCLES, _CYCLES_PER_MEASURE * n_epochs)
-    # A subset of the measures is enough to find the period, and it is faster.
-    chosen = np.unique(np.linspace(0, len(years) - 1, _MAX_MEASURES).astype(int))
-    rows, positions, years = rows[chosen], positions[chosen], years[chosen]
-    few = rough[np.isin(rough.row, observed.row[rows])] if n_epochs > _MAX_MEASURES else rough
-    weights = 1 / (np.nan_to_num(observed.sigma[rows]) ** 2 + floor**2)
-    guesses = first_guesses(years, positions, weights, min(most, 5000))
+    span = float(np.ptp(observed.year if has_curve else years))
+    refined = _from_positions(observed, rough, floor, shortest) if n_epochs >= MIN_MEASURES else []
+    if has_curve:
+        rough = with_velocity_floor(observed.with_floor(floor))
+        known = _of_distinct_periods(refined, span)[:_FINALISTS]
+        periods = np.array([orbit.period[0] for orbit in known])
+        guesses = Orbits.joined([*known, velocity_guesses(observed, floor, periods, shortest)])
+        refined = _ranked(guesses, rough, rough)
 
-    refined = []
-    for k in range(len(guesses)):
-        with suppress(UntrustedError):
-            refined.append(_refined(guesses[k : k + 1], few))
-    pooled = _pooled(refined, rough)
-    refined.sort(key=lambda orbit: _cost(orbit, rough, pooled))
     fits: list[KeplerFit] = []
     for orbit in _of_distinct_periods(refined, span)[:_FINALISTS]:
         limit = _cost(fits[0].orbit, rough, rough.sigma) + 6 * _RIVAL_CHI2 if fits else np.inf
@@ -156,7 +167,7 @@ def fit_orbits(
         raise UntrustedError("no orbit fits these measures. Check them, and their epochs.")
 
     sigma = min((fit.weighed.observed.sigma for fit in fits), key=lambda s: np.log(s).sum())
-    costs = np.array([_cost(fit.orbit, observed, sigma) for fit in fits])
+    costs = np.array([_cost(fit.orbit, observed, sigma) + fit.stated_cost for fit in fits])
     costs /= fits[0].weighed.widening ** 2
     best, *others = [fits[k] for k in np.argsort(costs) if costs[k] < costs.min() + _RIVAL_CHI2]
     apart = 3 * best.period_error
@@ -167,12 +178,18 @@ def is_alias(fit: KeplerFit, arc: WeightedFit) -> bool:
     """Return whether a Keplerian fit should be rejected in favour of the smooth short arc.
 
     An orbit that needs whole revolutions or extra flips must fit clearly better than the arc. Any
-    other orbit is rejected only if it fits clearly worse.
+    other orbit is rejected only if it fits clearly worse. The arc's counterpart for a curve of the
+    stars' own velocities is a smooth trend.
     """
     rivals = fit.weighed, arc
     sigmas = [rival.observed.sigma[rival.observed.is_position] for rival in rivals]
     sigma = min(sigmas, key=lambda sigma: np.log(sigma).sum())
     own, smooth = (capped_chi2(r.residuals[r.observed.is_position], sigma) for r in rivals)
+    used = fit.weighed.observed
+    if has_velocity_curve(stars := used[used.is_star_velocity]):
+        trend = weigh_velocities(stars, None)
+        own += capped_chi2(fit.weighed.residuals[used.is_star_velocity], stars.sigma)
+        smooth += capped_chi2(trend.residuals, stars.sigma)
     is_contrived = (
         np.ptp(arc.observed.year) > fit.orbit.period[0]
         or fit.weighed.flipped.sum() > arc.flipped.sum()
@@ -180,52 +197,72 @@ def is_alias(fit: KeplerFit, arc: WeightedFit) -> bool:
     return bool(own > smooth + (-_RIVAL_CHI2 if is_contrived else _RIVAL_CHI2))
 
 
-def _model(
-    orbit: Orbits, observed: Observations, parallax_sigma: float = 1.0
-) -> tuple[MotionModel, _LocalParameters]:
-    """Return a model of the orbits near this one. Weak priors keep a poor fit non-singular."""
-    to_orbits, size = _LocalParameters(orbit, observed.mean_year), observed.size_arcsec
-    cycles = max(np.ptp(observed.year) / orbit.period[0], 1)
-    steps = 1e-6 * np.array([1 / cycles, 1, 1, *[size] * 4, 1])
-    prior = np.array([3, 10, 10, *[30 * max(size, orbit.a[0])] * 4, parallax_sigma])
-    return MotionModel(to_orbits, _NAMES, steps, prior), to_orbits
+def _from_positions(
+    observed: Observations, rough: Observations, floor_arcsec: float, shortest: float | None
+) -> list[Orbits]:
+    """Return the orbits that a search of the positions alone finds, with the best first."""
+    rows, positions = observed.complete()
+    years = observed.year[rows]
+    n_epochs, span = len(np.unique(years)), float(np.ptp(years))
+    most = span / shortest if shortest else min(_MAX_CYCLES, _CYCLES_PER_MEASURE * n_epochs)
+    # A subset of the measures is enough to find the period, and it is faster.
+    chosen = np.unique(np.linspace(0, len(years) - 1, _MAX_MEASURES).astype(int))
+    rows, positions, years = rows[chosen], positions[chosen], years[chosen]
+    few = rough[np.isin(rough.row, observed.row[rows])] if n_epochs > _MAX_MEASURES else rough
+    weights = 1 / (np.nan_to_num(observed.sigma[rows]) ** 2 + floor_arcsec**2)
+    return _ranked(first_guesses(years, positions, weights, min(most, 5000)), few, rough)
+
+
+def _ranked(guesses: Orbits, few: Observations, rough: Observations) -> list[Orbits]:
+    """Refine the guesses on the observations `few`, and sort them by their fit to `rough`."""
+    refined = []
+    for k in range(len(guesses)):
+        with suppress(UntrustedError):
+            refined.append(_refined(guesses[k : k + 1], few))
+    pooled = _pooled(refined, rough)
+    return sorted(refined, key=lambda orbit: _cost(orbit, rough, pooled))
 
 
 def _refined(orbit: Orbits, rough: Observations) -> Orbits:
-    """Improve a first guess by a quick fit that allows for flipped angles."""
-    model, to_orbits = _model(orbit, rough)
-    parameters: Floats = np.zeros(len(_NAMES))
-    flipped = None
+    """Improve a first guess by a quick fit that allows for flipped angles and wild velocities."""
+    to_orbits = OrbitParameters.near(orbit, rough)
+    model = to_orbits.model()
+    parameters: Floats = np.zeros(len(model.names))
+    before = None
     for _ in range(3):
-        now = rough.looks_flipped(model.residuals(rough, parameters))
-        if flipped is not None and np.all(now == flipped):
+        residuals = rough.plain_residuals(to_orbits(parameters[None]))[0]
+        flipped, wild = rough.looks_flipped(residuals), wild_velocities(rough, residuals)
+        if before is not None and np.all((flipped | wild) == before):
             break
-        parameters = model.fit(rough.flipped(now), parameters, precision=0.3).parameters
-        flipped = now
+        parameters = model.fit(rough.flipped(flipped), parameters, ~wild, 0.3).parameters
+        before = flipped | wild
     orbit = to_orbits(parameters[None])
-    is_upside_down = 2 * now.sum() > np.sum(rough.kind == Kind.THETA)
-    return replace(orbit, axes=-orbit.axes) if is_upside_down else orbit
+    is_upside_down = 2 * flipped.sum() > rough.may_flip.sum()
+    return replace(orbit, axes=orbit.axes * [-1, -1, 1]) if is_upside_down else orbit
 
 
 def _unflipped_residuals(orbit: Orbits, observed: Observations) -> tuple[Floats, int]:
     """Return the residuals after flipped angles are corrected, and the number of such angles."""
-    flipped = observed.looks_flipped(observed.residuals(orbit)[0])
+    flipped = observed.flips(orbit)
     return observed.flipped(flipped).residuals(orbit)[0], int(flipped.sum())
 
 
 def _pooled(orbits: list[Orbits], rough: Observations) -> Floats:
-    """Return the errors, rescaled to match the scatter about the best of these orbits."""
-    each = [
-        np.median(np.abs(_unflipped_residuals(orbit, rough)[0]) / rough.sigma) for orbit in orbits
-    ]
-    typical = min(each, default=1)
-    return np.asarray(rough.sigma * max(1.5 * typical, 0.05))
+    """Return the errors, rescaled to match the scatter about the best of these orbits.
+
+    The velocities have a factor of their own.
+    """
+    parts = [rows for rows in (~rough.is_velocity, rough.is_velocity) if rows.any()]
+    sigmas = (np.abs(_unflipped_residuals(orbit, rough)[0]) / rough.sigma for orbit in orbits)
+    each = [[max(1.5 * np.median(own[rows]), 0.05) for rows in parts] for own in sigmas]
+    best = min(each, key=lambda own: np.sum(np.log(own) @ parts), default=np.ones(len(parts)))
+    return np.asarray(rough.sigma * (np.array(best) @ parts))
 
 
 def _cost(orbit: Orbits, observed: Observations, sigma: Floats) -> float:
     """Return χ² plus penalties for flips and for short periods, which often fit by chance."""
     residuals, n_flipped = _unflipped_residuals(orbit, observed)
-    penalty = flip_cost(n_flipped, int(np.sum(observed.kind == Kind.THETA)))
+    penalty = flip_cost(n_flipped, int(observed.may_flip.sum()))
     penalty += 4 * np.log1p(np.ptp(observed.year) / orbit.period[0])
     return float(capped_chi2(residuals, sigma) + penalty)
 
@@ -244,15 +281,19 @@ def _final_fit(
 ) -> KeplerFit:
     """Fit all the observations, starting from this orbit.
 
-    Radial velocities determine the node, and also the parallax if it is unknown.
+    Radial velocities determine the node. If they give a parallax too, the fit is first made without
+    the stated parallax, so that a wrong one can neither bend the orbit nor inflate the errors.
     """
     orbit = replace(orbit, parallax=np.array([parallax or np.nan]))
-    if observed.has_rv:
+    to_orbits, is_free = OrbitParameters.near(orbit, observed), gives_parallax(observed)
+    if is_free and not isinstance(to_orbits, VelocityParameters):
         rv = observed[observed.kind == Kind.RV]
         at_one = replace(orbit, parallax=np.ones(1)).rates(rv.year).recession_km_s[0]
         gain = np.sum(at_one * rv.value / rv.sigma**2) / np.sum((at_one / rv.sigma) ** 2)
         orbit = orbit.mirrored() if gain < 0 else orbit
         orbit = orbit if parallax else replace(orbit, parallax=np.array([1 / max(abs(gain), 1)]))
-    sigma = max(parallax.error / parallax, 1e-8) if parallax else 3.0
-    model, to_orbits = _model(orbit, observed, sigma)
-    return KeplerFit(fit_measures(model, np.zeros(len(_NAMES)), observed, clip), to_orbits)
+        to_orbits = replace(to_orbits, first=orbit)
+    sigma = max(parallax.error / parallax, 1e-8) if parallax and not is_free else 3.0
+    model = to_orbits.model(sigma)
+    fit = KeplerFit(fit_measures(model, np.zeros(len(model.names)), observed, clip), to_orbits)
+    return fit.given("parallax", parallax) if parallax and is_free else fit

@@ -12,8 +12,8 @@ import numpy as np
 from astroplate.arrays import Complexes, Floats, as_xy, chunks, length, transposed
 from astroplate.doubles.kepler import TURN, Orbits, in_plane
 
-_ECCENTRICITIES = np.array([0.05, 0.25, 0.45, 0.6, 0.75, 0.87, 0.95])
-_BINS, _PHASES = 2048, 32
+ECCENTRICITIES = np.array([0.05, 0.25, 0.45, 0.6, 0.75, 0.87, 0.95])
+BINS, _PHASES = 2048, 32
 _CYCLE_STEP = 0.08
 _GUESSES, _SECTORS = 5, 6
 _CLEAN = 0.02  # A fit that leaves at most this fraction of the sum of squares has no flips.
@@ -40,10 +40,10 @@ def first_guesses(
 
 
 @cache
-def _table() -> Floats:
+def plane_table() -> Floats:
     """Return the Thiele-Innes X and Y for each eccentricity, over two turns of the mean anomaly."""
-    mean_rad = TURN * np.arange(2 * _BINS) / _BINS
-    return np.stack(in_plane(mean_rad, _ECCENTRICITIES[:, None]), axis=-1)
+    mean_rad = TURN * np.arange(2 * BINS) / BINS
+    return np.stack(in_plane(mean_rad, ECCENTRICITIES[:, None]), axis=-1)
 
 
 def _products(xy: Floats) -> Floats:
@@ -58,13 +58,13 @@ def _scan(
 
     With `is_squared`, fit the squares and the product of the coordinates, which ignore flips.
     """
-    table = _products(_table()) if is_squared else _table()
+    table = _products(plane_table()) if is_squared else plane_table()
     if is_squared:  # The error of x² is proportional to x.
         root = root / np.hypot(length(xy), np.median(length(xy)) / 2)
     observed = root[:, None] * (_products(xy) if is_squared else xy)
-    phases = np.arange(0, _BINS, _BINS // _PHASES)
-    bins = ((years - years[0]) / periods[:, None] % 1 * _BINS).astype(int)
-    explained = np.empty((len(periods), len(_ECCENTRICITIES), _PHASES))
+    phases = np.arange(0, BINS, BINS // _PHASES)
+    bins = ((years - years[0]) / periods[:, None] % 1 * BINS).astype(int)
+    explained = np.empty((len(periods), len(ECCENTRICITIES), _PHASES))
     for rows in chunks(len(periods), table.shape[0] * _PHASES * observed.size, 1):
         design = table.take(bins[rows, None] + phases[:, None], axis=1) * root[:, None]
         right = transposed(design) @ observed
@@ -85,12 +85,12 @@ def _scan(
         nodes.add((top, int(np.argmax(explained[top] * (sectors == sector)))))
     for peak, node in sorted(nodes):
         k, phase = divmod(node, _PHASES)
-        plane = _table()[k, bins[peak] + phases[phase]]
+        plane = plane_table()[k, bins[peak] + phases[phase]]
         (a, b), (f, g) = _constants(plane * root[:, None], xy * root[:, None], is_squared)
         north, east = complex(a, f), complex(b, g)
         axes = np.array([north, east, np.sqrt(-(north**2) - east**2)])
         t_peri = years[0] - periods[peak] * phase / _PHASES
-        guesses.append((periods[peak], _ECCENTRICITIES[k], t_peri, axes, np.nan))
+        guesses.append((periods[peak], ECCENTRICITIES[k], t_peri, axes, np.nan))
     return guesses, float(1 - best.max() / np.sum(observed**2))
 
 

@@ -68,17 +68,17 @@ def report_measures(weighed: WeightedFit, pair: Pair) -> None:
 
     if (flipped := weighed.flipped & weighed.fit.kept).any():
         notes.inform(f"Flipped {count(int(flipped.sum()), 'angle')} by 180°: {years(flipped)}.")
-    for kind, symbol in ((Kind.THETA, "θ"), (Kind.RHO, "ρ")):
+    for kind, symbol in ((Kind.THETA, "θ"), (Kind.RHO, "ρ"), (Kind.EAST, "the offsets")):
         if (rejected := weighed.fit.rejected & (observed.kind == kind)).any():
             notes.inform(
                 f"Rejected {symbol} of {count(int(rejected.sum()), 'measure')}: {years(rejected)}."
             )
-    unstated = np.isnan(weighed.stated_sigma)
+    unstated = np.isnan(weighed.stated_sigma) & ~observed.is_velocity
     if unstated.any():
         levels = ", ".join(f"{sigma:.2g}″" for sigma in np.unique(observed.sigma[unstated]))
         source = "are guessed" if weighed.is_guessed.any() else "come from the scatter"
         notes.inform(f"Errors that are not stated {source}: {levels}.")
-    if np.any(widened := observed.sigma > weighed.stated_sigma):
+    if np.any(widened := (observed.sigma > weighed.stated_sigma) & ~observed.is_velocity):
         factor = np.median(observed.sigma[widened] / weighed.stated_sigma[widened])
         notes.inform(f"The stated errors are too small, and are widened about {factor:.2g} times.")
         if factor > _REFUSAL_FACTOR:

@@ -207,6 +207,7 @@ def doubles_measure(
     *,
     by: str | None = None,
     camera: PathLike | None = None,
+    catalog: TableSource | None = None,
     log: PathLike | None = None,
     config: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -217,8 +218,10 @@ def doubles_measure(
     """
     from astroplate.doubles.measuring.measures import measure_plates
 
-    request, _ = _request(config, settings, {"doubles.by": by, "camera.file": camera}, None, log)
-    table = measure_plates(request.plates(_listed(plates)), request, notes := Notes())
+    named = {"doubles.by": by, "camera.file": camera}
+    request, given = _request(config, settings, named, catalog, log)
+    sources, notes = request.plates(_listed(plates)), Notes()
+    table = measure_plates(sources, request, CatalogueLoader(given), notes)
     _warn(notes.warnings)
     return to_astropy(table)
 

@@ -44,16 +44,18 @@ def doubles() -> None:
 
 @doubles.command(epilog=_MEASURE_EXAMPLE)
 @click.argument("plates", type=FILE, nargs=-1, metavar="PLATE...")
-@shortcuts("exact_scale", "camera", "time", "position", "name", "by")
+@shortcuts("exact_scale", "camera", "known_stars", "time", "position", "name", "by")
 @log_option
 @shared_options
 def measure(plates: tuple[Path, ...], **shared: Any) -> None:
     """Measure position angles and separations on plates.
 
-    Each PLATE is a table of measured x and y. No reference stars are needed: the scale comes from
-    --scale or --camera, and north comes from a star trail, from known stars, or from a pair of
-    known position angle. The position angle θ is in degrees, and the separation ρ is in arcsec.
+    Each PLATE is a table of measured x and y. The scale comes from --scale or --camera, or else
+    from three or more known stars: rows with ra and dec, or stars of --catalog. North comes from a
+    star trail, from known stars, or from a pair of known position angle. The position angle θ is
+    in degrees, and the separation ρ is in arcsec.
     """
+    from astroplate.catalogs.loader import CatalogueLoader
     from astroplate.doubles.measuring.measures import measure_plates
     from astroplate.messages import Notes
 
@@ -61,7 +63,7 @@ def measure(plates: tuple[Path, ...], **shared: Any) -> None:
     request = run.request()
     sources = request.plates(plates)
     run.check(request, sources)
-    run.deliver(measure_plates(sources, request, notes), {})
+    run.deliver(measure_plates(sources, request, CatalogueLoader(), notes), {})
     run.report(notes)
 
 

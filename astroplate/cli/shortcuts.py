@@ -74,6 +74,13 @@ SHORTCUTS = {
         "Give the exact scale and its error, in arcsec per unit of x, such as 19.8078+-0.0004.",
         flag="--scale",
     ),
+    "known_stars": Shortcut(
+        "catalog.file",
+        "FILE|tycho2|hipparcos|gaia",
+        "Identify the stars around the pair in a catalogue, such as stars.csv, and take the scale "
+        "and north from them.",
+        flag="--catalog",
+    ),
     "position": Shortcut(
         "doubles.position",
         '"RA DEC"',

@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from astroplate.arrays import Array, Complexes, Floats, Ints, RowWise, as_xy
+from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.doubles.input.observations import EQUINOX
-from astroplate.doubles.measuring.orientation import from_primary, orient
-from astroplate.doubles.measuring.plates import LongFocusPlate, read_long_focus
+from astroplate.doubles.measuring.known_stars import from_primary, with_catalogue
+from astroplate.doubles.measuring.orientation import orient
+from astroplate.doubles.measuring.plates import LongFocusPlate, PlateImages, read_long_focus
+from astroplate.doubles.measuring.star_scale import scale_from_stars, with_handedness
 from astroplate.doubles.provenance import provenance
 from astroplate.errors import InputError, count
 from astroplate.messages import Notes, about
@@ -64,12 +67,17 @@ class _Mean:
         return np.sqrt(np.diag(self.fit.covariance)[:2])
 
 
-def measure_plates(sources: Sequence[TableSource], request: Request, notes: Notes) -> ResultTable:
+def measure_plates(
+    sources: Sequence[TableSource], request: Request, loader: CatalogueLoader, notes: Notes
+) -> ResultTable:
     """Reduce long-focus plates, and return the table of θ and ρ that `doubles measure` writes.
 
     The remarks and warnings about each plate are added to `notes`.
     """
-    plates = [read_long_focus(source, request) for source in sources]
+    plates = [
+        with_handedness(with_catalogue(read_long_focus(source, request), loader))
+        for source in sources
+    ]
     places = NormalPlaces.joined(part for plate in plates for part in _reduced(plate))
     for plate in plates:
         notes.remarks += [f"{plate.source}: {remark}" for remark in plate.notes.remarks]
@@ -110,9 +118,8 @@ def _mean(jd: Floats, places: Complexes, sigma: Floats, rejection: Rejection | N
     return _Mean(rough + axis * complex(*fit.parameters), middle(fit), fit)
 
 
-def _reduced(plate: LongFocusPlate) -> list[NormalPlaces]:
-    """Return the ICRS positions of each companion on one plate, with their errors."""
-    n_remarks, n_warnings = len(plate.notes.remarks), len(plate.notes.warnings)
+def _companions(plate: LongFocusPlate) -> dict[str, tuple[PlateImages, Complexes]]:
+    """Return the images of each companion, and their offsets from the primary in radians."""
     images = plate.images[~plate.images.is_trail]
     names = [
         n for n in dict.fromkeys(images.id[~images.is_reference].tolist()) if n != plate.primary
@@ -123,21 +130,37 @@ def _reduced(plate: LongFocusPlate) -> list[NormalPlaces]:
             f"{plate.source}: '{lost[0]}' shares no exposure with the primary. Check its id and "
             "its exposure or time."
         )
-    rejection = Rejection.of(plate.settings.fit)
+    return found
 
-    def mean(jd: Floats, places: Complexes) -> _Mean:
-        return _mean(jd, places, np.ones((len(jd), 2)), rejection)
 
-    scatters = [mean(own.jd, offsets / ARCSEC).fit for own, offsets in found.values()]
-    usual = _pooled_error_arcsec(plate, scatters)
-    orientation = orient(plate, usual * ARCSEC / np.sqrt(2))
+def _plain_mean(plate: LongFocusPlate, jd: Floats, places: Complexes) -> _Mean:
+    """Return the mean of a companion's positions on one plate, with equal weights."""
+    return _mean(jd, places, np.ones((len(jd), 2)), Rejection.of(plate.settings.fit))
+
+
+def _reduced(as_read: LongFocusPlate) -> list[NormalPlaces]:
+    """Return the ICRS positions of each companion on one plate, with their errors."""
+    plate, stars = as_read, None
+    n_remarks, n_warnings = len(plate.notes.remarks), len(plate.notes.warnings)
+    usual = _pooled_error_arcsec(plate)
+    if not plate.is_scaled:
+        stars = scale_from_stars(plate, usual * ARCSEC / np.sqrt(2))
+        plate, usual = stars.applied(plate), usual * abs(stars.factor)
+        usual = np.sqrt(2) * stars.sigma_rad / ARCSEC if np.isnan(usual) else usual
+    if np.isnan(usual):
+        plate.notes.warn(
+            "errors cannot be estimated from one exposure, so they are blank. Set "
+            "plate.measuring_error."
+        )
+    images = plate.images[~plate.images.is_trail]
+    orientation = orient(plate, usual * ARCSEC / np.sqrt(2), stars)
     skies = {jd: plate.sky(jd, orientation.primary) for jd in set(images.jd.tolist())}
     zenith_rad = max(float(s.observer.zenith_distance_rad(s.primary)) for s in skies.values())
     if zenith_rad > _HORIZON_RAD and plate.weather.pressure != 0:
         if plate.origins.is_site_from_header:
             plate.notes.warnings[n_warnings:] = [plate.origins.horizon_warning(plate.source)]
             del plate.notes.remarks[n_remarks:]
-            return _reduced(plate.without_site())
+            return _reduced(as_read.without_site())
         raise InputError(
             f"{plate.source}: the pair was below the horizon at that time and site. Check "
             "that the time is UT and that site.longitude is positive east."
@@ -148,27 +171,29 @@ def _reduced(plate: LongFocusPlate) -> list[NormalPlaces]:
     )
 
     parts = []
-    for name, (own, offsets) in found.items():
+    for name, (own, offsets) in _companions(plate).items():
         places = np.zeros(len(own), dtype=complex)
         for jd in set(own.jd.tolist()):
             places[own.jd == jd] = (
                 skies[jd].icrs_offsets(offsets[own.jd == jd] * orientation.turn) / ARCSEC
             )
-        whole = mean(own.jd, places)
+        whole = _plain_mean(plate, own.jd, places)
         sigma, kept = _own_error(whole.fit, usual), whole.fit.kept
         if plate.settings.doubles.by == "exposure":
             jds, places, errors = own.jd[kept], places[kept], np.full((kept.sum(), 2), sigma)
         else:
             jds, places = np.array([whole.jd]), np.array([whole.place])
             errors = sigma * whole.errors[None]
-        errors[:, 1] = np.hypot(errors[:, 1], np.abs(places) * orientation.error_rad)
+        towards = complex(offsets.mean())
+        errors[:, 1] = np.hypot(errors[:, 1], np.abs(places) * orientation.error_towards(towards))
+        scale_error = stars.errors(towards)[0] if stars else plate.scale_error
         label = " ".join(filter(None, [plate.settings.doubles.name, f"{plate.primary}-{name}"]))
         if n_rejected := int(np.sum(~kept)):
             plate.notes.inform(f"the mean rejects {count(n_rejected, 'exposure')} of {name}.")
         n = len(places)
         parts.append(
             NormalPlaces(
-                *(text_array([label] * n), jds, places, errors, np.abs(places) * plate.scale_error),
+                *(text_array([label] * n), jds, places, errors, np.abs(places) * scale_error),
                 *(np.full(n, kept.sum() // n), np.full(n, n_rejected)),
                 *(np.tile(orientation.primary, (n, 1)), text_array([plate.source] * n)),
             )
@@ -176,18 +201,16 @@ def _reduced(plate: LongFocusPlate) -> list[NormalPlaces]:
     return parts
 
 
-def _pooled_error_arcsec(plate: LongFocusPlate, scatters: list[Fit]) -> float:
+def _pooled_error_arcsec(plate: LongFocusPlate) -> float:
     """Return the error of one exposure's offset on one axis, in arcsec, pooled over the stars.
 
     It is NaN if there is neither a stated error nor any scatter.
     """
+    found = _companions(plate).values()
+    scatters = [_plain_mean(plate, own.jd, offsets / ARCSEC).fit for own, offsets in found]
     stated = np.sqrt(2) * np.median(plate.images.sigma_rad) / ARCSEC
     dof = sum(fit.dof for fit in scatters)
     if dof < 1 and not stated:
-        plate.notes.warn(
-            "errors cannot be estimated from one exposure, so they are blank. Set "
-            "plate.measuring_error."
-        )
         return np.nan
     scatter = np.sqrt(sum(fit.chi2 for fit in scatters) / max(dof, 1))
     if stated:

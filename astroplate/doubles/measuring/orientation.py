@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, as_xy, normalised
-from astroplate.catalogs.catalogue import catalogue_from
-from astroplate.doubles.measuring.plates import ApparentField, LongFocusPlate, PlateImages
+from astroplate.arrays import Floats, as_xy, normalised
+from astroplate.doubles.measuring.known_stars import known_stars, mean_offsets
+from astroplate.doubles.measuring.plates import ApparentField, LongFocusPlate
+from astroplate.doubles.measuring.star_scale import StarScale
 from astroplate.errors import InputError, UntrustedError
-from astroplate.notation.times import Moment
-from astroplate.sky.apparent import earth_position_au
 from astroplate.sky.projection import TangentPlane
-from astroplate.sky.stars import Places, propagate_stars
+from astroplate.sky.stars import Places
 from astroplate.solver import (
     Fit,
     Problem,
@@ -38,29 +37,41 @@ class Orientation:
     error_rad: float
     primary: Floats  # the primary's astrometric unit vector
     source: str  # what gave the orientation, in words
+    stars: StarScale | None = None  # the fit that gave north, if it gave the scale as well
+
+    def error_towards(self, offset: complex) -> float:
+        """Return the error, in radians, that the orientation gives the direction of an offset."""
+        return float(self.stars.errors(offset)[1]) if self.stars else self.error_rad
 
 
-def orient(plate: LongFocusPlate, sigma_rad: float) -> Orientation:
+def orient(plate: LongFocusPlate, sigma_rad: float, stars: StarScale | None) -> Orientation:
     """Find north from a trail, or else from a known position angle, or else from known stars.
 
-    `sigma_rad` is the error of one image on one axis.
+    `sigma_rad` is the error of one image on one axis. `stars` is the fit that gave the scale,
+    if the known stars gave it.
     """
     if plate.images.is_trail.any():
-        return _by_trail(plate, sigma_rad)
+        return _by_trail(plate, sigma_rad, _primary_direction(plate, stars))
     if plate.settings.doubles.pair_theta is not None:
-        return _by_angle(plate, sigma_rad)
-    names, places = _known_stars(plate)
+        return _by_angle(plate, sigma_rad, _primary_direction(plate, stars))
+    if stars:
+        source = f"{stars.n_stars} known stars"
+        return Orientation(stars.turn, float(stars.errors(1)[1]), stars.primary, source, stars)
+    names, places = known_stars(plate)
     if len(names) < 2:
         raise InputError(
             f"{plate.source}: nothing shows where north is. Add points along a trail, with the id "
-            "'trail'; or ra and dec for two stars; or set doubles.pair and doubles.pair_theta."
+            "'trail'; or ra and dec for two stars; or name a --catalog; or set doubles.pair and "
+            "doubles.pair_theta."
         )
     return _by_stars(plate, names, places, sigma_rad)
 
 
-def _primary_direction(plate: LongFocusPlate) -> Floats:
-    """Return the primary's astrometric unit vector, from the table or else from the settings."""
-    names, places = _known_stars(plate)
+def _primary_direction(plate: LongFocusPlate, stars: StarScale | None) -> Floats:
+    """Return the primary's astrometric unit vector: from the stars, the table or the settings."""
+    if stars:
+        return stars.primary
+    names, places = known_stars(plate)
     direction = places.direction[names.index(plate.primary)] if plate.primary in names else None
     direction = plate.stated_direction if direction is None else direction
     if direction is None:
@@ -68,7 +79,7 @@ def _primary_direction(plate: LongFocusPlate) -> Floats:
     return direction
 
 
-def _by_trail(plate: LongFocusPlate, sigma_rad: float) -> Orientation:
+def _by_trail(plate: LongFocusPlate, sigma_rad: float, primary: Floats) -> Orientation:
     """Orient the plate by fitting the trail to the primary's refracted diurnal path.
 
     This replaces the correction of the chord (7.9, 7.10). The points must be in the order in which
@@ -85,7 +96,7 @@ def _by_trail(plate: LongFocusPlate, sigma_rad: float) -> Orientation:
     turn, rotation = -1j * abs(run) / run, plate.settings.plate.rotation
     if rotation is not None and (turn * np.exp(-1j * rotation * DEG)).real < 0:
         turn = -turn
-    sky = plate.sky(float(trail.jd.mean()), _primary_direction(plate))
+    sky = plate.sky(float(trail.jd.mean()), primary)
     cos_dec = max(float(np.linalg.norm(np.cross(sky.primary, sky.observer.pole))), 1e-4)
     drift = plate.settings.doubles.drift_north * ARCSEC / _SIDEREAL_HOUR_RAD
     rejection = Rejection.of(plate.settings.fit)
@@ -120,46 +131,7 @@ def _unit_error(fit: Fit, sigma_rad: float) -> float:
     return fit.sigma_unit_weight * student_widening(fit.dof)
 
 
-def _mean_offsets(plate: LongFocusPlate, names: list[str]) -> tuple[Complexes, Floats]:
-    """Return each star's mean offset from the primary, and the number of images in the mean.
-
-    An image is ignored if it is more than five median distances from the median offset.
-    """
-    images = plate.images[~plate.images.is_trail]
-    found = [from_primary(images, name, plate.primary)[1] for name in names]
-    for name, offsets in zip(names, found, strict=True):
-        if not len(offsets):
-            raise InputError(
-                f"{plate.source}: '{name}' shares no exposure with the primary. Check its id and "
-                "its exposure or time."
-            )
-    medians = [np.median(z.real) + 1j * np.median(z.imag) for z in found]
-    kept = [
-        z[np.abs(z - m) <= 5 * np.median(np.abs(z - m))]
-        for z, m in zip(found, medians, strict=True)
-    ]
-    return np.array([z.mean() for z in kept]), np.array([len(z) for z in kept], dtype=float)
-
-
-def from_primary(images: PlateImages, name: str, primary: str) -> tuple[PlateImages, Complexes]:
-    """Return a star's images, and the offset of each from the primary on the same exposure.
-
-    Offsets are in radians. An image is omitted if its exposure has no image of the primary.
-    """
-    own, firsts = images[images.id == name], images[images.id == primary]
-    origins = {
-        exposure: firsts.offset[firsts.exposure == exposure].mean()
-        for exposure in set(firsts.exposure.tolist())
-    }
-    own = own[np.array([exposure in origins for exposure in own.exposure.tolist()], dtype=bool)]
-    return own, own.offset - np.array([origins[exposure] for exposure in own.exposure.tolist()])
-
-
-def _mean_jd(plate: LongFocusPlate) -> float:
-    return float(plate.images.jd[~plate.images.is_trail].mean())
-
-
-def _by_angle(plate: LongFocusPlate, sigma_rad: float) -> Orientation:
+def _by_angle(plate: LongFocusPlate, sigma_rad: float, primary: Floats) -> Orientation:
     """Orient the plate by ψ₀, the known ICRS position angle of one star from another.
 
     This is Kiselev's method. The error combines the measuring error with the error of ψ₀.
@@ -168,10 +140,10 @@ def _by_angle(plate: LongFocusPlate, sigma_rad: float) -> Orientation:
     if given.pair is None or given.pair_theta is None:
         raise InputError("doubles.pair_theta needs two stars. Set doubles.pair to their ids.")
     names = [name.strip() for name in given.pair.split(",")]
-    offsets, n_images = _mean_offsets(plate, names)
+    offsets, n_images = mean_offsets(plate, names)
     if not (chord := offsets[1] - offsets[0]):
         raise InputError("the stars of doubles.pair coincide. Name two separate stars.")
-    sky = plate.sky(_mean_jd(plate), _primary_direction(plate))
+    sky = plate.sky(plate.mean_jd, primary)
     turn = np.exp(1j * given.pair_theta * DEG) * abs(chord) / chord
     for _ in range(_ROUNDS):
         first, second = sky.astrometric(offsets * turn)
@@ -183,16 +155,6 @@ def _by_angle(plate: LongFocusPlate, sigma_rad: float) -> Orientation:
     return Orientation(turn, float(error), sky.primary, "the pair " + " and ".join(names))
 
 
-def _known_stars(plate: LongFocusPlate) -> tuple[list[str], Places]:
-    """Return the ids of the stars that have RA and Dec, and their positions at the plate's time."""
-    jd = _mean_jd(plate)
-    if not plate.columns.has_positions:
-        return [], Places(np.zeros((0, 3)), np.zeros((0, 2, 2)), np.zeros(0, bool), np.zeros(0))
-    stars = catalogue_from(plate.columns, plate.settings.catalog, Moment(jd).julian_year).stars
-    stars = stars[np.sort(np.unique(stars.id.astype(object), return_index=True)[1])]
-    return stars.id.tolist(), propagate_stars(stars, Moment(jd).julian_year, earth_position_au(jd))
-
-
 def _by_stars(
     plate: LongFocusPlate, names: list[str], places: Places, sigma_rad: float
 ) -> Orientation:
@@ -200,12 +162,12 @@ def _by_stars(
 
     The shift gives the primary's position, on which north depends. The scale is only a check.
     """
-    offsets, n_images = _mean_offsets(plate, names)
+    offsets, n_images = mean_offsets(plate, names)
     variance = sigma_rad**2 / n_images + np.trace(places.covariance, axis1=1, axis2=2) / 2
     variance = np.maximum(variance, 1e-24)
     columns = (1 + 0 * offsets, 1j + 0 * offsets, offsets, 1j * offsets)
     design = np.stack([as_xy(column) for column in columns], axis=-1)
-    sky: ApparentField = plate.sky(_mean_jd(plate), normalised(places.direction.mean(axis=0)))
+    sky: ApparentField = plate.sky(plate.mean_jd, normalised(places.direction.mean(axis=0)))
     for _ in range(_ROUNDS):
         observed = as_xy(sky.apparent_offsets(sky.observer.apparent(places.direction)))
         fit = fit_linear(Problem(design, observed, variance[:, None, None] * np.eye(2), _TERMS))

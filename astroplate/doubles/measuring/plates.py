@@ -1,9 +1,8 @@
-"""Reading of a long-focus plate that has no reference stars (Kiselev 1989, chapter 7).
+"""Reading of a long-focus plate or a CCD frame of a double star (Kiselev 1989, chapter 7).
 
-The scale is known in advance, and a trail or known stars give the orientation. On an equatorial
-mount, the plate keeps a constant angle to the true meridian through the primary's apparent
-position, so this angle is the only unknown. Refraction, aberration and precession are then removed
-exactly.
+The scale is known in advance or comes from known stars, and a trail or known stars give the
+orientation. On an equatorial mount, the plate keeps a constant angle to the true meridian through
+the primary's apparent position. Refraction, aberration and precession are then removed exactly.
 """
 
 import os
@@ -24,14 +23,16 @@ from astroplate.arrays import (
     as_xy,
     normalised,
 )
-from astroplate.doubles.input.pairs import HEADER_NAMES, icrs_direction
+from astroplate.doubles.input.measure_files import HEADER_NAMES
+from astroplate.doubles.input.pairs import icrs_direction
 from astroplate.errors import InputError, listed
 from astroplate.messages import Notes
+from astroplate.notation.numbers import Measured
 from astroplate.notation.times import Moment
 from astroplate.plate.camera.file import read_camera
 from astroplate.plate.camera.optics import FOCAL_LENGTH
 from astroplate.plate.input.exposures import column_warnings, row_times
-from astroplate.plate.input.measurements import Points, read_measurements
+from astroplate.plate.input.measurements import Points, marked_targets, read_measurements
 from astroplate.plate.input.observing_conditions import observer_at
 from astroplate.plate.input.origins import Origins, origins_of
 from astroplate.settings import Request, Settings
@@ -39,6 +40,7 @@ from astroplate.settings.schema import SiteSettings, WeatherSettings
 from astroplate.settings.sources import qualified
 from astroplate.sky.apparent import Observer
 from astroplate.sky.projection import TangentPlane
+from astroplate.sky.stars import Stars
 from astroplate.tables import TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.units import ARCSEC
@@ -54,7 +56,8 @@ class PlateImages(RowWise):
     offset: Complexes  # from the primary's mean image, in radians: y + i(−x) unless mirrored
     sigma_rad: Floats  # on one axis; 0 if unstated
     is_trail: Bools
-    is_reference: Bools  # The star is measured only to orient the plate.
+    is_reference: Bools  # The star is measured only to orient or scale the plate.
+    is_marked: Bools  # The row's role says that the star is to be measured.
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,11 @@ class ApparentField:
 
 @dataclass(frozen=True)
 class LongFocusPlate:
-    """A plate whose images are scaled to radians but not yet oriented. `primary` is an id."""
+    """A plate whose images are not yet oriented. `primary` is an id.
+
+    Until `is_scaled`, one unit of x counts as an arcsec. Until `is_handed`, the offsets may still
+    be a mirror image of the sky.
+    """
 
     columns: Columns
     settings: Settings
@@ -107,6 +114,15 @@ class LongFocusPlate:
     scale_error: float  # the relative error of the scale
     notes: Notes
     origins: Origins
+    is_scaled: bool
+    is_handed: bool
+    is_mirrored: bool  # whether the offsets are mirrored from x and y; unused with a camera
+    catalogued: Stars | None = None  # the stars found in a catalogue, under the plate's own ids
+
+    @property
+    def mean_jd(self) -> float:
+        """The mean Julian date of the stars' images."""
+        return float(self.images.jd[~self.images.is_trail].mean())
 
     @property
     def source(self) -> str:
@@ -121,7 +137,9 @@ class LongFocusPlate:
 
     def without_site(self) -> "LongFocusPlate":
         """Return this plate with no site and no atmosphere, and warn that refraction remains."""
-        site, weather = _site_and_weather(SiteSettings(), self.weather, False, self.notes)
+        site, weather = _site_and_weather(
+            SiteSettings(), self.weather, False, self.is_scaled, self.notes
+        )
         return replace(self, site=site, weather=weather)
 
     def sky(self, jd: float, primary: Floats) -> ApparentField:
@@ -162,16 +180,25 @@ def read_long_focus(source: TableSource, request: Request) -> LongFocusPlate:
     is_timed = bool(time.has_time_of_day if time else np.nanmax(resolution_days) == 0)
     is_timed |= bool(np.any(resolution_days == 0))
     jd = np.where(np.isnan(jd), time.jd if time else np.nanmean(jd), jd)
-    site, weather = _site_and_weather(settings.site, settings.weather, is_timed, notes)
+    is_handed = bool(settings.camera.file) or settings.plate.mirrored is not None
+    scale = settings.plate.scale
+    # A camera program's header gives only a nominal scale, with no error and no handedness.
+    if scale and not (is_handed or scale.error) and "plate.scale" in resolved.from_header:
+        notes.inform(f"the header's scale of {scale:.5g}″ is taken as rough.")
+        scale = None
+    is_scaled = bool(settings.camera.file or scale)
+    site, weather = _site_and_weather(settings.site, settings.weather, is_timed, is_scaled, notes)
 
     is_primary = (ids == primary) & ~is_trail
-    offset, scale_rad, scale_error = _offsets(points, is_primary, settings, table.source, notes)
+    offset, scale_rad, scale_error = _offsets(points, is_primary, settings, scale, notes)
     sigma_rad = scale_rad * np.sqrt(np.trace(points.stated_covariance, axis1=1, axis2=2) / 2)
     exposure = _exposures(columns, ids, is_trail, jd)
-    images = PlateImages(ids, exposure, jd, offset, sigma_rad, is_trail, is_reference)
+    is_marked = np.isin(ids, ids[(role == "companion") | marked_targets(columns)])
+    images = PlateImages(ids, exposure, jd, offset, sigma_rad, is_trail, is_reference, is_marked)
     origins = origins_of(resolved, is_timed_by_rows=time is None)
     return LongFocusPlate(
-        columns, settings, site, weather, images, primary, scale_error, notes, origins
+        *(columns, settings, site, weather, images, primary, scale_error, notes, origins),
+        *(is_scaled, is_handed, bool(settings.plate.mirrored)),
     )
 
 
@@ -187,7 +214,7 @@ def _primary(ids: Array, marked: Array, stated: str | None, source: str) -> str:
 
 
 def _site_and_weather(
-    site: SiteSettings, weather: WeatherSettings, is_timed: bool, notes: Notes
+    site: SiteSettings, weather: WeatherSettings, is_timed: bool, is_scaled: bool, notes: Notes
 ) -> tuple[SiteSettings, WeatherSettings]:
     """Return the site and weather to use. With no site or time of day, there is no atmosphere.
 
@@ -195,19 +222,25 @@ def _site_and_weather(
     """
     if is_timed and site.longitude is not None and site.latitude is not None:
         return site, weather
+    effect = (
+        "ρ is too small by a fraction of 3·10⁻⁴ or more"
+        if is_scaled
+        else "ρ may be off by a fraction of 1.5·10⁻⁴ tan² z, which the stars' scale does not absorb"
+    )
     notes.warn(
-        "refraction is not removed, so ρ is too small by a fraction of 3·10⁻⁴ or more. Give "
-        "site.longitude, site.latitude and the time of day."
+        f"refraction is not removed, so {effect}. Give site.longitude, site.latitude and the time "
+        "of day."
     )
     return replace(site, longitude=0.0, latitude=0.0), replace(weather, pressure=0.0)
 
 
 def _offsets(
-    points: Points, is_primary: Bools, settings: Settings, source: str, notes: Notes
+    points: Points, is_primary: Bools, settings: Settings, scale: Measured | None, notes: Notes
 ) -> tuple[Complexes, float, float]:
     """Return the offsets from the primary, the scale, and the scale's relative error.
 
-    The offsets are in radians, and the scale is in radians per unit of x and y.
+    The offsets are in radians, and the scale is in radians per unit of x and y. With neither a
+    camera nor a `scale`, that unit counts as an arcsec.
     """
     given, temperature_c = settings.doubles, settings.weather.temperature
     if settings.camera.file:
@@ -223,10 +256,10 @@ def _offsets(
             notes.warn(
                 "the camera's scale includes refraction. Calibrate the camera again with a site."
             )
-    elif (scale := settings.plate.scale) and settings.plate.mirrored is not None:
-        scale_rad, error = scale * ARCSEC, scale.error / scale
-        has_term = given.scale_coefficient is not None
-        if given.scale_coefficient is not None and temperature_c is not None:
+    else:
+        scale_rad, error = (scale * ARCSEC, scale.error / scale) if scale else (ARCSEC, 0.0)
+        has_term = bool(scale) and given.scale_coefficient is not None
+        if scale and given.scale_coefficient is not None and temperature_c is not None:
             if given.scale_temperature is None:
                 raise InputError(
                     "doubles.scale_coefficient needs the temperature at which the scale was "
@@ -237,12 +270,6 @@ def _offsets(
             error = np.hypot(error, given.scale_coefficient.error * warmer)
         x, y = (points.xy - points.xy[is_primary].mean(axis=0)).T * scale_rad
         offset = y + 1j * (x if settings.plate.mirrored else -x)
-    else:
-        raise InputError(
-            f"{source}: with no reference stars the scale and the handedness must be known. Give "
-            "--camera; or both --scale and --set plate.mirrored=…, which is false if east is to "
-            "the left of north with x to the right and y up."
-        )
     if has_term and temperature_c is None:
         notes.warn("the scale's temperature term is not applied. Give weather.temperature.")
     return offset, float(scale_rad), float(error)

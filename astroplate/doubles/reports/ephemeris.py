@@ -1,4 +1,4 @@
-"""The prediction of θ and ρ at any epochs, from orbital elements or from samples of orbits."""
+"""The prediction of θ and ρ at any epochs, from orbital or linear elements, or their samples."""
 
 import re
 from contextlib import suppress
@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from astroplate.arrays import Complexes, Floats, chunks
+from astroplate.doubles.input.measure_files import by_name
 from astroplate.doubles.input.observations import EQUINOX
-from astroplate.doubles.input.pairs import by_name, icrs_direction
-from astroplate.doubles.kepler import ELEMENTS, Orbits
+from astroplate.doubles.input.pairs import icrs_direction
 from astroplate.doubles.orbits.solution import half_width
 from astroplate.doubles.provenance import provenance
+from astroplate.doubles.reports.element_table import PairPaths, element_columns, read_elements
 from astroplate.errors import InputError, count, listed
 from astroplate.messages import Notes
 from astroplate.notation.angles import Position
@@ -22,12 +23,10 @@ from astroplate.settings import Settings
 from astroplate.sky.frames import north_angle_rad
 from astroplate.sky.sphere import to_direction
 from astroplate.tables import TableSource, passport_for, read_table
-from astroplate.tables.column_aliases import ORBIT_SPELLINGS
 from astroplate.tables.columns import Columns
-from astroplate.tables.headings import units
 from astroplate.tables.result_table import Column, ResultTable
 from astroplate.tables.table import text_array
-from astroplate.units import ARCSEC, DEG
+from astroplate.units import DEG
 
 MAX_ROWS = 5_000_000
 _MAX_DRAWN_POSITIONS = 500_000_000
@@ -38,13 +37,14 @@ def ephemeris(source: TableSource, settings: Settings, notes: Notes) -> ResultTa
     """Return the table that `doubles ephem` writes, with a row for each orbit and epoch.
 
     A file of samples gives one row for each pair and epoch, with the medians and their errors.
+    Linear elements give errors from their covariance.
     """
     epochs, years = _epochs(settings.doubles.epochs, settings.doubles.besselian)
     passport = passport_for(settings.plate)
-    columns = Columns(read_table(source, passport), passport, ORBIT_SPELLINGS)
+    columns = element_columns(read_table(source, passport), passport)
     if wanted := settings.doubles.name:
         columns = _only(columns, wanted)
-    orbits = read_orbits(columns, notes)
+    orbits = read_elements(columns, notes)
     columns.report(notes)
     is_drawn = "draw" in columns
     groups = by_name(columns, "pair") if is_drawn else {}
@@ -65,6 +65,8 @@ def ephemeris(source: TableSource, settings: Settings, notes: Notes) -> ResultTa
             [orbits[rows].position(years) for rows in chunks(len(orbits), len(years), 1)]
         )
         theta, rho = np.angle(position), np.abs(position)
+        if orbits.has_errors.any():
+            errors["theta_error"], errors["rho_error"] = orbits.errors(years, position)
     if (is_blank := np.isnan(rho[:, 0])).any():
         notes.inform(
             f"The rows of {count(int(is_blank.sum()), 'orbit')} with incomplete elements, or "
@@ -124,32 +126,10 @@ def _only(columns: Columns, wanted: str) -> Columns:
     return replace(columns, table=columns.table[rows])
 
 
-def read_orbits(columns: Columns, notes: Notes) -> Orbits:
-    """Read and check the elements. An incomplete or non-elliptical orbit becomes NaN."""
-    if "theta" in columns.table.columns and "period" not in columns:
-        raise InputError(f"{columns.table.source} holds measures. Run 'doubles orbit' on it first.")
-    columns.require(*ELEMENTS)
-    period, e = columns.in_unit("period", units.DURATION, "yr"), columns.numbers("e")
-    t_peri = columns.plain_years("t_peri")
-    a = columns.angles_rad("a", "arcsec") / ARCSEC
-    angles = [columns.angles_rad(name, "deg") / DEG for name in ("i", "node", "omega")]
-    is_no_year = np.abs(t_peri - 2000) > np.maximum(2 * period, _FARTHEST_YEARS / 2)
-    columns.refuse(is_no_year & (t_peri > 2e6), "t_peri", "is not a year; convert it to one")
-    if is_no_year.any():
-        where = columns.table.where(int(np.argmax(is_no_year)))
-        notes.warn(f"{where}: t_peri is taken as a year. If it is an MJD, convert it.")
-    columns.refuse(period < 0, "period", "is negative; correct it")
-    columns.refuse(a < 0, "a", "is negative; correct it")
-    elements = np.column_stack([period, a, e, *angles, t_peri])
-    elements[np.isnan(elements).any(axis=1) | (period == 0) | (e < 0) | (e >= 1)] = np.nan
-    if np.isnan(elements).all():
-        raise InputError(
-            f"{columns.table.source}: no orbit has all seven elements, with e < 1. Correct them."
-        )
-    return Orbits.from_elements(elements)
+read_orbits = read_elements
 
 
-def _spread(draws: Orbits, years: Floats) -> Floats:
+def _spread(draws: PairPaths, years: Floats) -> Floats:
     """Return the medians of θ (radians) and ρ (arcsec) and then their errors: (4, epochs)."""
 
     def at(position: Complexes) -> Floats:

@@ -65,7 +65,7 @@ def labels(text: str, n: int) -> Column:
 def pair_provenance(solution: PairResult) -> dict[str, Any]:
     """Return the metadata of a pair's tables."""
     pair = solution.pair
-    return provenance(pair.settings, [pair.table] if pair.table else [])
+    return provenance(pair.settings, pair.tables)
 
 
 def joined_tables(tables: Sequence[ResultTable]) -> ResultTable:

@@ -20,10 +20,10 @@ _QUANTITIES = {
     "theta": (Kind.THETA, "deg", DEG),
     "rho": (Kind.RHO, "arcsec", 1),
     "rv": (Kind.RV, "km / s", 1),
-    "east": (Kind.EAST, "arcsec", 1),
-    "north": (Kind.NORTH, "arcsec", 1),
-    "rv_primary": (Kind.RV_PRIMARY, "km / s", 1),
-    "rv_secondary": (Kind.RV_SECONDARY, "km / s", 1),
+    "raoff": (Kind.EAST, "arcsec", 1),
+    "decoff": (Kind.NORTH, "arcsec", 1),
+    "rv1": (Kind.RV_PRIMARY, "km / s", 1),
+    "rv2": (Kind.RV_SECONDARY, "km / s", 1),
 }
 _ALWAYS = ("theta", "rho")
 _BEFORE_FLAGS = (*_ALWAYS, "rv")

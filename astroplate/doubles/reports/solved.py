@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from astroplate.arrays import Floats
-from astroplate.doubles.input.pairs import Pair, read_pairs
+from astroplate.doubles.input.pairs import Pair, pair_readers
 from astroplate.doubles.kepler import Motion
 from astroplate.doubles.orbits.solve import solve
 from astroplate.doubles.reports.orbit_tables import (
@@ -112,11 +112,6 @@ class Solved:
             return no_budget(self.reports[0].tables["orbits"].meta)
         needed = "--method amp" if name == "budget" else "measures"
         raise InputError(f"--{name} needs {needed}. Remove --{name}.")
-
-
-def pair_readers(sources: Sequence[TableSource], request: Request) -> dict[str, Callable[[], Pair]]:
-    """Return a function that reads each pair."""
-    return {p.name: partial(replace, p) for p in read_pairs(next(iter(sources), None), request)}
 
 
 def failure_of(name: str, error: Exception) -> AstroplateError:

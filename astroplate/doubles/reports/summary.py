@@ -6,6 +6,7 @@ from astroplate.doubles.kepler import ELEMENTS
 from astroplate.doubles.orbits.amp import INPUTS
 from astroplate.doubles.orbits.solution import Solution
 from astroplate.doubles.orbits.straight_line import LINEAR_ELEMENTS, LinearSolution
+from astroplate.doubles.orbits.velocities.results import with_error
 from astroplate.doubles.reports.orbit_tables import PairResult
 
 # A posterior is lopsided if its central 68% reaches this many times farther on one side of the
@@ -15,7 +16,7 @@ _LOPSIDED = 1.5
 _SPECTROSCOPIC = {
     "k1": ("K₁", " km/s"),
     "k2": ("K₂", " km/s"),
-    "systemic_velocity": ("systemic velocity", " km/s"),
+    "gamma": ("systemic velocity", " km/s"),
     "mass_ratio": ("mass ratio", ""),
     "mass_primary": ("M₁", " M☉"),
     "mass_secondary": ("M₂", " M☉"),
@@ -30,7 +31,7 @@ def summary_lines(solution: PairResult, verbose: bool) -> list[str]:
     remarks = [f"  {remark}" for remark in dict.fromkeys(solution.pair.notes.remarks)]
     if isinstance(solution, LinearSolution):
         line = solution.line
-        elements = map("{} {}".format, LINEAR_ELEMENTS, map(_with_error, line.values, line.errors))
+        elements = map("{} {}".format, LINEAR_ELEMENTS, map(with_error, line.values, line.errors))
         heading = f"{solution.pair.name}: linear elements at {line.year:.2f}: "
         return [heading + ", ".join(elements), *remarks]
     best = ", ".join(
@@ -79,18 +80,6 @@ def _estimate(solution: Solution, name: str, value: float, error: float) -> str:
     low, median, high = (_first(solution, f"{name}_p{percent}") for percent in (16, 50, 84))
     nearer, farther = sorted([median - low, high - median])
     if not (nearer > 0 and (farther > _LOPSIDED * nearer or not low <= value <= high)):
-        return _with_error(value, error)
-    decimals = _decimals(nearer)
+        return with_error(value, error)
+    decimals = int(np.clip(1 - np.floor(np.log10(nearer)), 0, 9))
     return f"{value:.{decimals}f} ({low:z.{decimals}f} to {high:z.{decimals}f})"
-
-
-def _with_error(value: float, error: float) -> str:
-    """Format a value and its error, rounded to two significant digits of the error."""
-    if not 0 < error < np.inf:
-        return f"{value:.6g}"
-    decimals = _decimals(error)
-    return f"{value:.{decimals}f}±{error:.{decimals}f}"
-
-
-def _decimals(error: float) -> int:
-    return int(np.clip(1 - np.floor(np.log10(error)), 0, 9))

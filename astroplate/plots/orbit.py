@@ -1,5 +1,6 @@
-"""A plot of the apparent orbit, with north up and east to the left, and of its residuals."""
+"""A plot of the apparent orbit (north up, east to the left), its residuals and velocities."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,36 +10,67 @@ from matplotlib.figure import Figure, SubFigure
 
 from astroplate.arrays import Complexes
 from astroplate.doubles.input.observations import Kind
-from astroplate.doubles.kepler import TURN, Orbits
+from astroplate.doubles.kepler import TURN, Motion, Orbits
 from astroplate.doubles.orbits.solution import Solution
-from astroplate.doubles.reports.orbit_tables import measures_used
+from astroplate.doubles.orbits.straight_line import LinearSolution
+from astroplate.doubles.reports.orbit_tables import PairResult, measures_used
 from astroplate.plots.page import BLUE, GREY, ORANGE, RED, render_page
+from astroplate.plots.velocity_curve import draw_velocities
 from astroplate.units import DEG
 
 _MOST_CURVES, _MOST_PAIRS = 100, 12
 _VIEW = 3.2  # the largest separation shown, divided by the largest measured
+_SKY_HEIGHT_IN, _VELOCITY_HEIGHT_IN = 5.8, 4.2
+# The kind, axis label and unit of each panel of residuals.
+_RESIDUALS = (
+    (Kind.THETA, "O−C in θ (°)", DEG),
+    (Kind.RHO, "O−C in ρ (″)", 1),
+    (Kind.EAST, "O−C east (″)", 1),
+    (Kind.NORTH, "O−C north (″)", 1),
+)
 
 
-def plot_orbits(solutions: list[Solution], path: Path) -> bytes:
-    """Return an image file with a row of panels for each of the first 12 pairs."""
+def plot_orbits(solutions: Sequence[PairResult], path: Path) -> bytes:
+    """Return an image file with a group of panels for each of the first 12 pairs."""
     solutions = solutions[:_MOST_PAIRS]
+    heights = [_SKY_HEIGHT_IN + _VELOCITY_HEIGHT_IN * _has_velocities(s) for s in solutions]
 
     def draw(figure: Figure) -> None:
-        parts = figure.subfigures(len(solutions), 1, squeeze=False)[:, 0]
+        parts = figure.subfigures(len(solutions), 1, squeeze=False, height_ratios=heights)[:, 0]
         for part, solution in zip(parts, solutions, strict=True):
             _draw_pair(part, solution)
 
-    return render_page(draw, path, (11, 5.8 * len(solutions)))
+    return render_page(draw, path, (11, sum(heights)))
 
 
-def _draw_pair(figure: SubFigure, solution: Solution) -> None:
-    layout = "ST;SR" if solution.weighed else "S"
+def _has_velocities(solution: PairResult) -> bool:
+    """Return whether there are velocities in the table, and an orbit that predicts them."""
+    if isinstance(solution, LinearSolution) or not solution.weighed:
+        return False
+    seen = measures_used(solution)[0]
+    return bool(np.any(seen.is_velocity & (seen.row >= 0)))
+
+
+def _best_path(solution: PairResult) -> Motion:
+    return solution.line.path if isinstance(solution, LinearSolution) else solution.orbits[:1]
+
+
+def _draw_pair(figure: SubFigure, solution: PairResult) -> None:
+    title = "a straight line" if isinstance(solution, LinearSolution) else f"by {solution.method}"
+    figure.suptitle(f"{solution.pair.name}, {title}", x=0.01, ha="left")
+    if isinstance(solution, Solution) and _has_velocities(solution):
+        heights = _SKY_HEIGHT_IN, _VELOCITY_HEIGHT_IN
+        figure, below = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
+        draw_velocities(below, solution)
+    kinds = measures_used(solution)[0].kind if solution.weighed else np.array([])
+    shown = [panel for panel in _RESIDUALS if panel[0] in kinds]
+    layout: Any = [["sky", label] for _, label, _ in shown] or [["sky"]]
     panels = figure.subplot_mosaic(layout)
-    figure.suptitle(f"{solution.pair.name}, by {solution.method}", x=0.01, ha="left")
-    _draw_sky(panels["S"], solution)
-    if solution.weighed:
-        _draw_residuals(panels["T"], solution, Kind.THETA, "O−C in θ (°)", DEG)
-        _draw_residuals(panels["R"], solution, Kind.RHO, "O−C in ρ (″)", 1)
+    _draw_sky(panels["sky"], solution)
+    for _, label, _ in shown[1:]:
+        panels[label].sharex(panels[shown[0][1]])
+    for kind, label, unit in shown:
+        _draw_residuals(panels[label], solution, kind, label, unit)
 
 
 def _ellipses(orbits: Orbits) -> Complexes:
@@ -48,31 +80,38 @@ def _ellipses(orbits: Orbits) -> Complexes:
     return orbits.on_sky(np.cos(anomaly) - e, np.sqrt(1 - e * e) * np.sin(anomaly)).T
 
 
-def _draw_sky(axes: Axes, solution: Solution) -> None:
+def _draw_sky(axes: Axes, solution: PairResult) -> None:
     def draw(positions: Complexes, label: str, style: str = "-", **options: Any) -> None:
         if positions.size:
             axes.plot(positions.imag, positions.real, style, **options)[0].set_label(label)
 
-    best = solution.orbits[:1]
-    if solution.draws is not None:
-        draw(_ellipses(solution.draws[:_MOST_CURVES]), "draws", color=BLUE, alpha=0.15, lw=0.6)
-    draw(_ellipses(solution.orbits[1:_MOST_CURVES]), "other orbits", color=GREY, lw=0.6)
-    draw(_ellipses(best), "orbit", color="black", lw=1.1)
-    draw(best.position(best.t_peri)[0], "periastron", "d", color="black", mfc="white", ms=5)
+    best = _best_path(solution)
+    if isinstance(solution, LinearSolution):
+        years = measures_used(solution)[0].year
+        path = best.position(np.array([years.min(), years.max()]))[0]
+        shown = best.position(np.array([solution.line.year]))[0]
+        draw(path, "line", color="black", lw=1.1)
+    else:
+        orbit = solution.orbits[:1]
+        path, shown = _ellipses(orbit)[:, 0], best.position(np.array([solution.year]))[0]
+        if solution.draws is not None:
+            draw(_ellipses(solution.draws[:_MOST_CURVES]), "draws", color=BLUE, alpha=0.15, lw=0.6)
+        draw(_ellipses(solution.orbits[1:_MOST_CURVES]), "other orbits", color=GREY, lw=0.6)
+        draw(path, "orbit", color="black", lw=1.1)
+        draw(orbit.position(orbit.t_peri)[0], "periastron", "d", color="black", mfc="white", ms=5)
     draw(np.zeros(1, dtype=complex), "primary", "*", color=ORANGE, ms=12)
-    shown = best.position(np.array([solution.year]))[0]
     if solution.weighed:
         seen, kept, flipped = measures_used(solution)
         rows, shown = seen.complete()
         ties = np.array([shown, best.position(seen.year[rows])[0]])
         axes.plot(ties.imag, ties.real, color=GREY, lw=0.5)
-        is_good = ~np.isin(seen.row[rows], seen.row[~kept])
+        is_good = ~np.isin(seen.row[rows], seen.row[~kept & seen.is_position])
         draw(shown[is_good & ~flipped[rows]], "measures", "o", color=RED, ms=3.5)
         draw(shown[is_good & flipped[rows]], "flipped", "o", color=RED, mfc="white", ms=3.5)
         draw(shown[~is_good], "rejected", "x", color="black", ms=4)
-    else:
+    elif isinstance(solution, Solution):
         draw(shown, f"at {solution.year:.1f}", "o", color=RED, ms=4)
-    view = np.concatenate([_ellipses(best)[:, 0], shown, [0]])
+    view = np.concatenate([path, shown, [0]])
     view = view[np.abs(view) <= _VIEW * np.abs(shown).max()]
     half = 0.6 * max(np.ptp(view.real), np.ptp(view.imag))
     north, east = ((v.max() + v.min()) / 2 for v in (view.real, view.imag))
@@ -81,9 +120,9 @@ def _draw_sky(axes: Axes, solution: Solution) -> None:
     axes.legend(fontsize=8)
 
 
-def _draw_residuals(axes: Axes, solution: Solution, kind: Kind, label: str, unit: float) -> None:
+def _draw_residuals(axes: Axes, solution: PairResult, kind: Kind, label: str, unit: float) -> None:
     seen, kept, _ = measures_used(solution)
-    residuals = seen.residuals(solution.orbits[:1])[0] / seen.lever / unit
+    residuals = seen.plain_residuals(_best_path(solution))[0] / seen.lever / unit
     good, bad = ((seen.kind == kind) & side for side in (kept, ~kept))
     errors = (seen.sigma / seen.lever / unit)[good]
     axes.axhline(0, color="black", lw=0.6)

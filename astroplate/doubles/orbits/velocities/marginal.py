@@ -41,7 +41,7 @@ class MarginalVelocities:
         return deviances[0], deviances[1]
 
     def completed(self, orbits: Orbits, rng: np.random.Generator) -> SpectroscopicOrbits:
-        """Return the orbits with amplitudes and zero points, drawn from their posterior for each."""
+        """Return the orbits, each with amplitudes and zero points drawn from their posterior."""
         from scipy.special import log_ndtr, ndtri_exp
 
         relative = orbits.rates(self.observed.year).recession_km_s

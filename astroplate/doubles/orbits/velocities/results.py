@@ -83,24 +83,13 @@ def velocity_columns(
 def report_amplitudes(
     columns: dict[str, Column], draws: Orbits, observed: Observations, pair: Pair
 ) -> None:
-    """Add notes on the best orbit's `velocity_columns`, and on the instruments' offsets."""
+    """Add notes on the instruments' offsets, and on what `velocity_columns` leaves blank."""
     if not isinstance(draws, SpectroscopicOrbits):
         return
-
-    def described(labels: dict[str, str], unit: str) -> list[str]:
-        found = {
-            label: (columns[name].values[0], columns[f"{name}_error"].values[0])
-            for name, label in labels.items()
-        }
-        return [f"{k} {with_error(*v)}{unit}" for k, v in found.items() if np.isfinite(v[0])]
-
-    velocities = described({"k1": "K₁", "k2": "K₂", "gamma": "systemic velocity"}, " km/s")
-    pair.notes.inform(f"The velocities give {', '.join(velocities)}.")
-    if masses := described({"mass_primary": "primary", "mass_secondary": "secondary"}, " M☉"):
-        ratio = described({"mass_ratio": "ratio"}, "")
-        pair.notes.inform(f"The masses are: {', '.join(masses + ratio)}.")
-    elif np.isnan(draws.parallax[0]):
-        pair.notes.inform("The masses need --parallax, or velocities of both stars.")
+    if np.isnan(draws.parallax[0]):
+        pair.notes.inform("The masses need --parallax, --mass, or velocities of both stars.")
+    elif np.isnan(columns["mass_ratio"].values[0]):
+        pair.notes.inform("The velocities do not give the mass ratio, so it is left blank.")
     reference = _reference(draws, observed)
     offsets = draws.zero_km_s - draws.zero_km_s[:, [reference]]
     others = [

@@ -1,4 +1,4 @@
-"""Series of radial velocities: which rows share a zero point or a jitter, and their rough errors."""
+"""Series of radial velocities: the rows that share a zero point or a jitter, and rough errors."""
 
 from dataclasses import replace
 
@@ -52,7 +52,7 @@ def instrument_design(observed: Observations) -> Floats:
 
 
 def by_instrument(observed: Observations, zero_km_s: Floats) -> Floats:
-    """Spread zero points, one column for each instrument in use, over all the pair's instruments."""
+    """Spread zero points, a column for each instrument in use, over all the pair's instruments."""
     used = np.unique(observed.instrument[observed.is_star_velocity])
     spread = np.full((len(zero_km_s), used.max(initial=0) + 1), np.nan)
     spread[:, used] = zero_km_s

@@ -9,8 +9,7 @@ import numpy as np
 
 from astroplate.catalogs.catalogue import catalogue_columns, catalogue_from, read_undated
 from astroplate.catalogs.survey_columns import with_survey
-from astroplate.doubles.input.measure_files import measure_columns
-from astroplate.doubles.input.pairs import read_pairs
+from astroplate.doubles.input.measure_files import holds_measures, measure_columns
 from astroplate.doubles.reports.ephemeris import read_orbits
 from astroplate.errors import InputError, count, listed, suggest
 from astroplate.inspection.facts import (
@@ -21,6 +20,7 @@ from astroplate.inspection.facts import (
     setting_facts,
     star_facts,
 )
+from astroplate.inspection.measures import inherited_units, measure_facts
 from astroplate.messages import Notes, about
 from astroplate.plate.input.exposures import exposures_of
 from astroplate.plate.input.flaws import flaw_headings
@@ -56,11 +56,11 @@ STAR_UNITS = _units(
     km="distance distance_error",
 )
 MEASURE_UNITS = _units(
-    deg="ra dec theta theta_error",
-    arcsec="rho rho_error",
+    deg="ra dec theta theta_error major_angle",
+    arcsec="rho rho_error raoff decoff raoff_error decoff_error major_error minor_error",
     mas="parallax parallax_error",
     mas_per_yr="dpmra dpmdec dpmra_error dpmdec_error",
-    km_per_s="rv rv_error",
+    km_per_s="rv rv_error rv1 rv1_error rv2 rv2_error",
     solMass="mass mass_error",
 )
 ORBIT_UNITS = _units(deg="ra dec i node omega", arcsec="a", yr="period t_peri")
@@ -112,10 +112,18 @@ def _facts(source: TableSource, request: Request, kind: str | None, notes: Notes
     def has(spellings: dict[str, tuple[str, ...]], *names: str) -> bool:
         return all(name in Columns(table, passport, spellings) for name in names)
 
+    def is_measures() -> bool:
+        """Offsets or velocities may also be a catalogue's, if its stars have positions."""
+        columns = Columns(table, passport, MEASURE_SPELLINGS)
+        if "epoch" not in columns or not columns.has_positions:
+            return holds_measures(columns) and ("epoch" in columns or "theta" in columns)
+        is_pair = "raoff" in columns and not (has(SPELLINGS, "mag") or has(SPELLINGS, "pmra"))
+        return is_pair or has(MEASURE_SPELLINGS, "theta", "rho")
+
     guesses: dict[str, Callable[[], bool]] = {
         "plate": lambda: has(SPELLINGS, "x", "y"),
         "orbits": lambda: has(ORBIT_SPELLINGS, "period", "a", "e"),
-        "measures": lambda: has(MEASURE_SPELLINGS, "theta", "rho"),
+        "measures": is_measures,
         "catalog": lambda: catalogue_columns(table, settings.catalog).has_positions,
     }
     chosen = kind or next((name for name, fits in guesses.items() if fits()), None)
@@ -214,18 +222,9 @@ def _as_catalogue(table: Table, _: Path | None, request: Request, notes: Notes) 
 
 def _as_measures(table: Table, _: Path | None, request: Request, notes: Notes) -> Iterator[Fact]:
     resolved, columns = measure_columns(table, request)
-    yield from column_facts(columns, MEASURE_UNITS)
+    yield from column_facts(columns, MEASURE_UNITS | inherited_units(columns))
     yield from setting_facts(resolved)
-    for pair in read_pairs(table, request):
-        notes.remarks += pair.notes.remarks
-        notes.warnings += [about(pair.name, warning) for warning in pair.notes.warnings]
-        assert pair.observed is not None
-        years, n_measures = pair.observed.year, len(set(pair.observed.row.tolist()))
-        yield Fact(
-            "pair",
-            pair.name,
-            source=f"{n_measures} measures, {years.min():.2f} to {years.max():.2f}",
-        )
+    yield from measure_facts(table, request, notes)
 
 
 def _as_orbits(table: Table, _: Path | None, request: Request, notes: Notes) -> Iterator[Fact]:

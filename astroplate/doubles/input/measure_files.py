@@ -207,8 +207,8 @@ def _without_primary_positions(file: MeasureFile, rows: Ints) -> tuple[MeasureFi
 def _shared_velocities(part: MeasureFile, n_pairs: int) -> str:
     return (
         f"{part.table.source}: the result ignores {count(len(part.table), 'row')} of the stars' "
-        f"own velocities, since those hold the motion of {n_pairs} orbits at once. If one companion "
-        "alone matters to them, remove the measures of the others."
+        f"own velocities, since those hold the motion of {n_pairs} orbits at once. If one "
+        "companion alone matters to them, remove the measures of the others."
     )
 
 

@@ -52,13 +52,9 @@ def measure_rows(columns: Columns, given: DoublesSettings, notes: Notes) -> Meas
     is_offset = _uses_offsets(columns, polar, polar_errors, offset, offset_errors, notes)
     polar[is_offset] = offset[~is_offset] = np.nan
     errors = np.where(is_offset[:, None], offset_errors, polar_errors)
-    correlation = np.where(
-        is_offset,
-        _correlation(columns, "radec_corr", ~np.isnan(offset_errors).all(1), is_offset),
-        _correlation(
-            columns, "rho_theta_corr", ~np.isnan(polar_errors).all(1), ~np.isnan(polar).any(1)
-        ),
-    )
+    is_polar = np.asarray(~np.isnan(polar).any(1))
+    correlation = _correlation(columns, "radec_corr", errors, is_offset, notes)
+    correlation += _correlation(columns, "rho_theta_corr", errors, is_polar, notes)
     if any(name in columns for name in _ELLIPSE):
         _apply_ellipses(columns, polar, is_offset, errors, correlation, notes)
 
@@ -166,13 +162,19 @@ def _uses_offsets(
     return np.asarray(is_offset)
 
 
-def _correlation(columns: Columns, name: str, has_errors: Bools, applies: Bools) -> Floats:
-    """Return a column of correlation coefficients, with 0 for a blank."""
+def _correlation(
+    columns: Columns, name: str, errors: Floats, applies: Bools, notes: Notes
+) -> Floats:
+    """Return a column of correlation coefficients, with 0 where it is blank or does not apply."""
     correlation = np.nan_to_num(columns.numbers(name))
     columns.refuse(np.abs(correlation) > 1, name, "is not a correlation, from −1 to 1; correct it")
-    columns.refuse(
-        (correlation != 0) & applies & ~has_errors, name, "is a correlation of no errors; add them"
-    )
+    is_bare = applies & np.isnan(errors).all(1)
+    columns.refuse((correlation != 0) & is_bare, name, "is a correlation of no errors; add them")
+    if n_idle := int(np.count_nonzero(correlation[~applies])):
+        notes.warn(
+            f"{columns.headings[name]} is ignored in {count(n_idle, 'row')} whose position is not "
+            "used in that form."
+        )
     return np.where(applies, correlation, 0)
 
 

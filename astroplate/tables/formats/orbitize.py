@@ -1,10 +1,13 @@
 """Give a table in the layout of orbitize! the meaning that it has in that program.
 
 Lengths are in mas, angles in the ICRS, and epochs are MJD or JD. Object 0 is the primary, and its
-`rv` is its own velocity. The `rv` of a companion is relative to the primary.
+`rv` is its own velocity. The `rv` of a companion is relative to the primary if orbitize! takes the
+companion as massless, and to the barycentre otherwise. Here it is always taken as the former.
 """
 
+import re
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -12,7 +15,7 @@ from astroplate.arrays import TEXT, Array
 from astroplate.errors import InputError
 from astroplate.notation.numbers import is_number
 from astroplate.tables.column_aliases import split_unit
-from astroplate.tables.table import Companions, Table
+from astroplate.tables.table import Companions, Table, text_array
 
 _QUANTITIES = ("quant1", "quant1_err", "quant2", "quant2_err", "quant12_corr")
 _FORMS = {
@@ -38,11 +41,14 @@ def with_orbitize_meaning(table: Table) -> Table:
         return table
     usual = {headings[n]: u for n, u in _UNITS.items() if n in headings}
     table = replace(table, units=table.units | {h: table.unit(h) or u for h, u in usual.items()})
-    objects = table.text(headings["object"])
-    if not all(cell.isdecimal() or not cell for cell in objects.tolist()):
+    cells = table.text(headings["object"]).tolist()
+    if not all(re.fullmatch(r"(\d+([.,]0*)?)?", cell) for cell in cells):
         return table  # These are the names of pairs, which orbitize! would refuse.
+    # A blank repeats the number above it, as a blank name does in any table of measures.
+    objects = text_array(accumulate((re.sub(r"\D.*", "", k) for k in cells), lambda a, b: b or a))
     table = replace(
         table,
+        columns=table.columns | {headings["object"]: objects},
         format=f"orbitize! ({table.format})" if table.format else "orbitize!",
         keywords={"RADESYS": "ICRS"} | table.keywords,
         companions=Companions("orbitize!", _PRIMARY, is_named_by_number=True),
@@ -89,18 +95,27 @@ def _with_primary_apart(table: Table, headings: dict[str, str], objects: Array) 
         return table
     is_primary, has_rv = objects == _PRIMARY, ~np.isnan(table.numbers(headings["rv"]))
     columns, units, remarks = dict(table.columns), dict(table.units), list(table.remarks)
+    warnings = list(table.warnings)
     if np.any(has_rv & ~is_primary):
-        remarks.append(
-            f"In {table.source}, a companion's rv is taken as relative to the primary, and not to "
-            "the barycentre."
+        # With the primary's velocities, orbitize! must fit the companion's mass.
+        (warnings if np.any(has_rv & is_primary) else remarks).append(
+            f"{table.source}: a companion's rv is taken as relative to the primary. One that is "
+            "relative to the barycentre is smaller by the companion's share of the mass; if that "
+            "matters, give the companion's own velocity as rv2."
         )
     if np.any(has_rv & is_primary):
         remarks.append(f"In {table.source}, the rv of object 0 is the primary's own velocity, rv1.")
         for name in filter(headings.__contains__, _FORMS["rv"]):
             heading, own = headings[name], name.replace("rv", "rv1")
+            if own in headings:
+                raise InputError(
+                    f"{table.source} has both {own} and an rv for object 0. Keep one of the two."
+                )
             columns[own] = np.where(is_primary, table.text(heading), "").astype(TEXT)
             columns[heading] = np.where(is_primary, "", table.text(heading)).astype(TEXT)
             units[own] = table.unit(heading)
             if not np.any(has_rv & ~is_primary):
                 del columns[heading]
-    return replace(table, columns=columns, units=units, remarks=tuple(remarks))
+    return replace(
+        table, columns=columns, units=units, remarks=tuple(remarks), warnings=tuple(warnings)
+    )

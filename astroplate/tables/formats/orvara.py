@@ -14,13 +14,15 @@ import numpy as np
 
 from astroplate.arrays import Floats
 from astroplate.errors import listed
-from astroplate.tables.column_aliases import folded, folds_to_known_name, split_unit
+from astroplate.notation.numbers import is_number, parse_number
+from astroplate.tables.column_aliases import folds_to_known_name, split_unit
 from astroplate.tables.table import Companions, Table
 from astroplate.tables.text.preamble import header_entries
 
 _ASTROMETRY = ("Date", "Sep", "Err_Sep", "PA", "Err_PA", "Sep_PA_Corr", "PlanetID")
 _VELOCITIES = ("Epoch", "RV", "RV_err", "InstID")
-_FIRST_ROW = re.compile(r"\s*(?:\d{4}|2[34]\d{5})(?:\.\d*)?(?:\s+[+-]?[\d.]+(?:[eE][+-]?\d+)?){2}")
+_VELOCITY_HEADINGS = [["rv", error] for error in ("rverr", "errrv", "rverror", "erv")]
+_FIRST_ROW = re.compile(r"\s*(?:(?:1[6-9]|2[01])\d\d|2[34]\d{5})(?:\.\d*)?\s")
 _WIDEST_ARCSEC = 100
 _MOST_ELONGATED = 20  # the greatest usual ratio of the errors along and across the separation
 _ORVARA = Companions("orvara")
@@ -51,9 +53,11 @@ def read_unnamed(lines: list[str], source: str, folder: Path | None) -> Table | 
         f"{source}: the columns have no names, so they are read as orvara's, with {meaning}: "
         f"{listed(names, 7)}.{rest} To confirm or correct that, add a line of names."
     )
+    if names[-1] == "PlanetID":  # numpy writes the number 1 as 1.000000e+00.
+        rows = {n: [*words[:6], f"{float(words[6]):.0f}"] for n, words in rows.items()}
     header = header_entries(lines[:first], source, folder)
     table = Table.of_rows(source, names, rows, header=header, warnings=(warning,))
-    return table if is_astrometry else _as_primary(table, "RV")
+    return table if is_astrometry else _as_primary(table)
 
 
 def _names_columns(comment: str) -> bool:
@@ -81,10 +85,7 @@ def _is_astrometry(numbers: Floats) -> bool:
 
 
 def _is_velocities(numbers: Floats) -> bool:
-    if numbers.shape[1] < 3 or not _is_jd(numbers[:, 0]):
-        return False
-    ids = numbers[:, 3:]
-    return bool(np.all(numbers[:, 2] > 0) and np.all(ids == np.abs(np.round(ids))))
+    return numbers.shape[1] >= 3 and _is_jd(numbers[:, 0]) and bool(np.all(numbers[:, 2] > 0))
 
 
 def with_orvara_meaning(table: Table) -> Table:
@@ -92,40 +93,46 @@ def with_orvara_meaning(table: Table) -> Table:
 
     A file of velocities with a PlanetID has those of the companion relative to the primary.
     """
-    if not 3 <= len(table.columns) <= 12:
-        return table
     headings = {re.sub(r"[\W_]", "", split_unit(h)[0]): h for h in table.columns}
-    is_marked = {"planetid", "seppacorr", "corrseppa"} & set(headings) and "seppa_corr" not in (
-        table.columns
-    )
-    if {"sep", "pa"} <= set(headings) and (is_marked or {"errsep", "errpa"} <= set(headings)):
+    companions = _ORVARA if "planetid" in headings else None
+    if {"sep", "pa"} <= set(headings):
+        if not (companions or "corrseppa" in headings or {"errsep", "errpa"} <= set(headings)):
+            return table
         keywords = {"RADESYS": "ICRS"} | table.keywords
-        companions = _ORVARA if "planetid" in headings else None
         return replace(table, format="orvara astrometry", keywords=keywords, companions=companions)
-    if "rv" not in headings or len(headings) > 4 or list(headings)[1] != "rv":
+    names = list(headings)
+    if len(table.columns) > len(_VELOCITIES) or names[1:3] not in _VELOCITY_HEADINGS:
         return table
-    rv, last = headings["rv"], list(table.columns)[-1]
-    if "planetid" in headings:
+    rv = headings["rv"]
+    if companions:
         units = table.units | {rv: table.unit(rv) or "m/s"}
         return replace(table, format="orvara relative velocities", units=units, companions=_ORVARA)
-    has_ids = "id" in folded(last).words or {"instid", "instrumentid"} & set(headings)
-    is_spaced = table.format.endswith(("spaces", "tabs"))
-    if is_spaced and (has_ids or table.unit(rv) == "m/s"):
-        return _as_primary(table, rv)
+    said = f"{table.source}: {rv} is read as in orvara, as the primary's own velocity, rv1."
+    if names[3:] in (["instid"], ["instrumentid"]):
+        return _as_primary(replace(table, remarks=(*table.remarks, said)))
+    if not names[3:] and table.unit(rv) == "m/s":
+        said += " If it is the companion's minus the primary's, rename it to drv."
+        return _as_primary(replace(table, warnings=(*table.warnings, said)))
     return table
 
 
-def _as_primary(table: Table, rv: str) -> Table:
-    """Rename the velocity and its error, since a plain rv would be the companion's."""
+def _as_primary(table: Table) -> Table:
+    """Rename the velocity and its error, since a plain rv would be the companion's.
+
+    As in orvara, a fourth column that holds fractions does not tell instruments apart.
+    """
     old = list(table.columns)
     new = [old[0], "rv1", "rv1_error", "instrument"][: len(old)]
     units = {name: table.unit(heading) for name, heading in zip(new, old, strict=True)}
     units["rv1"] = units["rv1"] or "m/s"
-    remark = f"In {table.source}, {rv} is the primary's own velocity, rv1, in {units['rv1']}."
+    remarks = list(table.remarks)
+    if old[3:] and any(is_number(k) and parse_number(k) % 1 for k in table.text(old[3]).tolist()):
+        new[3] = "col4"
+        remarks.append(f"Column 4 of {table.source} holds fractions, and so names no instruments.")
     return replace(
         table,
         columns=dict(zip(new, table.columns.values(), strict=True)),
         units=units,
-        remarks=(*table.remarks, *[remark] * (not table.warnings)),
+        remarks=tuple(remarks),
         format="orvara velocities",
     )

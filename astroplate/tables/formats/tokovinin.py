@@ -10,7 +10,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from astroplate.errors import InputError, count, listed
+from astroplate.errors import InputError, listed
 from astroplate.messages import Notes
 from astroplate.notation.angles import format_dec, format_ra, parse_angle_deg
 from astroplate.notation.numbers import is_number, parse_number, plain_signs
@@ -22,7 +22,9 @@ _DATA_LINE = re.compile(
     rf"^[ \t]*\d[\d.]+(?:[ \t,;]+{_NUMBER}){{2,}}(?:[ \t,;]+\w)?[ \t,;]+(?:I\d|V[ab])(?![^\s,;])",
     re.MULTILINE | re.IGNORECASE,
 )
-_OBJECT_LINE = re.compile(r"^\W?Object ?:", re.MULTILINE | re.IGNORECASE)
+_OBJECT_LINE = re.compile(r'^[ "]?Object ?:', re.MULTILINE | re.IGNORECASE)
+_ANY_TAG = re.compile(r"[ \t,;](?:I\d|V[ab])\b", re.IGNORECASE)
+_SNIFFED = 20_000
 _TAG = re.compile(r"(I\d|V[a-d][ab12]?|V[123])[:*?]?", re.IGNORECASE)
 _COMMENT = re.compile(r"C.*|\s*(?:[cC]+(?:\s.*)?|[!;%].*)")
 _ELEMENT = re.compile(r"\*? ?(?:P|T|T0|TE|e|a|W|i|K|V0)\d?[ :=]+[+\-]?[\d.].*", re.IGNORECASE)
@@ -33,7 +35,7 @@ _REDUCED_JD = 2_400_000
 _SHARED = "all"
 _NO_CODE = "uncoded"
 # With fewer dates, a free zero point would use up much of what a source has to tell.
-FEWEST_DATES_FOR_ZERO_POINT = 5
+_FEWEST_DATES = 5
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,11 @@ class _DataLine:
 
 def is_tokovinin(text: str) -> bool:
     """Return whether text has the tagged lines of ORBIT, and no line of column names above them."""
-    start = text[:100_000]
-    if not ((found := _DATA_LINE.search(start)) or _OBJECT_LINE.search(start[:8192])):
+    start = text[:_SNIFFED]
+    if _OBJECT_LINE.search(start):
+        return bool(re.search(r"^\s*[\d.]+\s.*\sI\d\b", text, re.M) or _DATA_LINE.search(text))
+    if not (found := _ANY_TAG.search(start) and _DATA_LINE.search(start)):
         return False
-    if _OBJECT_LINE.search(start[:8192]):
-        return bool(found or re.search(r"^\s*[\d.]+\s.*\sI\d\b", text, re.MULTILINE))
-    assert found
     above = [" ".join(_words(line)) for line in start[: found.start()].split("\n")]
     has_names = re.search(r"^#.*\b(epoch|date|theta|rho|x|y)\b", start, re.MULTILINE | re.I)
     is_plain = all(not k or _ELEMENT.fullmatch(k) or _KEYWORD.fullmatch(k) for k in above)
@@ -97,8 +98,8 @@ def read_tokovinin(lines: list[str], source: str) -> Table:
     if len({line.tag for line in measures}) > 1:
         name = entries.pop("object").value if "object" in entries else ""
         companions = Companions("ORBIT", _SHARED)
-        for line in measures + velocities:
-            rows[line.number]["name"] = f"{name} {line.tag}" if line.tag[0] == "I" else _SHARED
+        for own in measures + velocities:
+            rows[own.number]["name"] = f"{name} {own.tag}".strip() if own.tag[0] == "I" else _SHARED
         notes.warn(
             f"{source}: the tags {listed(sorted({line.tag for line in measures}))} mark different "
             "pairs of a multiple star. Each is solved apart, without the wobble that an inner "
@@ -202,13 +203,12 @@ def _instruments(velocities: list[_DataLine], source: str, notes: Notes) -> dict
     if not any(dates):
         return {}
     usual = dates.most_common(1)[0][0]
-    rare = [code for code, n in dates.items() if n < FEWEST_DATES_FOR_ZERO_POINT and code != usual]
+    rare = [code for code, n in dates.items() if n < _FEWEST_DATES and code != usual]
     if rare:
         notes.inform(
-            f"In {source}, {count(len(rare), 'source')} of velocities "
-            f"({listed([code or _NO_CODE for code in rare], 6)}) with under "
-            f"{FEWEST_DATES_FOR_ZERO_POINT} dates will share the zero point of the "
-            f"{usual or _NO_CODE} velocities."
+            f"In {source}, velocities whose code has under {_FEWEST_DATES} dates "
+            f"({listed([code or _NO_CODE for code in rare], 6)}) share the zero point of the "
+            f"{usual or _NO_CODE} ones."
         )
     return {code: (usual if code in rare else code) or _NO_CODE for code in dates}
 
@@ -249,32 +249,39 @@ def _parallax_mas(entry: Entry, is_in3: bool) -> str:
 
 
 def _position(ra: Entry, dec: Entry, *, notes: Notes) -> str:
-    """Return the position as a setting. ORBIT packs it: 10.2925 means 10:29:25.
-
-    A number whose minutes or seconds would reach 60 is taken as a decimal, with a warning. An RA
-    over 24 shows that both are decimal degrees.
-    """
-    in_degrees = is_number(str(ra.value)) and parse_number(str(ra.value)) > 24
-    angles_deg = []
-    for entry, hours in ((ra, not in_degrees), (dec, False)):
-        text = plain_signs(str(entry.value))
-        whole, _, digits = text.replace(",", ".").partition(".")
-        minutes, seconds = digits.ljust(4, "0")[:2], digits.ljust(4, "0")[2:4]
-        if is_number(text) and (in_degrees or max(minutes, seconds) >= "60"):
-            angles_deg.append(parse_number(text) * (15 if hours else 1))
-            if not in_degrees:
-                notes.warn(
-                    f"{entry.origin}: {text} cannot be ORBIT's packed form, in which 10.2925 means "
-                    f"10:29:25, so it is read as decimal {'hours' if hours else 'degrees'}."
-                )
-            continue
-        unpacked = f"{whole or 0}:{minutes}:{seconds}.{digits[4:]}0" if is_number(text) else text
-        try:
-            angles_deg.append(parse_angle_deg(unpacked, hours=hours))
-        except ValueError as error:
-            raise InputError(f"{entry.origin}: {error}.") from None
-    if in_degrees:
+    """Return the position as a setting. An RA over 24 shows that both are decimal degrees."""
+    texts = [plain_signs(str(entry.value)) for entry in (ra, dec)]
+    if all(map(is_number, texts)) and parse_number(texts[0]) > 24:
         notes.inform(f"The RA in {ra.origin} is over 24, so RA and Dec are read as degrees.")
-    if not (0 <= angles_deg[0] <= 360 and abs(angles_deg[1]) <= 90):
+        ra_deg, dec_deg = map(parse_number, texts)
+    else:
+        ra_deg = _angle_deg(texts[0], ra.origin, notes, hours=True)
+        dec_deg = _angle_deg(texts[1], dec.origin, notes, hours=False)
+    if not (0 <= ra_deg <= 360 and abs(dec_deg) <= 90):
         raise InputError(f"{ra.origin}: '{ra.value} {dec.value}' is not on the sky. Correct it.")
-    return f"{format_ra(angles_deg[0], 3)} {format_dec(angles_deg[1], 2)}"
+    return f"{format_ra(ra_deg, 3)} {format_dec(dec_deg, 2)}"
+
+
+def _angle_deg(text: str, where: str, notes: Notes, *, hours: bool) -> float:
+    """Parse an angle that is sexagesimal, or packed as ORBIT has it: 10.2925 means 10:29:25.
+
+    If the seconds would reach 60, they are decimals of a minute, as in a WDS designation. If the
+    minutes would, the whole number is a decimal. Either gets a warning.
+    """
+    if not is_number(text):
+        try:
+            return parse_angle_deg(text, hours=hours)
+        except ValueError as error:
+            raise InputError(f"{where}: {error}.") from None
+    value = parse_number(text)
+    whole, packed = divmod(round(abs(value) * 10_000, 6), 10_000)
+    minutes, seconds = divmod(packed, 100)
+    size = whole + minutes / 60 + seconds / 3600
+    if max(minutes, seconds) >= 60:
+        size = abs(value) if minutes >= 60 else whole + packed / 6000
+        reading = f"{whole:.0f} and {packed / 100:g} minutes" if minutes < 60 else "a decimal"
+        notes.warn(
+            f"{where}: {text} cannot be ORBIT's packed form, in which 10.2925 means 10:29:25, so "
+            f"it is read as {reading}. If that is wrong, write it with colons."
+        )
+    return math.copysign(size, value) * (15 if hours else 1)

@@ -110,20 +110,44 @@ _RESEMBLANCES = (
     Resemblance("time", "the times of the rows", _TIMES, "time.epoch, time.start",
                 never=f"{_NO_VALUE} exp exposure", needs="x"),
     Resemblance("parallax", "parallaxes", "parallax|ϖ", "pos.parallax|pos.parallax.trig",
-                never=f"{_NO_VALUE} factor", needs="theta"),
+                never=f"{_NO_VALUE} factor", needs="measures"),
     _error("theta", "θ", "theta|pa|angle|th|t", ucd="pos.posang"),
     _error("rho", "ρ", "rho|sep|r", ucd="pos.angdistance"),
+    _error("raoff", "the offsets in RA", "raoff|dra|ra|alpha|east|x"),
+    _error("decoff", "the offsets in Dec", "decoff|ddec|dec|delta|north|y"),
+    _error("rv1", "the primary's velocities", "rv1|v1|va|rva|rv"),
+    _error("rv2", "the secondary's velocities", "rv2|v2|vb|rvb|rv"),
+    Resemblance("major_error", "the major axes of error ellipses", "maj|major|smaj|emaj|semimajor",
+                never="angle pa", needs="measures"),
+    *(
+        Resemblance(name, "correlations of the two errors", "corr|cov|covariance",
+                    "stat.correlation", never="pm parallax rv", needs=needs, unless="major_error")
+        for name, needs in (("radec_corr", "raoff"), ("rho_theta_corr", "theta"))
+    ),
+    Resemblance("raoff_error", "errors of the offsets", _SPREAD, "stat.error",
+                never="mag dm dmag parallax mass rv rv1 rv2 pm epoch sep pa rho theta",
+                needs="raoff", unless="decoff_error major_error"),
+    Resemblance("rv1", "the primary's velocities", "v1|va|vr1|vrad1, rv|vr|vrad primary|star|1",
+                never=_NO_VALUE, needs="measures"),
+    Resemblance("rv2", "the secondary's velocities", "v2|vb|vr2|vrad2, rv|vr|vrad secondary|2",
+                never=_NO_VALUE, needs="measures"),
+    *(
+        Resemblance("instrument", "the instruments of the velocities",
+                    "tel|telescope|instr|instrument|spec|observatory|dataset", needs=star)
+        for star in ("rv1", "rv2")
+    ),
     Resemblance("rho_error", "errors of the measures", _SPREAD, "stat.error",
                 never="mag dm dmag parallax mass rv pm ra dec epoch raoff decoff",
-                needs="rho", unless="theta_error"),
-    _error("rv", "the radial velocities", "rv|velocity|vr", "theta"),
-    _error("parallax", "the parallax", "parallax", "theta"),
+                needs="rho", unless="theta_error major_error"),
+    _error("rv", "the radial velocities", "rv|velocity|vr", "measures"),
+    _error("parallax", "the parallax", "parallax", "measures"),
     _error("mass", "the mass", "mass"),
-    Resemblance("mass", "the total mass", "mass total|sum|system, mtot|msum", needs="theta"),
+    Resemblance("mass", "the total mass", "mass total|sum|system, mtot|msum", needs="measures"),
     Resemblance("rv", "relative radial velocities", "rv|vr|vrad, radial velocity", unit=units.SPEED,
-                never=_NO_VALUE, needs="theta"),
+                never=f"{_NO_VALUE} residual", needs="measures"),
     Resemblance("name", "the names of several pairs", "name|pair|id|designation|target|discoverer",
-                never="observer obs ref author telescope instrument plate method", needs="theta"),
+                never="observer obs ref author telescope instrument plate method",
+                needs="measures"),
     Resemblance("equinox", "equinoxes", "equinox|eqnx|equin", "time.equinox", unless="radesys"),
     Resemblance("error", "errors of the timings", f"{_SPREAD}|std, dt", "stat.error",
                 never="ra dec pm parallax flux azimuth az", needs="azimuth"),
@@ -200,6 +224,8 @@ def _resembling(
     """Return the pairs of a missing quantity and a heading that resembles it."""
     if present & {"ra", "ra_h"}:
         present |= {"position"}
+    if present & {"theta", "raoff", "rv1", "rv2"}:
+        present |= {"measures"}
     return [
         (like, heading)
         for like in _RESEMBLANCES
@@ -233,7 +259,7 @@ def _occur(alternatives: str, words: Collection[str]) -> bool:
 def _cells_suit(table: Table, heading: str, name: str) -> bool:
     """Return whether a column's first cells could be values of a quantity."""
     cells = sample(table, heading)
-    if name == "name":
+    if name in ("name", "instrument"):
         return 1 < len(set(cells)) <= len(cells) // 2
     if not cells or name not in ("ref_epoch", "time"):
         return bool(cells) and holds_numbers(table, heading)

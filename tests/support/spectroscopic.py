@@ -83,7 +83,9 @@ def fitted(pair):
 def pulls(solution, truth):
     """The error of each result of the best orbit, divided by its quoted error."""
     names = ("period", "a", "e", "i", "node", "omega")
-    found = dict(zip(names, zip(solution.elements[0], solution.errors[0]), strict=False))
+    found = dict(
+        zip(names, zip(solution.elements[0], solution.errors[0], strict=True), strict=False)
+    )
     values = {name: column.values[0] for name, column in solution.extra.items()}
     values |= {"mass": solution.orbits.mass_msun[0], "parallax": 1000 * solution.orbits.parallax[0]}
     found |= {n: (values[n], values[f"{n}_error"]) for n in truth if n in values}

@@ -1,5 +1,6 @@
 """The observations of a pair, one number in each row, and their residuals from a model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -29,7 +30,10 @@ class Kind(IntEnum):
 
 
 _POSITIONS = (Kind.RHO, Kind.THETA, Kind.NORTH, Kind.EAST)
-_STAR_VELOCITIES = (Kind.RV_PRIMARY, Kind.RV_SECONDARY)
+# These tables are indexed by kind, which is far quicker than a search in the inner loop of a fit.
+_IS_POSITION = np.array([kind in _POSITIONS for kind in Kind])
+_IS_STAR_VELOCITY = np.array([kind in (Kind.RV_PRIMARY, Kind.RV_SECONDARY) for kind in Kind])
+_PARTS: tuple[Callable[[Complexes], Floats], ...] = (np.abs, np.angle, np.real, np.imag)
 # The two numbers of a measure. If they are correlated, the second is taken given the first.
 _PARTNERS = ((Kind.RHO, Kind.THETA), (Kind.NORTH, Kind.EAST))
 _HIGHEST_CORRELATION = 0.9999
@@ -70,12 +74,12 @@ class Observations(RowWise):
     @property
     def is_position(self) -> Bools:
         """Whether each row is a measure of ρ, θ or an offset."""
-        return np.isin(self.kind, _POSITIONS)
+        return _IS_POSITION[self.kind]
 
     @property
     def is_star_velocity(self) -> Bools:
         """Whether each row is the radial velocity of one star, and not a difference."""
-        return np.isin(self.kind, _STAR_VELOCITIES)
+        return _IS_STAR_VELOCITY[self.kind]
 
     @property
     def is_velocity(self) -> Bools:
@@ -211,7 +215,7 @@ class Observations(RowWise):
         years, at = np.unique(self.year[is_position], return_inverse=True)
         position = motion.position(years)
         residuals = np.empty((len(position), len(self)))
-        for kind, part in zip(_POSITIONS, (np.abs, np.angle, np.real, np.imag), strict=True):
+        for kind, part in zip(_POSITIONS, _PARTS, strict=True):
             if (rows := self.kind == kind).any():
                 own = self.value[rows] - part(position)[:, at[rows[is_position]]]
                 residuals[:, rows] = wrapped(own) if kind == Kind.THETA else own

@@ -154,8 +154,9 @@ def fit_orbits(
         rough = with_velocity_floor(observed.with_floor(floor))
         known = _of_distinct_periods(refined, span)[:_FINALISTS]
         periods = np.array([orbit.period[0] for orbit in known])
-        guesses = Orbits.joined([*known, velocity_guesses(observed, floor, periods, shortest)])
-        refined = _ranked(guesses, rough, rough)
+        guesses = velocity_guesses(observed, floor, periods, shortest)
+        known = [o for o in known if np.abs(span / o.period - span / guesses.period).min() < 1]
+        refined = _ranked(Orbits.joined([*known, guesses]), rough, rough)
 
     fits: list[KeplerFit] = []
     for orbit in _of_distinct_periods(refined, span)[:_FINALISTS]:

@@ -27,6 +27,7 @@ _CYCLES_PER_VELOCITY = 100
 _SHORTEST_YEARS = 0.004  # a day and a half
 _HARMONICS, _PEAKS, _NEIGHBOURS = 3, 10, 3
 _GUESSES = 4
+_HOPELESS_FACTOR, _HOPELESS_CHI2 = 4, 30  # More than the coarseness of the grid can explain.
 _MAX_VELOCITIES, _MAX_POSITIONS = 120, 40
 _WILD_SPREADS = 6
 _COS_I = np.cos(np.radians(np.arange(10, 171, 4)))
@@ -95,25 +96,38 @@ def _peaks(power: Floats, how_many: int) -> Ints:
 def _periodogram_peaks(velocities: Observations, span: float, most_cycles: float) -> Floats:
     """Return the likeliest numbers of revolutions in `span` years.
 
-    The power is the fall in χ² from a sinusoid with a free mean. An eccentric orbit puts power in
-    the harmonics, so the peaks of the sum over the first few harmonics are returned too.
+    The power is the fall in χ² from a sinusoid with free zero points. An eccentric orbit puts power
+    in the harmonics, so the peaks of the sum over the first few harmonics are returned too.
     """
     n = int(most_cycles / _CYCLE_STEP) + 2
     side = int(np.sqrt(_HARMONICS * n)) + 1
-    power, centred = np.zeros(side * side), centred_km_s(velocities)
+    power = np.zeros(side * side)
     for kind in np.unique(velocities.kind):
-        rows = velocities.kind == kind
-        weights = velocities.sigma[rows] ** -2.0
-        values = centred[rows] - np.average(centred[rows], weights=weights)
-        angle = TURN * _CYCLE_STEP * (velocities.year[rows] - velocities.year[0]) / span
+        own = velocities[velocities.kind == kind]
+        weights, values, means = _without_zero_points(own)
+        angle = TURN * _CYCLE_STEP * (own.year - velocities.year[0]) / span
         # Each frequency is a coarse one plus a fine one, so all the sums are one matrix product.
         coarse, fine = (np.exp(1j * step * np.outer(np.arange(side), angle)) for step in (side, 1))
-        total = weights.sum()
-        signal, mean = (((coarse * w) @ fine.T).ravel() for w in (weights * values, weights))
-        square = ((coarse**2 * weights) @ fine.T**2).ravel() - mean**2 / total
-        power += _explained(signal, total - np.abs(mean) ** 2 / total, square, total)[0]
+        signal = ((coarse * weights * values) @ fine.T).ravel()
+        norm, square = np.full(len(power), weights.sum()), (coarse**2 * weights @ fine.T**2).ravel()
+        for column in means.T:
+            mean = ((coarse * column) @ fine.T).ravel()
+            norm, square = norm - np.abs(mean) ** 2, square - mean**2
+        power += _explained(signal, norm, square, weights.sum())[0]
     summed = np.sum([power[: k * n : k] for k in range(1, _HARMONICS + 1)], axis=0)
     return _CYCLE_STEP * np.union1d(_peaks(power[:n], _PEAKS), _peaks(summed, _PEAKS))
+
+
+def _without_zero_points(series: Observations) -> tuple[Floats, Floats, Floats]:
+    """Return the weights, the velocities minus each instrument's mean, and a matrix for the means.
+
+    The square of a curve's product with a column of the matrix is the part of the curve's weighted
+    sum of squares that one zero point absorbs.
+    """
+    weights, groups = series.sigma**-2.0, instrument_design(series)
+    totals = weights @ groups
+    values = series.value - groups @ (weights * series.value @ groups / totals)
+    return weights, values, groups * weights[:, None] / np.sqrt(totals)
 
 
 def _explained(
@@ -127,7 +141,7 @@ def _explained(
     norm = norm + 1e-7 * total
     coefficient = 2 * (norm * signal.conj() - square.conj() * signal)
     coefficient /= norm**2 - np.abs(square) ** 2
-    return (coefficient * signal).real, coefficient
+    return np.real(coefficient * signal), np.asarray(coefficient)
 
 
 @cache
@@ -148,47 +162,47 @@ def _on_grid(table: Complexes, elapsed: Floats, periods: Floats) -> Complexes:
 def _scan_velocities(
     velocities: Observations, start: float, periods: Floats
 ) -> tuple[Floats, Complexes]:
-    """Return the fall in χ² at each grid point, and a complex number whose angle is ω there."""
+    """Return χ² at each grid point, and a complex number whose angle is ω there."""
     shape = len(periods), len(ECCENTRICITIES), len(_PHASES)
-    explained, phasors = np.zeros(shape), np.zeros(shape, dtype=complex)
+    left, phasors = np.zeros(shape), np.zeros(shape, dtype=complex)
     for kind in VELOCITY_KINDS:
         if not len(own := velocities[velocities.kind == kind]):
             continue
-        weights = own.sigma**-2.0
-        groups = instrument_design(own)
-        means = groups * weights[:, None] / np.sqrt(weights @ groups)
-        values = own.value - groups @ (own.value @ means / np.sqrt(weights @ groups))
-        for rows in chunks(len(periods), 4 * explained[0].size * len(own), 1):
+        weights, values, means = _without_zero_points(own)
+        left += weights @ values**2
+        for rows in chunks(len(periods), 4 * left[0].size * len(own), 1):
             curve = _on_grid(_velocity_table(), own.year - start, periods[rows])
             sums = curve @ np.column_stack([weights * values, means]).astype(complex)
             norm = (curve.real**2 + curve.imag**2) @ weights
             norm -= np.sum(np.abs(sums[..., 1:]) ** 2, axis=-1)
             square = curve**2 @ weights - np.sum(sums[..., 1:] ** 2, axis=-1)
             gain, coefficient = _explained(sums[..., 0], norm, square, weights.sum())
-            explained[rows] += gain
+            left[rows] -= gain
             sign = -1 if kind == Kind.RV_PRIMARY else 1
             phasors[rows] += sign * gain * np.exp(1j * np.angle(coefficient))
-    return explained, phasors
+    return left, phasors
 
 
 def _scan_positions(elapsed: Floats, positions: Complexes, root: Floats, periods: Floats) -> Floats:
-    """Return the fall in χ² at each grid point, from a fit of the Thiele-Innes constants."""
+    """Return χ² at each grid point, from a fit of the Thiele-Innes constants."""
     table, weights = plane_table() @ np.array([1, 1j]), root**2
-    explained = np.zeros((len(periods), len(ECCENTRICITIES), len(_PHASES)))
-    for rows in chunks(len(periods), 4 * explained[0].size * len(elapsed), 1):
+    left = np.full((len(periods), len(ECCENTRICITIES), len(_PHASES)), weights @ abs(positions) ** 2)
+    for rows in chunks(len(periods), 4 * left[0].size * len(elapsed), 1):
         plane = _on_grid(table, elapsed, periods[rows])
         norm, square = (plane.real**2 + plane.imag**2) @ weights, plane**2 @ weights
         for values in (positions.real, positions.imag):
             signal = plane @ (weights * values)
-            explained[rows] += _explained(signal, norm, square, weights.sum())[0]
-    return explained
+            left[rows] -= _explained(signal, norm, square, weights.sum())[0]
+    return left
 
 
-def _best_nodes(explained: Floats) -> set[tuple[int, ...]]:
-    """Return the best grid point of each of the few best periods."""
+def _best_nodes(chi2: Floats) -> set[tuple[int, ...]]:
+    """Return the best grid point of each of the few best periods, unless it is hopeless."""
+    least = chi2.min(axis=(1, 2))
     return {
-        (int(peak), *map(int, np.unravel_index(np.argmax(explained[peak]), explained.shape[1:])))
-        for peak in _peaks(explained.max(axis=(1, 2)), _GUESSES)
+        (int(peak), *map(int, np.unravel_index(np.argmin(chi2[peak]), chi2.shape[1:])))
+        for peak in _peaks(-least, _GUESSES)
+        if least[peak] < _HOPELESS_FACTOR * least.min() + _HOPELESS_CHI2
     }
 
 

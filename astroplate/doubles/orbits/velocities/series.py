@@ -103,7 +103,7 @@ def wild_velocities(rough: Observations, residuals: Floats) -> Bools:
 
 def n_informative(observed: Observations) -> int:
     """Return the number of radial velocities, minus the number of their zero points."""
-    return int(observed.is_velocity.sum()) - instrument_design(observed).shape[1]
+    return int(observed.is_velocity.sum() - instrument_design(observed).shape[1])
 
 
 def has_velocity_curve(observed: Observations) -> bool:

@@ -6,7 +6,16 @@ from typing import Any
 from astroplate.settings import Settings, as_text
 from astroplate.tables import Table, result_table
 
-_SETTINGS = ("doubles.", "amp.", "fit.clip", "plate.", "site.", "weather.", "camera.file")
+_SETTINGS = (
+    "doubles.",
+    "amp.",
+    "fit.clip",
+    "plate.",
+    "site.",
+    "weather.",
+    "camera.file",
+    "catalog.file",
+)
 
 
 def provenance(settings: Settings, inputs: Iterable[Table]) -> dict[str, Any]:

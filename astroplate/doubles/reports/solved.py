@@ -10,6 +10,7 @@ from functools import partial
 from astroplate.arrays import Floats
 from astroplate.doubles.input.pairs import Pair, pair_readers
 from astroplate.doubles.kepler import Motion
+from astroplate.doubles.orbits.robust_fit import MotionModel
 from astroplate.doubles.orbits.solve import solve
 from astroplate.doubles.reports.orbit_tables import (
     PairResult,
@@ -168,11 +169,13 @@ def report_pair(wanted: WantedReports, pair: Pair) -> PairReport | AstroplateErr
 
 
 def _picklable(solution: PairResult) -> PairResult:
-    """Return a solution in which each model, a closure, is reduced to the path that was fitted."""
+    """Return a solution in which each model, which holds closures, gives only its fitted path."""
     weighed = []
     for own in solution.weighed:
-        path = own.model.motion(own.fit.parameters[None])
-        weighed.append(replace(own, model=replace(own.model, motion=partial(_fitted, path))))
+        model = own.model
+        motion = partial(_fitted, model.motion(own.fit.parameters[None]))
+        plain = MotionModel(motion, model.names, model.steps, model.prior_sigma)
+        weighed.append(replace(own, model=plain))
     return replace(solution, weighed=weighed)
 
 

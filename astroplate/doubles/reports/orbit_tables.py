@@ -34,7 +34,7 @@ _SEED = 0
 _RELEASED = (
     "name method draw epoch a_au mass parallax ra dec equinox node_known ref_epoch rms_arcsec beta "
     "chi2 family rho theta rv mu psi curvature_radius dynamical_parallax fitted_mass flags "
-    "effective_size"
+    "effective_size orbit input moved"
 )
 _RELEASED_COLUMNS = {
     *(name + end for name in (*ELEMENTS, *_RELEASED.split()) for end in ("", "_error")),

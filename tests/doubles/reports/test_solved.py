@@ -59,6 +59,7 @@ def names(outcome):
     return [row["name"] for row in csv.DictReader(io.StringIO(outcome.out))]
 
 
+@pytest.mark.long
 def test_an_optical_pair_before_an_orbit_goes_through_every_file_to_an_ephemeris(cli):
     released = list(cli("doubles", "orbit", write(bound("b"))).rows[0])
     files = ("--samples", "s.csv", "--residuals", "r.csv", "--budget", "b.csv", "--plot", "p.png")

@@ -163,7 +163,8 @@ def _by_stars(
     The shift gives the primary's position, on which north depends. The scale is only a check.
     """
     offsets, n_images = mean_offsets(plate, names)
-    variance = sigma_rad**2 / n_images + np.trace(places.covariance, axis1=1, axis2=2) / 2
+    catalogue = np.trace(places.covariance, axis1=1, axis2=2) / 2
+    variance = np.nan_to_num(sigma_rad) ** 2 / n_images + catalogue
     variance = np.maximum(variance, 1e-24)
     columns = (1 + 0 * offsets, 1j + 0 * offsets, offsets, 1j * offsets)
     design = np.stack([as_xy(column) for column in columns], axis=-1)

@@ -44,7 +44,7 @@ class StarScale:
     covariance: Floats  # (4, 4), of the real and imaginary parts of a and b
     primary: Floats  # the primary's astrometric unit vector
     n_stars: int
-    sigma_rad: float  # of one image on one axis, from the stars' scatter; NaN if none shows
+    sigma_rad: float  # the stars' scatter on one axis, which bounds the error of one image; or NaN
 
     @property
     def turn(self) -> complex:
@@ -136,7 +136,11 @@ def scale_from_stars(plate: LongFocusPlate, sigma: float) -> StarScale:
     covariance, n = np.zeros((4, 4)), len(fit.parameters) - 2
     covariance[:n, :n] = widening**2 * fit.covariance[2:, 2:]
     factor, skew = as_complex(np.append(fit.parameters[2:], np.zeros(4 - n)).reshape(2, 2))
-    sigma_rad = float(widening * np.sqrt(measuring))
+    # The catalogue's errors are not subtracted here: if they were overstated, little would be left.
+    squares = np.sum(fit.residuals[fit.kept] ** 2)
+    sigma_rad = (
+        float(np.sqrt(squares / fit.dof) * student_widening(fit.dof)) if fit.dof >= 1 else np.nan
+    )
     found = StarScale(factor, skew, covariance, primary, int(fit.kept.sum()), sigma_rad)
     _report(plate, found, fit, names, is_expected)
     return found

@@ -68,6 +68,16 @@ def test_a_given_scale_is_kept_and_the_stars_give_only_the_handedness(field):
     assert (row["theta"], row["rho"]) == pytest.approx((THETA, RHO * 1.0002), abs=1e-3)
 
 
+def test_one_exposure_with_a_given_scale_or_an_overstated_catalogue(field):
+    plate = frame(field, n_exposures=1)
+    with pytest.warns(AstroplateWarning, match="they are blank"):
+        (row,) = measure(plate, plate__scale=SCALE, plate__mirrored=False)
+    assert miss(row) < 1e-6
+    plate = noisy(plate, np.random.default_rng(0), 0, False)
+    plate["ra_error"] = plate["dec_error"] = 100.0
+    assert measure(plate)[0]["rho_error"] == pytest.approx(np.sqrt(2) * NOISE_MM * SCALE, rel=0.3)
+
+
 def test_the_nominal_scale_of_a_header_gives_way_to_the_stars(field, cli):
     frame(field, 4).write("ccd.csv")
     Path("ccd.csv").write_text("# scale: 20\n" + Path("ccd.csv").read_text())

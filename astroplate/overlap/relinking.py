@@ -42,6 +42,10 @@ def relinked(
     return replace(
         fresh,
         images=[own.weighted(plate) for own, plate in zip(fresh.images, plates, strict=True)],
-        stars=replace(fresh.stars, excess_variance=network.stars.excess_variance),
+        stars=replace(
+            fresh.stars,
+            excess_variance=network.stars.excess_variance,
+            excess_motion_variance=network.stars.excess_motion_variance,
+        ),
         uses_catalogue=fresh.uses_catalogue & ~is_rejected[fresh.stars.listed],
     ), ties

@@ -9,12 +9,16 @@ point, and `reduced.py` solves it.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from astroplate.arrays import Floats, Ints, apply, inverse, product, transposed
 from astroplate.solver.reduced import ReducedSystem
 from astroplate.solver.sparse import Pair
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,23 @@ def transferred_covariance(
     return half + transposed(half)
 
 
+def touching_views(points: Sequence[Ints], n_points: int) -> list[Pair]:
+    """Return the pairs of views a ≤ b that have a point in common, given each view's points."""
+    touches = _touching(points, n_points).tocoo()
+    return [
+        (a, b) for a, b in zip(touches.row.tolist(), touches.col.tolist(), strict=True) if a <= b
+    ]
+
+
+def _touching(points: Sequence[Ints], n_points: int) -> "csr_array":
+    from scipy.sparse import csr_array
+
+    starts = np.cumsum([0, *map(len, points)])
+    ones = np.ones(starts[-1], np.int32)
+    sees = csr_array((ones, np.concatenate(points), starts), shape=(len(points), n_points))
+    return csr_array(sees @ sees.T)
+
+
 def _flat(stack: Floats) -> Floats:
     return stack.reshape(stack.shape[0] * stack.shape[1], stack.shape[2])
 
@@ -98,15 +119,9 @@ def _shared_points(
     `make` is called once for each view. Views are visited so that neighbours come close together,
     and an array is freed after its last neighbour.
     """
-    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    starts = np.cumsum([0] + [len(view.point) for view in views])
-    sees = csr_array(
-        (np.ones(starts[-1], np.int32), np.concatenate([view.point for view in views]), starts),
-        shape=(len(views), n_points),
-    )
-    touches = csr_array(sees @ sees.T)
+    touches = _touching([view.point for view in views], n_points)
     neighbours = np.split(touches.indices, touches.indptr[1:-1])
     waiting, row_of = np.diff(touches.indptr), np.full(n_points, -1)
     held: dict[int, Floats] = {}

@@ -5,7 +5,7 @@ several views share. The equations can be solved many times, with other priors o
 parameters fixed, without another pass over the data.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -35,6 +35,12 @@ class ReducedSystem:
     dof: float  # before any of these parameters is fitted
     # For a view that shares parameters: their node, and the matrix G in θ = own + G @ shared.
     sharing: Mapping[int, tuple[int, Floats]] = field(default_factory=dict)
+
+    def with_pairs(self, pairs: Iterable[Pair]) -> "ReducedSystem":
+        """Return the system with blocks of zeros, so that these pairs get covariances too."""
+        sizes = [len(right) for right in self.right]
+        zeros = {(a, b): np.zeros((sizes[a], sizes[b])) for a, b in set(pairs) - self.blocks.keys()}
+        return replace(self, blocks=self.blocks | zeros)
 
     def with_sharing(self, sharing: Mapping[int, tuple[int, Floats]]) -> "ReducedSystem":
         """Return the system with further nodes for shared parameters, numbered after the views."""

@@ -5,7 +5,7 @@ import pytest
 
 import astroplate
 from astroplate import AstroplateWarning, InputError, UntrustedError
-from tests.support.overlap import HALF_WIDTH_PIXELS, simulate
+from tests.support.overlap import HALF_WIDTH_PIXELS, THREE_DATES, simulate
 from tests.support.overlap_exact import exact
 from tests.support.overlap_score import pooled
 from tests.support.overlap_trials import quietly
@@ -227,3 +227,26 @@ def test_a_geometric_model_fits_a_radial_distortion():
     position = survey.score(solved(survey, model="geometric")).position
     assert position.rms < 0.2
     assert position.coverage(1.96) == pytest.approx(95, abs=4)
+
+
+def test_two_plates_may_share_nothing_but_a_target():
+    survey = simulate(1, grid=(2, 1), overlap=0.1, stars_per_plate=100, listed_per_plate=20)
+    tables = survey.tables()
+    for table, plate in zip(tables, survey.plates, strict=True):
+        table["role"] = np.where(survey.n_images[plate.star] > 1, "target", "")
+    stars = astroplate.overlap(tables, catalog=survey.catalogue, model="twelve")
+    assert np.sum(stars["n_plates"] == 2) == np.sum(survey.n_images == 2) > 0
+    assert np.isfinite(stars["ra_error"]).all()
+
+
+@pytest.mark.long
+def test_catalogue_stars_that_a_magnitude_equation_scatters_still_hold_the_plates():
+    recipe = {"grid": (4, 1), "overlap": 0.8, "stars_per_plate": 200, "listed_per_plate": 8}
+    precise = {"noise_arcsec": 0.02, "magnitude_arcsec": 0.05, "catalogue_arcsec": 0.001}
+    survey = simulate(78, **recipe, **precise, years=THREE_DATES, degree=1, rotation_deg=180)
+    bare = survey.catalogue[[name for name in survey.catalogue.colnames if "error" not in name]]
+    stars = quietly(survey.tables(), catalog=bare)
+    assert all("magnitude" in model for model in models(stars))
+    score = survey.score(stars)
+    assert score.position.coverage(1.96) > 85
+    assert score.motion[np.isin(score.star, survey.listed)].coverage(1.96) > 80

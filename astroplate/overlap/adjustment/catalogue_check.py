@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from astroplate.arrays import Floats, apply, diagonal, inverse, propagate, transposed
+from astroplate.arrays import Bools, Floats, apply, diagonal, inverse, propagate, transposed
+from astroplate.errors import UntrustedError
 from astroplate.motions.tracks import MOTION, POSITION
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.star_tracks import StarFits
@@ -37,7 +38,7 @@ def check_catalogue(
     stars, listed = network.stars, network.stars.listed
     wanted = stars.entry >= 0
     spread = transferred_covariance(network.views(wanted), len(listed), covariance)
-    own = alone.covariance[listed] / alone.widening[listed, None, None]
+    own = alone.covariance[listed]
     part = slice(min(stars.n_parameters, MOTION.stop))
     difference, transfer = alone.parameters[listed, part], propagate(own, spread)[:, part, part]
     fixed = own[:, part, part] + stars.catalogue_covariance()[:, part, part]
@@ -48,7 +49,7 @@ def check_catalogue(
     variance = np.where(was_used, 1 - np.minimum(leverage, _MOST_LEVERAGE), 1 + leverage)
     chi2 = np.sum(apply(transposed(directions) @ whitener, difference) ** 2 / variance, axis=1)
 
-    is_usable = (network.is_sound & ~alone.is_poor)[listed]
+    is_usable = network.is_sound[listed]
     dof = np.where(stars.has_motion[listed], MOTION.stop, POSITION.stop)
     excess = chi2 / chi2_limit(rejection.chance, dof) if rejection else 0 * chi2
     if is_usable.sum() >= _STARS_FOR_SCALE:  # If most entries fail, it is their errors that do.
@@ -57,16 +58,27 @@ def check_catalogue(
     is_spared = may_be_dragged & (excess < _WORST_FRACTION * _worst_nearby(network, excess))
     uses_catalogue = is_usable & ((excess <= 1) | is_spared)
 
+    if not uses_catalogue.any():
+        raise UntrustedError(
+            "no catalogue star agrees with the plates, or all are marked as targets. Check the "
+            "catalogue and the dates."
+        )
+
     sample = is_usable & (excess <= 1)
-    share = diagonal(transfer)[:, POSITION] / diagonal(fixed)[:, POSITION]
+    share = diagonal(transfer) / diagonal(fixed)
     redundancy = np.where(was_used, 1 - np.minimum(share, _MOST_LEVERAGE), 1 + share)
-    excess_variance = _excess_variance(
-        difference[sample, POSITION].ravel() ** 2,
-        redundancy[sample].ravel(),
-        diagonal(fixed)[sample, POSITION].ravel() - stars.excess_variance,
-        is_stated=bool(stars.catalogue.position_covariance.any()),
-    )
-    stars = replace(stars, excess_variance=excess_variance)
+
+    def estimated(rows: Bools, part: slice, present: float, *, is_stated: bool) -> float:
+        known = diagonal(fixed)[rows, part].ravel() - present
+        squares, free = difference[rows, part].ravel() ** 2, redundancy[rows, part].ravel()
+        return _excess_variance(squares, free, known, is_stated=is_stated)
+
+    is_stated = bool(stars.catalogue.position_covariance.any())
+    of_positions = estimated(sample, POSITION, stars.excess_variance, is_stated=is_stated)
+    # Two dates cannot tell errors of the motions from those of the plates, so these need evidence.
+    moving = sample & stars.has_motion[listed] & ~stars.lacks_motion
+    of_motions = estimated(moving, MOTION, stars.excess_motion_variance, is_stated=True)
+    stars = replace(stars, excess_variance=of_positions, excess_motion_variance=of_motions)
     return replace(network, stars=stars, uses_catalogue=uses_catalogue)
 
 
@@ -83,7 +95,7 @@ def _worst_nearby(network: Network, excess: Floats) -> Floats:
 def _excess_variance(
     squares: Floats, redundancy: Floats, known: Floats, *, is_stated: bool
 ) -> float:
-    """Return the variance, in rad², that the catalogue's positions have beyond the known variance.
+    """Return the variance that the catalogue's positions or motions have beyond the known variance.
 
     Stated errors are raised only on good evidence. Without stated errors, the result is at least
     half of its own standard error, because plates cannot prove a catalogue to be exact.

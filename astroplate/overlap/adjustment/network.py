@@ -57,7 +57,7 @@ class Network:
     stars: JointField
     links: Links
     is_sound: Bools  # for each star: no image is marked as a target, or as something else
-    is_poor: Bools  # for each star: its images do not lie on one track
+    widening: Floats  # for each star: the factor on its images' covariances, if they disagree
     is_tie: Bools  # for each star: it helps to fit the plates
     uses_catalogue: Bools  # for each listed star
     estimate: Floats  # (stars, q): the latest corrections to the stars' first tracks
@@ -81,7 +81,7 @@ class Network:
             stars=stars,
             links=links,
             is_sound=is_sound,
-            is_poor=np.zeros_like(is_sound),
+            widening=np.ones(len(stars)),
             is_tie=is_sound,
             uses_catalogue=is_sound[stars.listed],
             estimate=np.zeros((len(stars), stars.n_parameters)),
@@ -91,6 +91,11 @@ class Network:
         """Return the network with other constants, and the offsets that follow from them."""
         images = [own.under(plate) for own, plate in zip(self.images, plates, strict=True)]
         return replace(self, plates=list(plates), images=images)
+
+    def is_discordant(self, index: int) -> Bools:
+        """Mark a plate's images that were rejected, or whose star does not lie on one track."""
+        images = self.images[index]
+        return np.asarray(~images.is_kept | (self.widening[images.star] > 1))
 
     def tie_rows(self, index: int) -> Ints:
         """Return the rows of a plate that help to fit its constants."""
@@ -118,6 +123,7 @@ class Network:
         self, plate: PlateTerms, images: LinkedImages, stars: Bools, number: Ints
     ) -> PointView:
         rows = np.flatnonzero(images.is_kept & stars[images.star])
+        star = images.star[rows]
 
         def design() -> Floats:
             # At the measured x and y, the noise would make a smaller plate fit better, and weakly
@@ -129,9 +135,9 @@ class Network:
             return to_sky @ np.ascontiguousarray(in_plane)
 
         return PointView(
-            point=number[images.star[rows]],
+            point=number[star],
             observed=lambda: -rows_of(images.offset, rows),
-            covariance=lambda: rows_of(images.covariance, rows),
+            covariance=lambda: rows_of(images.covariance, rows) * self.widening[star, None, None],
             by_point=lambda: self.by_star(images, rows),
             design=design,
         )

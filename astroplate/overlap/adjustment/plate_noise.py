@@ -95,7 +95,9 @@ def _evidence(
     """Return the squared residuals of a plate's ties along x and y, and the rows of those ties."""
     plate, images, own = network.plates[index], network.images[index], fits.of_plate(index)
     rows = network.tie_rows(index)
-    rows = rows[fits.redundancy[own][rows] > LEAST_REDUNDANCY]
+    rows = rows[
+        (fits.redundancy[own][rows] > LEAST_REDUNDANCY) & ~network.is_discordant(index)[rows]
+    ]
     free = _free_fraction(network, index, fits.redundancy[own][rows])
     rows = rows[:: len(rows) // _MOST_IMAGES + 1]
     to_plate = inverse(images.xy_to_sky[rows].astype(float))

@@ -106,12 +106,12 @@ def _with_verdicts(network: Network, alone: StarFits, rejection: Rejection | Non
         replace(own, is_kept=alone.is_kept[alone.of_plate(index)])
         for index, own in enumerate(network.images)
     ]
-    is_shared = _n_kept(images, len(network.stars)) > 1
-    is_shared[network.stars.listed[network.uses_catalogue]] = True
-    is_poor = alone.is_poor & (rejection is not None)
-    is_tie = is_shared & network.is_sound & ~is_poor
+    is_tie = (_n_kept(images, len(network.stars)) > 1) & ~(alone.is_poor & (rejection is not None))
+    # Catalogue stars may be few, and are often too bright to agree well. So they only lose weight.
+    is_tie[network.stars.listed[network.uses_catalogue]] = True
+    is_tie &= network.is_sound
     return replace(
-        network, images=images, is_poor=is_poor, is_tie=is_tie, estimate=alone.parameters
+        network, images=images, widening=alone.widening, is_tie=is_tie, estimate=alone.parameters
     )
 
 

@@ -9,7 +9,7 @@ from astroplate.overlap.adjustment.cameras import Instrument
 from astroplate.overlap.adjustment.ladders import MODEL
 from astroplate.overlap.adjustment.network import Network
 from astroplate.overlap.adjustment.plate_terms import WIDEST_TERM_RADII, PlateTerms
-from astroplate.solver.bundle import eliminate_points
+from astroplate.solver.bundle import eliminate_points, touching_views
 from astroplate.solver.reduced import Prior, ReducedFit, ReducedSystem, ViewCovariance
 
 # A step of a free constant has a prior of this many measuring errors. It does not change a constant
@@ -36,6 +36,9 @@ class PlateEquations:
             stars[network.images[index].star[network.tie_rows(index)]] = True
         weight = network.stars.priors(network.uses_catalogue, network.estimate).weight[stars]
         system = eliminate_points(network.views(stars, plates), weight)
+        # Two plates may share only stars that are no ties, and those need errors too.
+        seen = [network.images[index].star for index in plates]
+        system = system.with_pairs(touching_views(seen, len(stars)))
         members: dict[Instrument, list[int]] = {}
         for view, plate in enumerate(plates.values()):
             if plate.instrument and plate.shared:

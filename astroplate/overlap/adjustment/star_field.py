@@ -43,6 +43,7 @@ class JointField:
     n_parameters: int  # 2 for a position, 4 with a motion, 5 with a parallax
     per_plate: float  # the usual number of stars on a plate
     excess_variance: float = 0.0  # of the catalogue's positions, beyond the stated variance
+    excess_motion_variance: float = 0.0  # the same for its motions
 
     def __len__(self) -> int:
         return len(self.year)
@@ -79,7 +80,7 @@ class JointField:
 
     @cached_property
     def stated_covariance(self) -> Floats:
-        """The same as `catalogue_covariance`, without any excess."""
+        """The same as `catalogue_covariance`, without the excess of the positions."""
         return replace(self, excess_variance=0.0).catalogue_covariance()
 
     def priors(self, uses_catalogue: Bools, estimate: Floats | None = None) -> TrackPriors:
@@ -121,7 +122,8 @@ class JointField:
 
     def _covariance_at_epoch(self) -> Floats:
         stars = self.catalogue
-        least = [_LEAST_POSITION_ERROR**2 + self.excess_variance] * 2 + [_LEAST_MOTION_ERROR**2] * 2
+        of_position = _LEAST_POSITION_ERROR**2 + self.excess_variance
+        least = np.repeat([of_position, _LEAST_MOTION_ERROR**2 + self.excess_motion_variance], 2)
         blocks = [
             [stars.position_covariance, stars.cross_covariance],
             [transposed(stars.cross_covariance), stars.motion_covariance],

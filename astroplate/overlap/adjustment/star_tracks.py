@@ -71,12 +71,12 @@ def with_catalogue(network: Network, alone: StarFits) -> StarFits:
     for stars, rows, images in _batches(network, wanted):
         is_kept = alone.is_kept[rows]
         kept = replace(images, standard=np.where(is_kept[..., None], images.standard, np.nan))
-        tracks = fit_tracks(kept, None, priors[stars])
+        widened = kept.measuring * alone.widening[stars, None, None, None]
+        tracks = fit_tracks(replace(kept, measuring=widened), None, priors[stars])
         # `catalogue_check` judges the entry, with the errors of the plates in view.
-        plain = tracks.random / tracks.widening[:, None, None]
         tracks = replace(
             tracks,
-            random=plain * alone.widening[stars, None, None],
+            random=tracks.random / tracks.widening[:, None, None],
             widening=alone.widening[stars],
             is_poor=alone.is_poor[stars],
             residuals=tracks.residuals + np.where(is_kept[..., None], 0, images.standard),
@@ -115,7 +115,7 @@ def _covariance(network: Network, index: int) -> Floats:
     Without that, a corner whose images were all rejected once could never come back.
     """
     plate, images = network.plates[index], network.images[index]
-    rows = np.flatnonzero(~images.is_kept | network.is_poor[images.star])
+    rows = np.flatnonzero(network.is_discordant(index))
     if plate.local_covariance is None or not len(rows):
         return images.covariance
     covariance = images.covariance.copy()

@@ -89,9 +89,9 @@ def _informative(settled: Settled, index: int) -> Ints:
 
 
 def _is_stacked(settled: Settled, index: int) -> bool:
-    """Return whether most of a plate's stars are on other plates too."""
+    """Return whether most of a plate's stars tie it to other plates, as two dates alone do not."""
     star = settled.network.images[index].star
-    return bool(np.mean(settled.n_images[star] > 1) > 0.5)
+    return bool(np.sum(settled.n_images[star[_informative(settled, index)]] > 1) > len(star) / 2)
 
 
 def _without_offset_ties(settled: Settled) -> list[int]:

@@ -55,7 +55,7 @@ def with_faults(
     chosen |= {k for k in waiting if "on" in modes[k] or _has_fault(own_fits.get(k))}
     # A fault bends the neighbours that show it. Once they have recovered, it is seen more clearly.
     again = {k for k, n in tries.items() if n == 1 and network.plates[k].ladder.faults}
-    chosen = chosen or (again if len(again) <= few else set())
+    chosen = chosen or (again if len(again) <= few and not only_if_few else set())
 
     plates = list(network.plates)
     for index in sorted(chosen):
@@ -66,11 +66,9 @@ def with_faults(
         plates[index] = plate
     tries = tries + Counter(chosen) + Counter(2 * [index for index, _ in twins])
     if all(new is old for new, old in zip(plates, network.plates, strict=True)):
-        return (
-            with_faults(settled, own_fits, tries, only_if_few=only_if_few)
-            if chosen
-            else (network, tries)
-        )
+        if chosen and not only_if_few:  # The next worst plates may have a fault.
+            return with_faults(settled, own_fits, tries, only_if_few=False)
+        return network, tries
     return network.with_plates(plates), tries
 
 

@@ -18,7 +18,8 @@ from astroplate.solver.reduced import ReducedFit
 from astroplate.solver.statistics import chi2_limit
 
 _FALSE_ALARM_PROBABILITY = 1e-3
-_OF_WORST_DEPARTURE, _MOST_DEPARTURE_ROUNDS = 0.5, 6
+# In each round, the plates whose departure is this fraction of the worst get terms of their own.
+_OF_WORST_DEPARTURE = (1, 1, 1, 0.5, 0.5, 0.3, 0.1)
 
 
 def choose_levels(equations: PlateEquations, floors: Ints) -> tuple[Ints, dict[Instrument, int]]:
@@ -103,7 +104,7 @@ def _with_departures(
     Such a plate bends the shared distortion and its neighbours, so the worst plates go first.
     """
     levels = levels.copy()
-    for _ in range(_MOST_DEPARTURE_ROUNDS if sharing else 0):
+    for fraction in _OF_WORST_DEPARTURE if sharing else ():
         pulls = equations.system.pulls(equations.solve(levels, shared).parameters)
         found = {}
         for view in sharing:
@@ -119,7 +120,7 @@ def _with_departures(
             break
         worst = max(gain for _, gain in found.values())
         for view, (level, gain) in found.items():
-            if gain > _OF_WORST_DEPARTURE * worst:
+            if gain >= fraction * worst:
                 levels[view, MODEL] = level
     return levels[:, MODEL]
 

@@ -143,8 +143,8 @@ def with_unseen_errors(settled: Settled, rejection: Rejection | None) -> Settled
 
 def _may_need_allowance(network: Network, index: int, is_checked: Bools) -> bool:
     """Return whether many of a plate's images were rejected, or any is beyond the checked ones."""
-    images, magnitude = network.images[index], network.plates[index].points.magnitude
-    is_rejected = ~images.is_kept | network.is_poor[images.star]
+    magnitude = network.plates[index].points.magnitude
+    is_rejected = network.is_discordant(index)
     known = magnitude[is_checked & ~np.isnan(magnitude)]
     return bool(
         is_rejected.sum() > _CHANCE_REJECTIONS * is_checked.sum() + 2

@@ -22,6 +22,9 @@ from astroplate.overlap.solution import JointStars
 from astroplate.sky.sphere import east_north
 from astroplate.sky.stars import UNKNOWN_DRIFT
 from astroplate.solver.bundle import transferred_covariance
+from astroplate.units import MAS
+
+_UNSTATED_MOTION_ERROR = 1 * MAS  # a year; it is quoted for a catalogue motion that has no error
 
 
 def joint_stars(settled: Settled, *, has_common_error: bool) -> JointStars:
@@ -32,7 +35,7 @@ def joint_stars(settled: Settled, *, has_common_error: bool) -> JointStars:
     network, fits = settled.network, settled.stars
     stars, n, q = network.stars, len(network.stars), network.stars.n_parameters
     spread = transferred_covariance(network.views(np.ones(n, dtype=bool)), n, settled.covariance)
-    transfer = propagate(fits.covariance / fits.widening[:, None, None], spread)
+    transfer = propagate(fits.covariance, spread)
     del spread
     first = _first_tracks(network)
     direction, values = np.empty((n, 3)), np.empty((n, 5))
@@ -54,6 +57,9 @@ def joint_stars(settled: Settled, *, has_common_error: bool) -> JointStars:
         of_plates[rows, POSITION, POSITION] += has_common_error * stars.excess_variance * np.eye(2)
         if drift.any():
             of_plates[rows, :PARALLAX, :PARALLAX] += np.kron(outer(drift[rows]), np.eye(2))
+
+    is_unstated = network.uses_catalogue & ~stars.catalogue.motion_covariance.any(axis=(1, 2))
+    random[stars.listed[is_unstated], MOTION, MOTION] += _UNSTATED_MOTION_ERROR**2 * np.eye(2)
 
     catalog_id, is_reference = np.full(n, "", TEXT), np.zeros(n, dtype=bool)
     catalog_id[stars.listed], is_reference[stars.listed] = (

@@ -10,7 +10,7 @@ import numpy as np
 from astroplate.catalogs.catalogue import catalogue_columns, catalogue_from, read_undated
 from astroplate.catalogs.survey_columns import with_survey
 from astroplate.doubles.input.measure_files import holds_measures, measure_columns
-from astroplate.doubles.reports.ephemeris import read_orbits
+from astroplate.doubles.reports.element_table import element_columns, read_elements
 from astroplate.errors import InputError, count, listed, suggest
 from astroplate.inspection.facts import (
     Fact,
@@ -33,7 +33,7 @@ from astroplate.plate.input.plate_table import (
 )
 from astroplate.settings import Request
 from astroplate.tables import Table, TableSource, passport_for, read_table
-from astroplate.tables.column_aliases import MEASURE_SPELLINGS, ORBIT_SPELLINGS, SPELLINGS
+from astroplate.tables.column_aliases import MEASURE_SPELLINGS, SPELLINGS
 from astroplate.tables.columns import Columns
 from astroplate.tables.reading import read_chips
 
@@ -63,7 +63,12 @@ MEASURE_UNITS = _units(
     km_per_s="rv rv_error rv1 rv1_error rv2 rv2_error",
     solMass="mass mass_error",
 )
-ORBIT_UNITS = _units(deg="ra dec i node omega", arcsec="a", yr="period t_peri")
+ORBIT_UNITS = _units(
+    deg="ra dec i node omega",
+    arcsec="a east north",
+    arcsec_per_yr="east_rate north_rate",
+    yr="period t_peri",
+)
 
 
 @dataclass(frozen=True)
@@ -112,6 +117,10 @@ def _facts(source: TableSource, request: Request, kind: str | None, notes: Notes
     def has(spellings: dict[str, tuple[str, ...]], *names: str) -> bool:
         return all(name in Columns(table, passport, spellings) for name in names)
 
+    def is_orbits() -> bool:
+        names = set(element_columns(table, passport).headings)
+        return names >= {"period", "a", "e"} or names >= {"east_rate", "north_rate"}
+
     def is_measures() -> bool:
         """Offsets or velocities may also be a catalogue's, if its stars have positions."""
         columns = Columns(table, passport, MEASURE_SPELLINGS)
@@ -122,7 +131,7 @@ def _facts(source: TableSource, request: Request, kind: str | None, notes: Notes
 
     guesses: dict[str, Callable[[], bool]] = {
         "plate": lambda: has(SPELLINGS, "x", "y"),
-        "orbits": lambda: has(ORBIT_SPELLINGS, "period", "a", "e"),
+        "orbits": is_orbits,
         "measures": is_measures,
         "catalog": lambda: catalogue_columns(table, settings.catalog).has_positions,
     }
@@ -228,10 +237,10 @@ def _as_measures(table: Table, _: Path | None, request: Request, notes: Notes) -
 
 
 def _as_orbits(table: Table, _: Path | None, request: Request, notes: Notes) -> Iterator[Fact]:
-    columns = Columns(table, passport_for(request.settings().plate), ORBIT_SPELLINGS)
+    columns = element_columns(table, passport_for(request.settings().plate))
     yield from column_facts(columns, ORBIT_UNITS)
     columns.report(notes)
-    read_orbits(columns, notes)
+    read_elements(columns, notes)
 
 
 KINDS = {

@@ -8,9 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from astroplate.arrays import TEXT, Floats
-from astroplate.doubles.input.measure_files import HEADER_NAMES as HEADER_NAMES
 from astroplate.doubles.input.measure_files import MeasureFile, files_by_pair
-from astroplate.doubles.input.measure_files import by_name as by_name
 from astroplate.doubles.input.measure_rows import MeasureRows, measure_rows
 from astroplate.doubles.input.measure_table import ASSUMED_ERRORS, observations_from
 from astroplate.doubles.input.observations import Kind, Observations
@@ -46,11 +44,6 @@ class Pair:
     tables: tuple[Table, ...] = ()  # its rows in each file; `observed.row` counts through them all
     notes: Notes = field(default_factory=Notes)
     instruments: tuple[str, ...] = ()  # the names of those that measured the stars' own velocities
-
-    @property
-    def table(self) -> Table | None:
-        """The pair's rows in its first file, or None if only the settings describe it."""
-        return next(iter(self.tables), None)
 
     def with_rv(self, observed: Observations, year: float) -> Observations:
         """Return the observations with the radial velocity from the settings added, if any.

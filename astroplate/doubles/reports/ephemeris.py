@@ -126,9 +126,6 @@ def _only(columns: Columns, wanted: str) -> Columns:
     return replace(columns, table=columns.table[rows])
 
 
-read_orbits = read_elements
-
-
 def _spread(draws: PairPaths, years: Floats) -> Floats:
     """Return the medians of θ (radians) and ρ (arcsec) and then their errors: (4, epochs)."""
 

@@ -7,14 +7,14 @@ companion as massless, and to the barycentre otherwise. Here it is always taken 
 
 import re
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, chain
 
 import numpy as np
 
 from astroplate.arrays import TEXT, Array
 from astroplate.errors import InputError
 from astroplate.notation.numbers import is_number
-from astroplate.tables.column_aliases import split_unit
+from astroplate.tables.column_aliases import folded, split_unit
 from astroplate.tables.table import Companions, Table, text_array
 
 _QUANTITIES = ("quant1", "quant1_err", "quant2", "quant2_err", "quant12_corr")
@@ -23,6 +23,7 @@ _FORMS = {
     "seppa": ("sep", "sep_err", "pa", "pa_err", "seppa_corr"),
     "rv": ("rv", "rv_err"),
 }
+_OTHERS = ("quant_type", "rv1_err")
 _UNITS = {"raoff": "mas", "decoff": "mas", "sep": "mas", "pa": "deg", "rv": "km/s"}
 _MJD_ZERO = 2_400_000.5
 _PRIMARY = "0"
@@ -57,7 +58,12 @@ def with_orbitize_meaning(table: Table) -> Table:
 
 
 def _headings(table: Table) -> dict[str, str]:
-    return {split_unit(heading)[0]: heading for heading in table.columns}
+    """Return the table's headings by orbitize!'s names for them, so that 'Sep Err' is sep_err."""
+    named = {split_unit(heading)[0]: heading for heading in table.columns}
+    if "object" not in named:
+        return named
+    ours = {folded(name).words: name for name in chain(_QUANTITIES, _OTHERS, *_FORMS.values())}
+    return {ours.get(folded(name).words, name): heading for name, heading in named.items()}
 
 
 def _spread_by_type(table: Table, headings: dict[str, str]) -> Table:

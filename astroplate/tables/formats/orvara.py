@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from astroplate.arrays import Floats
-from astroplate.errors import listed
+from astroplate.errors import InputError, count, listed
 from astroplate.notation.numbers import is_number, parse_number
 from astroplate.tables.column_aliases import folds_to_known_name, split_unit
 from astroplate.tables.table import Companions, Table
@@ -22,7 +22,9 @@ from astroplate.tables.text.preamble import header_entries
 _ASTROMETRY = ("Date", "Sep", "Err_Sep", "PA", "Err_PA", "Sep_PA_Corr", "PlanetID")
 _VELOCITIES = ("Epoch", "RV", "RV_err", "InstID")
 _VELOCITY_HEADINGS = [["rv", error] for error in ("rverr", "errrv", "rverror", "erv")]
-_FIRST_ROW = re.compile(r"\s*(?:(?:1[6-9]|2[01])\d\d|2[34]\d{5})(?:\.\d*)?\s")
+_FIRST_ROW = re.compile(
+    r"\s*(?:(?:1[6-9]|2[01])\d\d|2[34]\d{5})(?:\.\d*)?[\s,;]|\s*\d\.\d+e\+0[36]\s"
+)
 _WIDEST_ARCSEC = 100
 _MOST_ELONGATED = 20  # the greatest usual ratio of the errors along and across the separation
 _ORVARA = Companions("orvara")
@@ -36,25 +38,28 @@ def read_unnamed(lines: list[str], source: str, folder: Path | None) -> Table | 
     first = next((k for k, line in enumerate(lines) if line.partition("#")[0].strip()), 0)
     if not _FIRST_ROW.match(lines[first]) or any(map(_names_columns, lines[:first])):
         return None
-    rows = {n: words for n, k in enumerate(lines, 1) if (words := k.partition("#")[0].split())}
-    width = min(map(len, rows.values()))
-    names = (_ASTROMETRY if width > len(_VELOCITIES) else _VELOCITIES)[:width]
-    try:
-        numbers = np.array([words[: len(names)] for words in rows.values()], dtype=float)
-    except ValueError:
+    words = (re.findall(r"[^\s,;]+", line.partition("#")[0]) for line in lines)
+    rows = {number: cells for number, cells in enumerate(words, 1) if cells}
+    width = len(rows[first + 1])
+    is_astrometry = width > len(_VELOCITIES)
+    names = (_ASTROMETRY if is_astrometry else _VELOCITIES)[:width]
+    heads = (cells[: len(names)] for cells in rows.values())
+    whole = [list(map(parse_number, k)) for k in heads if sum(map(is_number, k)) == len(names)]
+    is_plausible = _is_astrometry if is_astrometry else _is_velocities
+    if 2 * len(whole) <= len(rows) or not is_plausible(np.array(whole)):
         return None
-    is_astrometry, widest = len(names) > len(_VELOCITIES), max(map(len, rows.values()))
-    is_ragged = widest > width and names != _ASTROMETRY
-    if is_ragged or not (_is_astrometry if is_astrometry else _is_velocities)(numbers):
-        return None
+    for number, cells in rows.items():
+        if len(cells) < len(names) or (len(cells) > width and names != _ASTROMETRY):
+            raise InputError(
+                f"{source}, line {number}: {count(len(cells), 'value')}, but line {first + 1} has "
+                f"{width}. Give every row the same columns."
+            )
     meaning = "separations in arcsec" if is_astrometry else "the primary's velocities in m/s"
-    rest = " Further columns are ignored." * (widest > len(names))
+    rest = " Further columns are ignored." * (max(map(len, rows.values())) > len(names))
     warning = (
         f"{source}: the columns have no names, so they are read as orvara's, with {meaning}: "
         f"{listed(names, 7)}.{rest} To confirm or correct that, add a line of names."
     )
-    if names[-1] == "PlanetID":  # numpy writes the number 1 as 1.000000e+00.
-        rows = {n: [*words[:6], f"{float(words[6]):.0f}"] for n, words in rows.items()}
     header = header_entries(lines[:first], source, folder)
     table = Table.of_rows(source, names, rows, header=header, warnings=(warning,))
     return table if is_astrometry else _as_primary(table)
@@ -98,6 +103,7 @@ def with_orvara_meaning(table: Table) -> Table:
     if {"sep", "pa"} <= set(headings):
         if not (companions or "corrseppa" in headings or {"errsep", "errpa"} <= set(headings)):
             return table
+        table = _with_plain_ids(table, headings.get("planetid"))
         keywords = {"RADESYS": "ICRS"} | table.keywords
         return replace(table, format="orvara astrometry", keywords=keywords, companions=companions)
     names = list(headings)
@@ -105,6 +111,7 @@ def with_orvara_meaning(table: Table) -> Table:
         return table
     rv = headings["rv"]
     if companions:
+        table = _with_plain_ids(table, headings["planetid"])
         units = table.units | {rv: table.unit(rv) or "m/s"}
         return replace(table, format="orvara relative velocities", units=units, companions=_ORVARA)
     said = f"{table.source}: {rv} is read as in orvara, as the primary's own velocity, rv1."
@@ -114,6 +121,19 @@ def with_orvara_meaning(table: Table) -> Table:
         said += " If it is the companion's minus the primary's, rename it to drv."
         return _as_primary(replace(table, warnings=(*table.warnings, said)))
     return table
+
+
+def _with_plain_ids(table: Table, heading: str | None) -> Table:
+    """Write the companions' numbers as integers, and refuse any cell that is not such a number."""
+    if heading is None:
+        return table
+    ids = table.numbers(heading)
+    if (is_bad := ~(ids == np.abs(np.round(ids)))).any():
+        raise InputError(
+            f"{table.where(int(is_bad.argmax()))}, column {heading}: this is not the number of a "
+            "companion. Write 0 for the first, 1 for the second, and so on."
+        )
+    return replace(table, columns=table.columns | {heading: ids})
 
 
 def _as_primary(table: Table) -> Table:

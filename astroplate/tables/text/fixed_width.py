@@ -9,10 +9,13 @@ from astroplate.errors import InputError, count
 from astroplate.tables.passport import Passport
 from astroplate.tables.table import Table, text_array
 
+_SPREADSHEET_ERROR = re.compile(r"\s*#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)[\s,;|]")
+
 
 def holds_data(line: str) -> bool:
-    """Return whether a line is neither blank nor a comment."""
-    return line.lstrip()[:1] not in ("", "#")
+    """Return whether a line is neither blank nor a comment. A spreadsheet's #REF! is no comment."""
+    first = line.lstrip()[:1]
+    return bool(_SPREADSHEET_ERROR.match(line) if first == "#" else first)
 
 
 def is_rule(line: str) -> bool:

@@ -133,6 +133,10 @@ def test_velocities_of_three_kinds(pairs):
         ("epoch,pa,sep,err_maj,err_min,major_angle\n2000,1,1,1,2,30\n", "exceeds the major"),
         ("epoch,pa,sep,err_maj,err_min,major_angle\n2000,1,1,2,,30\n", "fill it in"),
         ("epoch,pa,sep,rv1,rv1_err\n2000,1,1,2,-1\n", "not a possible error"),
+        (f"{ONE}#REF!,20,1\n", "line 3, column epoch"),
+        (f"{ORVARA}2000 1 .01 9 1 0 0\n2001 1 .01 9 1 0 0.5\n", "line 3, column PlanetID"),
+        ("2000 1 .01 9 1\n2001 1 .01 9 1\n2002 l .01 9 1\n", "line 3, column Sep"),
+        ("2000 1 .01 9 1\n2001 1 .01 9 1\n2002 1 9 1\n", "line 3: 4 values"),
         ("epoch,rv1\n2000,1\n", "file of positions"),
         ("epoch,object,quant1,quant_type\n50000,1,1,flux\n", "radec, seppa or rv"),
         (f"{ORBITIZE}50000,0,1,1,1,1,,\n", "no row has both"),
@@ -189,6 +193,11 @@ def test_orbitize_headings_with_names_years_or_declared_units(pairs):
     (pair,) = pairs(text)
     seen = pair.observed
     assert (pair.name, seen.year[0], seen.value[0], seen.sigma[0]) == ("GJ 1", 2011.5, 2, 0.1)
+
+
+def test_orbitize_headings_as_a_spreadsheet_has_them(pairs):
+    (pair,) = pairs("Epoch;Object;Sep;Sep Err;PA;PA Err\n55000,5;1,0;500;2;10;1\n")
+    assert (pair.name, values(pair, Kind.RHO)) == ("1", [0.5])
 
 
 def test_several_companions_do_not_get_the_primarys_velocities(pairs):

@@ -135,6 +135,20 @@ class Observations(RowWise):
         a, b, second = self.value[first[order]], self.value[second[order]], second[order]
         return second, np.where(self.kind[second] == Kind.THETA, a * np.exp(1j * b), a + 1j * b)
 
+    def as_offsets(self) -> "Observations":
+        """Return a rough copy with each whole measure of θ and ρ as two uncorrelated offsets.
+
+        Each offset takes the larger of the two errors.
+        """
+        rho, theta = (rows[self.kind[rows] < Kind.NORTH] for rows in self.partners())
+        kind, value, sigma = self.kind.copy(), self.value.copy(), self.sigma.copy()
+        kind[rho], kind[theta] = Kind.NORTH, Kind.EAST
+        position = value[rho] * np.exp(1j * value[theta])
+        value[rho], value[theta] = position.real, position.imag
+        sigma[rho] = sigma[theta] = np.fmax(sigma[rho], sigma[theta])
+        lever = np.where(kind == self.kind, self.lever, 1)
+        return replace(self, kind=kind, value=value, sigma=sigma, lever=lever, covariance=0 * value)
+
     def with_floor(self, floor_arcsec: float) -> "Observations":
         """Return a copy with this error added in quadrature to those of ρ and θ.
 

@@ -15,6 +15,7 @@ from astroplate.doubles.orbits.velocities.marginal import MarginalVelocities, we
 from astroplate.plots.orbit import plot_orbits
 from astroplate.plots.velocity_curve import draw_velocities
 from tests.support.binaries import Binary, orbit
+from tests.support.bound_pairs import bound_pair
 from tests.support.paths import SAMPLES
 from tests.support.spectroscopic import Spectroscopic, fitted, pair_of, pulls, random_case
 
@@ -171,6 +172,12 @@ def test_offsets_with_flips_a_blunder_and_errors_that_are_too_small():
     assert seen.sigma == pytest.approx(3e-3, rel=0.2)
     assert seen.covariance / seen.sigma**2 == pytest.approx(0.9)
     assert_true(solution, STARS.truth | {"node": 40, "omega": 250})
+
+
+def test_a_measure_beside_a_quick_periastron_is_not_taken_as_flipped():
+    truth, _, table = bound_pair(212)
+    (row,) = orbit(table, method="fit")
+    assert row["period"] == pytest.approx(truth.period, abs=3 * row["period_error"])
 
 
 def test_the_marginal_likelihood_is_the_integral_over_the_fraction_and_the_zero_point():

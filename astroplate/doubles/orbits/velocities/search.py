@@ -108,7 +108,7 @@ def _periodogram_peaks(velocities: Observations, span: float, most_cycles: float
         angle = TURN * _CYCLE_STEP * (own.year - velocities.year[0]) / span
         # Each frequency is a coarse one plus a fine one, so all the sums are one matrix product.
         coarse, fine = (np.exp(1j * step * np.outer(np.arange(side), angle)) for step in (side, 1))
-        signal = ((coarse * weights * values) @ fine.T).ravel()
+        signal = np.ravel((coarse * weights * values) @ fine.T).astype(complex)
         norm, square = np.full(len(power), weights.sum()), (coarse**2 * weights @ fine.T**2).ravel()
         for column in means.T:
             mean = ((coarse * column) @ fine.T).ravel()
@@ -141,7 +141,7 @@ def _explained(
     norm = norm + 1e-7 * total
     coefficient = 2 * (norm * signal.conj() - square.conj() * signal)
     coefficient /= norm**2 - np.abs(square) ** 2
-    return np.real(coefficient * signal), np.asarray(coefficient)
+    return np.asarray((coefficient * signal).real), np.asarray(coefficient)
 
 
 @cache

@@ -1,7 +1,9 @@
 """The files of other orbit programs, and simulated ones in their formats, through to the orbit."""
 
+import re
 import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,6 +84,8 @@ def test_the_cases_of_the_standard_orbit(case, name):
     assert_near(row, **STANDARD)
     if name == "orbitize-mixed-rows":
         assert len(Table.read("res.csv")) == 10
+    if name == "orbitize-star-rv-rows":
+        assert_near(row, mass_ratio=1 / 9)
     if name == "inp-ra-dotted-key":
         assert (float(row["ra"]), float(row["dec"])) == (123.875, 20.5)
 
@@ -100,3 +104,25 @@ def test_orvaras_two_planets_get_an_orbit_each(case):
     first, second = case("orvara-two-planets").rows
     assert_near(first, period=20)
     assert float(second["period"]) == pytest.approx(31, abs=3 * float(second["period_error"]))
+
+
+@pytest.mark.long
+def test_a_wrong_parallax_in_a_header_is_named_and_does_not_stretch_the_orbit(case):
+    outcome = case("inp-wrong-parallax")
+    said = re.search(r"parallax of 75 mas contradicts.* ([\d.]+)±([\d.]+) mas", outcome.err)
+    assert float(said[1]) == pytest.approx(45, abs=float(said[2]))
+    assert_near(outcome.rows[0], a=0.4)
+
+
+@pytest.mark.long
+def test_orvaras_two_files_give_the_node_and_the_mass_ratio(cli):
+    rng, truth = np.random.default_rng(2), Binary(20, 0.4, 0.3, 50, 220, 110, 2012, 45)
+    places = truth.measures(rng, np.linspace(2004, 2020, 9), 0.002)
+    rows = [f"{t} {rho} 0.002 {theta} {np.degrees(0.002 / rho)}\n" for t, theta, rho, _ in places]
+    Path("places.txt").write_text("# Date Sep Err_sep PA Err_PA\n" + "".join(rows))
+    years, instrument = np.linspace(2000, 2020, 30), np.arange(30) % 2
+    rv_m_s = -200 * truth.at(years)[2] + 700 * instrument + rng.normal(0, 10, 30)
+    days = 2451545 + 365.25 * (years - 2000)
+    np.savetxt("rv.dat", np.column_stack([days, rv_m_s, np.full(30, 10), instrument]))
+    (row,) = cli("doubles", "orbit", "places.txt", "rv.dat", "--parallax", "45+-0.1").rows
+    assert_near(row, **STANDARD, node=220, mass_ratio=0.25)

@@ -60,6 +60,7 @@ bench: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.motions
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.overlap
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.orbits
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.orbit_sweep --jobs 2
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.transits
 
 setup: $(READY)

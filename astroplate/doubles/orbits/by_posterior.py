@@ -5,16 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Floats
+from astroplate.arrays import Floats, length
 from astroplate.doubles.input.observations import Kind, Observations
 from astroplate.doubles.input.pairs import Pair
 from astroplate.doubles.kepler import ELEMENTS, Orbits, element_offsets
 from astroplate.doubles.orbits import posterior
 from astroplate.doubles.orbits.apparent_motion import ApparentMotion
-from astroplate.doubles.orbits.keplerian_fit import KeplerFit
+from astroplate.doubles.orbits.keplerian_fit import MAX_PERIOD_ERROR, KeplerFit
 from astroplate.doubles.orbits.posterior import Posterior
 from astroplate.doubles.orbits.robust_fit import WeightedFit
 from astroplate.doubles.orbits.sampling.density import PosteriorDensity, SkyLikelihood
+from astroplate.doubles.orbits.sampling.element_space import ElementSpace
 from astroplate.doubles.orbits.sampling.mixture import Mixture
 from astroplate.doubles.orbits.sampling.state_space import (
     MASS_LOG_SPREAD,
@@ -36,6 +37,7 @@ from astroplate.doubles.orbits.velocities.results import (
     report_velocities,
     velocity_columns,
 )
+from astroplate.doubles.orbits.velocities.series import has_velocity_curve
 from astroplate.errors import InputError, UntrustedError
 from astroplate.tables.result_table import Column
 
@@ -62,12 +64,12 @@ class PosteriorRun:
 
     @classmethod
     def of(
-        cls, pair: Pair, observed: Observations, start: Start, rival: Start | None = None
+        cls, pair: Pair, observed: Observations, start: Start, rival: list[KeplerFit] | None = None
     ) -> "PosteriorRun":
         """Prepare to sample from the fit of a short arc, or from the Keplerian fits of a long arc.
 
-        The errors and the outliers are those that `start` found. `rival` is another reading of the
-        flips that is about as good; the sample then covers both readings.
+        The errors and the outliers are those that `start` found. `rival` is another reading of a
+        short arc's flips that is about as good; the sample then covers both readings.
         """
         assert pair.parallax_arcsec is not None
         starts = [start] if rival is None else [start, rival]
@@ -81,9 +83,9 @@ class PosteriorRun:
             if observed.is_star_velocity.any():
                 weighed.append(weigh_velocities(observed, pair.settings.fit.clip))
                 velocities = Observations.joined([velocities, weighed[-1].used])
-        arcs = [s for s in starts if isinstance(s, ArcFit)]
-        epoch = arcs[0].year if arcs else _slowest_epoch(start, used)
-        space = StateSpace(epoch, used.size_arcsec, pair.mass_msun, pair.parallax_arcsec)
+        space = StateSpace(year, used.size_arcsec, pair.mass_msun, pair.parallax_arcsec)
+        if not isinstance(start, ArcFit):
+            space = _suited_to(start[0], space)
         first, *others = (
             posterior.from_arc(s, space) if isinstance(s, ArcFit) else posterior.from_fits(s, space)
             for s in starts
@@ -146,8 +148,9 @@ class PosteriorRun:
             return False
         if self.tension > _MAX_TENSION and ApparentMotion.of(self.start).bends_away:
             return False
-        n_numbers = self.density.sky.observed.is_position.sum()
-        return self.least_mass_msun < self.density.space.centres[0] and n_numbers > _ORBIT_DOF + 1
+        n_numbers = int(self.density.sky.observed.is_position.sum())
+        is_enough = self.least_mass_msun < float(self.density.space.centres[0])
+        return is_enough and n_numbers > _ORBIT_DOF + 1
 
     @property
     def has_no_orbit(self) -> bool:
@@ -171,8 +174,8 @@ def solve_by_posterior(run: PosteriorRun) -> Solution:
     _check_size(run.found)
     orbit = _typical(run.draws, run.found.chi2, year)
     report_measures(_with_flips_of(orbit, reported[0]), pair)
-    for velocities in reported[1:]:
-        report_velocities(velocities, pair)
+    for fit in reported:
+        report_velocities(fit, pair)
     _report(run.found, pair)
 
     velocities = run.density.velocities
@@ -191,14 +194,18 @@ def _weighed(start: Start) -> WeightedFit:
     return start.weighed if isinstance(start, ArcFit) else start[0].weighed
 
 
-def _slowest_epoch(start: Start, used: Observations) -> float:
-    """Return the epoch, among the central measures, at which the fitted stars are farthest apart.
+def _suited_to(fit: KeplerFit, space: StateSpace) -> StateSpace:
+    """Return the coordinates in which the posterior about this fit is least curved.
 
-    Near periastron the state changes so fast that its posterior would be sharply curved.
+    The state changes fast near periastron. So if the elements do not suit, the state is taken at
+    the epoch, among the central measures, at which the stars are farthest apart.
     """
-    assert not isinstance(start, ArcFit)
-    years = np.percentile(used.year[used.is_position], np.arange(25, 76, 5))
-    return float(max(years, key=lambda year: np.linalg.norm(start[0].orbit.state(year)[0])))
+    used, orbit = fit.weighed.used, fit.orbit
+    is_timed = has_velocity_curve(used) or np.ptp(used.year) > orbit.period[0]
+    if is_timed and fit.period_error < MAX_PERIOD_ERROR:
+        return ElementSpace.about(orbit, replace(space, year=fit.to_orbits.year))
+    years = np.percentile(used.year[used.is_position], np.arange(25, 76, 5)).tolist()
+    return replace(space, year=max(years, key=lambda year: length(orbit.state(year)[0])[0]))
 
 
 def _sky_likelihood(readings: list[WeightedFit]) -> SkyLikelihood:

@@ -9,41 +9,45 @@ from astroplate.doubles.orbits.solution import report_measures
 from astroplate.doubles.orbits.straight_line import LinearSolution, fit_line
 from astroplate.errors import UntrustedError
 
-# A curve has three or four more parameters than a line. It gains this much in χ² by chance about
-# once in 300 times.
-_CURVED_CHI2 = 15.0
+_CLEAR_SIGMAS = 4.5  # A χ² exceeds its mean by this many sigmas about once in 300 times.
 _MOST_WIDENING = 4  # of the stated errors
 
 
-def reading_costs(*fits: WeightedFit) -> list[float]:
-    """Return χ² plus the cost of the flips for rival fits of the same positions.
+def lead_of(first: WeightedFit, second: WeightedFit) -> float:
+    """Return how much better one fit explains the same positions than another, in −2 ln likelihood.
 
-    All are judged by the errors of the fit that needs the smallest. If those errors come from the
-    scatter, the costs shrink to allow for their uncertainty.
+    Each pays for its χ², its flips and the size of its errors. If errors come from the scatter,
+    the lead shrinks to allow for their uncertainty.
     """
-    sigmas = [fit.observed.sigma[fit.observed.is_position] for fit in fits]
-    best = int(np.argmin([np.log(sigma).sum() for sigma in sigmas]))
-    return [
-        float(capped_chi2(fit.residuals[fit.observed.is_position], sigmas[best]))
-        / fits[best].widening ** 2
-        + flip_cost(int(fit.flipped.sum()), int(fit.observed.may_flip.sum()))
-        for fit in fits
-    ]
+
+    def cost(fit: WeightedFit) -> float:
+        rows = fit.observed.is_position
+        sigma = fit.observed.sigma[rows]
+        flips = flip_cost(int(fit.flipped.sum()), int(fit.observed.may_flip.sum()))
+        return float(capped_chi2(fit.residuals[rows], sigma) + 2 * np.log(sigma).sum() + flips)
+
+    return (cost(second) - cost(first)) / max(first.widening, second.widening) ** 2
+
+
+def is_clearly_better(freer: WeightedFit, plain: WeightedFit) -> bool:
+    """Return whether a fit leads another by more than its extra parameters could gain by chance."""
+    n_more = max(freer.fit.n_effective - plain.fit.n_effective, 2)
+    return bool(lead_of(freer, plain) > n_more + _CLEAR_SIGMAS * np.sqrt(2 * n_more))
 
 
 def line_that_fits(pair: Pair, observed: Observations, curve: WeightedFit) -> LinearSolution | None:
     """Return the straight line through the measures, or None if it does not fit them.
 
     It does not fit if `curve`, a freer path, is clearly better, or if the stated errors are far
-    too small for it.
+    too small for the line.
     """
     try:
         line, weighed = fit_line(observed, pair.settings.fit.clip)
     except UntrustedError:
         return None
-    straight, curved = reading_costs(weighed, curve)
+    is_curved = is_clearly_better(curve, weighed)
     growth = (weighed.observed.sigma / weighed.stated_sigma)[np.isfinite(weighed.stated_sigma)]
-    if straight > curved + _CURVED_CHI2 or (len(growth) and np.median(growth) > _MOST_WIDENING):
+    if is_curved or (len(growth) and np.median(growth) > _MOST_WIDENING):
         return None
     return LinearSolution(pair, line, [weighed])
 
@@ -72,8 +76,7 @@ def no_orbit_error(line: LinearSolution | None, finding: str) -> UntrustedError:
     opening = "no bound orbit fits the measures with this mass and parallax"
     if not is_tested(line):
         return UntrustedError(
-            f"{opening}, and they are too few to show that the pair is optical. {finding} "
-            f"{checks}."
+            f"{opening}, and they are too few to show that the pair is optical. {finding} {checks}."
         )
     return UntrustedError(
         f"{opening}, but a straight line does, so the pair is optical. {finding} {checks}, or use "

@@ -15,6 +15,7 @@ from astroplate.arrays import Floats, as_xy
 from astroplate.doubles.kepler import Orbits
 from astroplate.doubles.orbits.keplerian_fit import KeplerFit
 from astroplate.doubles.orbits.sampling.density import PosteriorDensity, Trials
+from astroplate.doubles.orbits.sampling.element_space import ElementSpace
 from astroplate.doubles.orbits.sampling.mixture import Mixture, effective_size, resample, tempered
 from astroplate.doubles.orbits.sampling.state_space import MIRROR, StateSpace, folded
 from astroplate.doubles.orbits.sampling.tempering import Population, size_of_chains, temper
@@ -63,18 +64,16 @@ def from_fits(fits: list[KeplerFit], space: StateSpace) -> Mixture:
     """Return a first proposal that covers each of the Keplerian fits with equal weight.
 
     A fit ignores the mass, so its depth may be far from the posterior's although its path on the
-    sky is right. Half of the proposal therefore takes only that path from the fit.
+    sky is right. In the state space, half of the proposal therefore takes only that path.
     """
     rng, parts = np.random.default_rng(_SEED), []
     for fit in fits:
         points = space.points(fit.draws(2000, 1.5), rng)
         points = folded(points[np.isfinite(points).all(axis=1)])
-        on_sky = points[:, :4]
-        centre = np.median(on_sky, axis=0)
-        # Draws from a loose fit have long tails, which must not set the width.
-        limit = 4 * np.median(np.abs(on_sky - centre), axis=0)
-        blind = _at_any_depth(centre, np.cov(np.clip(on_sky - centre, -limit, limit).T), space)
-        parts.append(Mixture.fitted(points, np.ones(len(points)), rng).blended(blind, 0.5))
+        part = Mixture.fitted(points, np.ones(len(points)), rng)
+        if not isinstance(space, ElementSpace):
+            part = part.blended(_along_path(points[:, :4], space), 0.5)
+        parts.append(part)
     mixture = parts[0]
     for number, part in enumerate(parts[1:], 2):
         mixture = mixture.blended(part, 1 / number)
@@ -99,9 +98,17 @@ def sample(density: PosteriorDensity, first: Mixture, n_draws: int) -> Posterior
     proposal, found_yield = sampler.adapted(population.shape(sampler.rng))
     if found_yield > _POOR_YIELD:
         found = sampler.by_importance(proposal)
-        if found.effective_size >= max(n_draws / 4, _MIN_EFFECTIVE_SIZE):
+        if found.effective_size >= n_draws / 4:
             return found
     return sampler.by_chains(population)
+
+
+def _along_path(on_sky: Floats, space: StateSpace) -> Mixture:
+    """Return a proposal that covers these positions and velocities on the sky, at any depth."""
+    centre = np.median(on_sky, axis=0)
+    # Draws from a loose fit have long tails, which must not set the width.
+    limit = 4 * np.median(np.abs(on_sky - centre), axis=0)
+    return _at_any_depth(centre, np.cov(np.clip(on_sky - centre, -limit, limit).T), space)
 
 
 def _at_any_depth(on_sky: Floats, covariance: Floats, space: StateSpace) -> Mixture:
@@ -139,15 +146,14 @@ class _Sampler:
     def by_importance(self, proposal: Mixture) -> Posterior:
         """Weight new draws from the proposal, since the draws that selected it would be biased."""
         n_draws, n_rows = self.n_draws, self.density.n_rows
-        wanted = max(n_draws, 2 * _MIN_EFFECTIVE_SIZE)
-        most = max(min(_MAX_DRAWS_EACH * wanted, _MAX_RESIDUALS / n_rows), 4 * wanted)
+        most = max(min(_MAX_DRAWS_EACH * n_draws, _MAX_RESIDUALS / n_rows), 4 * n_draws)
         batches, log_weights, size = [], np.empty(0), 0.0
         for n in range(_BATCH, int(most) + _BATCH, _BATCH):
             trials, more = self._batch(proposal)
             batches.append(trials)
             size = effective_size(log_weights := np.append(log_weights, more))
             is_hopeless = len(batches) > 2 and size < len(batches)
-            if is_hopeless or (size >= wanted and n * n_rows >= _CHEAP_RESIDUALS):
+            if is_hopeless or (size >= n_draws and n * n_rows >= _CHEAP_RESIDUALS):
                 break
         weights = np.exp(log_weights - log_weights.max(initial=-np.inf))
         return self._resampled(Trials.joined(batches), weights, size, False)

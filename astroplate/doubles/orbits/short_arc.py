@@ -52,10 +52,14 @@ class RoughArc:
         path = self.path.position(np.linspace(years.min(), years.max(), 200))[0]
         return float(np.ptp(np.unwrap(np.angle(path))))
 
+    def is_smooth(self, observed: Observations) -> bool:
+        """Return whether the measures lie close to the path."""
+        return self.scatter_arcsec < _SMOOTH * observed.size_arcsec
+
     def is_short(self, observed: Observations) -> bool:
         """Return whether the measures lie close to the path and cover less than `SHORT_RAD`."""
-        is_smooth = self.scatter_arcsec < _SMOOTH * observed.size_arcsec
-        return is_smooth and self.swept_rad(observed.year[observed.is_position]) < SHORT_RAD
+        swept_rad = self.swept_rad(observed.year[observed.is_position])
+        return self.is_smooth(observed) and swept_rad < SHORT_RAD
 
 
 @dataclass(frozen=True)

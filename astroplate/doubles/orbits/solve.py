@@ -16,6 +16,7 @@ from astroplate.doubles.orbits.by_posterior import (
     PosteriorRun,
     solve_by_posterior,
 )
+from astroplate.doubles.orbits.candidates import MIN_MEASURES, RIVAL_CHI2
 from astroplate.doubles.orbits.keplerian_fit import (
     MAX_PERIOD_ERROR,
     KeplerFit,
@@ -24,15 +25,14 @@ from astroplate.doubles.orbits.keplerian_fit import (
 )
 from astroplate.doubles.orbits.robust_fit import WeightedFit
 from astroplate.doubles.orbits.sampling.state_space import MASS_LOG_SPREAD, USUAL_MASS_MSUN
-from astroplate.doubles.orbits.short_arc import ArcFit, fit_arc, rough_arc
+from astroplate.doubles.orbits.short_arc import ArcFit, RoughArc, fit_arc, rough_arc
 from astroplate.doubles.orbits.solution import Solution
 from astroplate.doubles.orbits.straight_line import LinearSolution
+from astroplate.doubles.orbits.velocities.series import has_velocity_curve
 from astroplate.errors import InputError, UntrustedError
 
 _WORST_SCATTER = 0.3  # as a fraction of the separation
 _MAX_REJECTED = 0.3
-_MIN_EPOCHS, _MIN_IN_CURVE = 4, 6  # of positions for an orbit, and of velocities for a curve
-_RIVAL_CHI2 = 9.0  # Readings that differ by less than this in χ² are about equally good.
 # A fit's symmetric errors cover the truth only up to the first of these relative errors of the
 # period. Below the second, the fit is so sure that it is believed against the stated mass.
 _LOOSE_PERIOD, _SURE_PERIOD = 0.1, 0.01
@@ -90,9 +90,14 @@ class _OrbitMethods:
         return len(np.unique(self.observed.on_sky.year))
 
     @cached_property
+    def rough(self) -> RoughArc:
+        """The unweighted line or parabola through the measures."""
+        return rough_arc(self.observed)
+
+    @cached_property
     def looks_short(self) -> bool:
         """Whether there are fewer than four epochs, or the measures can be read as a short arc."""
-        return self.n_epochs < _MIN_EPOCHS or rough_arc(self.observed).is_short(self.observed)
+        return self.n_epochs < MIN_MEASURES or self.rough.is_short(self.observed)
 
     @cached_property
     def orbit_lead(self) -> float:
@@ -101,7 +106,7 @@ class _OrbitMethods:
         A fast periastron passage looks like a run of flips or outliers in a short arc. So if the
         arc needs either, an orbit is fitted too. The lead is −∞ if there is no such rival.
         """
-        if self.published or self.n_epochs < _MIN_EPOCHS or not self.looks_short:
+        if self.published or self.n_epochs < MIN_MEASURES or not self.looks_short:
             return -np.inf
         arc = self.arc.weighed
         if not (arc.flipped.any() or arc.fit.rejected.sum() > 1) or self.search_failure:
@@ -109,18 +114,24 @@ class _OrbitMethods:
         best = self.fits[0]
         if np.ptp(arc.observed.year) > best.orbit.period[0] and is_alias(best, arc):
             return -np.inf
-        smooth, keplerian = optical.reading_costs(arc, best.weighed)
-        return smooth - keplerian
+        lead = optical.lead_of(best.weighed, arc)
+        own, other = (w.flipped[w.observed.is_position] for w in (arc, best.weighed))
+        return -np.inf if np.array_equal(own, other) and lead < RIVAL_CHI2 else lead
 
-    @property
+    @cached_property
     def is_short(self) -> bool:
-        """Whether a short arc is the better reading of the measures, or about as good."""
-        return self.looks_short and self.orbit_lead < _RIVAL_CHI2
+        """Whether a short arc is the better reading of the measures, or about as good.
 
-    @property
-    def has_curve(self) -> bool:
-        """Whether there are enough radial velocities to give a period."""
-        return bool(self.observed.is_velocity.sum() >= _MIN_IN_CURVE)
+        A nearly straight path sweeps a wide angle if it passes close to the primary. It counts as
+        a short arc if the search finds only an orbit of whole turns that fits clearly worse.
+        """
+        if self.looks_short:
+            return self.orbit_lead < RIVAL_CHI2
+        if not self.rough.is_smooth(self.observed) or self.search_failure:
+            return False
+        best = self.fits[0]
+        has_turns = np.ptp(self.observed.on_sky.year) > best.orbit.period[0]
+        return bool(has_turns and optical.is_clearly_better(self.arc.weighed, best.weighed))
 
     @cached_property
     def arc(self) -> ArcFit:
@@ -167,8 +178,8 @@ class _OrbitMethods:
     @cached_property
     def may_fit(self) -> bool:
         """Whether a Keplerian fit is worth trying, and can be used."""
-        is_worth_it = self.has_curve or not (self.is_short and self.pair.parallax_arcsec)
-        return is_worth_it and not self.fit_failure
+        suits_posterior = self.is_short and self.pair.parallax_arcsec
+        return (has_velocity_curve(self.observed) or not suits_posterior) and not self.fit_failure
 
     @cached_property
     def run(self) -> PosteriorRun:
@@ -181,7 +192,7 @@ class _OrbitMethods:
             return PosteriorRun.of(self.pair, self.observed, self.fits)
         if not _is_sound(self.arc.weighed):
             raise UntrustedError(_NO_ORBIT)
-        rival = self.fits if self.orbit_lead > -_RIVAL_CHI2 else None
+        rival = self.fits if self.orbit_lead > -RIVAL_CHI2 else None
         return PosteriorRun.of(self.pair, self.observed, self.arc, rival)
 
     @cached_property
@@ -242,6 +253,8 @@ class _OrbitMethods:
     def _doubt_about_fit(self) -> str | None:
         """Return why the posterior is better than a usable fit, or None if it is not."""
         best, given = self.fits[0], self.pair.mass_msun
+        if best.contradicts:  # The fit names the stated value, and does without it.
+            return None
         if best.period_error > _LOOSE_PERIOD:
             return f"a fit fixes the period only to {100 * best.period_error:.2g}%"
         spread = (given.error / given or 0.1) if given else MASS_LOG_SPREAD
@@ -256,7 +269,7 @@ class _OrbitMethods:
             return str(self._doubt_about_fit())
         if not self.is_short:
             return "the measures do not fix the period"
-        swept_deg = np.degrees(rough_arc(self.observed).swept_rad(self.observed.on_sky.year))
+        swept_deg = np.degrees(self.rough.swept_rad(self.observed.on_sky.year))
         return f"the arc is short, {swept_deg:.1f}°" if swept_deg else "there is one epoch"
 
     def _report_readings(self) -> None:

@@ -14,6 +14,7 @@ import astroplate
 from astroplate import UntrustedError
 from astroplate.doubles.kepler import ELEMENTS, Orbits, eccentric_anomaly
 from astroplate.doubles.orbits import posterior
+from astroplate.doubles.orbits.sampling import tempering
 from tests.support.binaries import (
     Binary,
     orbit,
@@ -213,6 +214,7 @@ def test_the_posterior_covers_the_truth(degrees):
 def test_a_poor_sample_is_refused(monkeypatch):
     monkeypatch.setattr(posterior, "_MAX_ROUNDS", 1)
     monkeypatch.setattr(posterior, "_MAX_DRAWS_EACH", 5)
+    monkeypatch.setattr(tempering, "_MAX_STAGES", 1)
     arc = WIDE.arc(np.random.default_rng(4), 60, share=0.002)
     with pytest.raises(UntrustedError, match="effective size"):
         orbit(arc, method="posterior", parallax=296, mass="1+-0.1")

@@ -45,7 +45,7 @@ class StateSpace:
     def orbits(self, points: Floats) -> Orbits:
         """Convert (n, 8) points to orbits. An unbound point gives NaN."""
         depth = np.clip(points[:, 4], -20, 20)
-        mass, parallax = (self.centres * np.exp(np.clip(self.spreads * points[:, 6:], -20, 20))).T
+        mass, parallax = self.mass_and_parallax(points)
         position = np.column_stack([points[:, :2], self.size_arcsec * np.sinh(depth)])
         velocity = np.column_stack([points[:, 2:4], points[:, 5] * self._speed(depth)])
         return Orbits.from_state(
@@ -59,11 +59,23 @@ class StateSpace:
         """
         position, velocity = orbits.state(self.year)
         depth = np.arcsinh(position[:, 2] / self.size_arcsec)
-        sigmas, lever = rng.normal(size=(len(depth), 2)), self.spreads * [1, 3]
-        mismatch = np.log(orbits.gm / self.gm) - sigmas @ lever
-        sigmas += np.outer(mismatch, lever) / (lever @ lever + 1e-6)
+        sigmas = self.sigmas_given(orbits.gm, rng)
         rate = velocity[:, 2] / self._speed(depth)
         return np.column_stack([position[:, :2], velocity[:, :2], depth, rate, sigmas])
+
+    def mass_and_parallax(self, points: Floats) -> Floats:
+        """Return the masses in solar masses and the parallaxes in arcsec, with shape (2, n)."""
+        return np.asarray(self.centres * np.exp(np.clip(self.spreads * points[:, 6:], -20, 20))).T
+
+    def sigmas_given(self, gm: Floats, rng: np.random.Generator) -> Floats:
+        """Draw the last two coordinates from their priors, conditional on each GM."""
+        sigmas, lever = rng.normal(size=(len(gm), 2)), self.spreads * [1, 3]
+        mismatch = np.log(gm / self.gm) - sigmas @ lever
+        return np.asarray(sigmas + np.outer(mismatch, lever) / (lever @ lever + 1e-6))
+
+    def log_mass_prior(self, points: Floats) -> Floats:
+        """Return the logarithm of the prior density of the last two coordinates."""
+        return np.asarray(points[:, 6:] @ self._stated_spreads - self.prior_chi2(points) / 2)
 
     def prior_chi2(self, points: Floats) -> Floats:
         """Return the χ² of each point's mass and parallax about their priors.
@@ -83,8 +95,7 @@ class StateSpace:
         """
         in_state = -1.5 * np.log(orbits.gm * orbits.a) - np.log(np.maximum(orbits.e, 1e-12))
         stretch = 0.5 * np.log(np.cosh(np.clip(points[:, 4], -20, 20)))
-        stretch += points[:, 6:] @ self._stated_spreads
-        return np.asarray(in_state + stretch - self.prior_chi2(points) / 2)
+        return np.asarray(in_state + stretch + self.log_mass_prior(points))
 
     @property
     def _stated_spreads(self) -> Floats:

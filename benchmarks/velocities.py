@@ -7,12 +7,12 @@ import numpy as np
 from astroplate.errors import UntrustedError
 from tests.support.spectroscopic import fitted, pulls, random_case
 
-N_PAIRS = 400
+N_PAIRS, FIRST_SEED = 400, 1000
 
 
 def main():
     found, start = [], time.process_time()
-    for seed in range(N_PAIRS):
+    for seed in range(FIRST_SEED, FIRST_SEED + N_PAIRS):
         pair, truth = random_case(seed)
         try:
             found.append(pulls(fitted(pair), truth))

@@ -26,6 +26,8 @@ MIN_MEASURES, MIN_WITH_VELOCITIES = 4, 2
 _FLOOR = 0.05  # This fraction of the separation is added to the errors while guesses are rough.
 _MAX_CYCLES, _CYCLES_PER_MEASURE = 120, 3
 _MAX_MEASURES, _FINALISTS = 70, 3
+# Most pairs have no flips, but among a few measures the binomial cost of one is very small.
+_ANY_FLIP_CHI2 = 4.0
 RIVAL_CHI2 = 9.0  # Fits that differ by less than this in χ² are about equally good.
 
 
@@ -137,7 +139,7 @@ def _pooled(orbits: list[Orbits], rough: Observations) -> Floats:
 def orbit_cost(orbit: Orbits, observed: Observations, sigma: Floats) -> float:
     """Return χ² plus penalties for flips and for short periods, which often fit by chance."""
     residuals, n_flipped = _unflipped_residuals(orbit, observed)
-    penalty = flip_cost(n_flipped, int(observed.may_flip.sum()))
+    penalty = flip_cost(n_flipped, int(observed.may_flip.sum())) + _ANY_FLIP_CHI2 * (n_flipped > 0)
     penalty += 4 * np.log1p(np.ptp(observed.year) / orbit.period[0])
     return float(capped_chi2(residuals, sigma) + penalty)
 

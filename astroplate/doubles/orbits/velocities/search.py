@@ -25,7 +25,9 @@ _PHASES = np.arange(0, BINS, BINS // 32)
 _CYCLE_STEP, _ALWAYS_CYCLES, _MAX_CYCLES = 0.07, 8, 20_000
 _CYCLES_PER_VELOCITY = 100
 _SHORTEST_YEARS = 0.004  # a day and a half
-_HARMONICS, _PEAKS, _NEIGHBOURS = 3, 10, 3
+_HARMONICS, _NEIGHBOURS = 3, 3
+_MIN_PEAKS, _MAX_PEAKS, _PEAKS_TIMES_DATES = 10, 50, 700
+_MODERATE = int(np.searchsorted(ECCENTRICITIES, 0.7))
 _GUESSES = 4
 _HOPELESS_FACTOR, _HOPELESS_CHI2 = 4, 30  # More than the coarseness of the grid can explain.
 _MAX_VELOCITIES, _MAX_POSITIONS = 120, 40
@@ -62,6 +64,8 @@ def velocity_guesses(
 
     # Flipped angles spoil the positions' part, so the velocities also choose alone.
     nodes = _best_nodes(of_velocities + of_positions) | _best_nodes(of_velocities)
+    # A fit that starts with too sharp a peak can stick, with velocities on the wrong side of it.
+    nodes |= _best_nodes((of_velocities + of_positions)[:, :_MODERATE], 1)
     elements = []
     for node in sorted(nodes):
         period, e = periods[node[0]], ECCENTRICITIES[node[1]]
@@ -115,7 +119,9 @@ def _periodogram_peaks(velocities: Observations, span: float, most_cycles: float
             norm, square = norm - np.abs(mean) ** 2, square - mean**2
         power += _explained(signal, norm, square, weights.sum())[0]
     summed = np.sum([power[: k * n : k] for k in range(1, _HARMONICS + 1)], axis=0)
-    return _CYCLE_STEP * np.union1d(_peaks(power[:n], _PEAKS), _peaks(summed, _PEAKS))
+    # Few dates have many aliases, but each is quick to try.
+    n_peaks = np.clip(_PEAKS_TIMES_DATES // len(np.unique(velocities.year)), _MIN_PEAKS, _MAX_PEAKS)
+    return _CYCLE_STEP * np.union1d(_peaks(power[:n], n_peaks), _peaks(summed, n_peaks))
 
 
 def _without_zero_points(series: Observations) -> tuple[Floats, Floats, Floats]:
@@ -156,7 +162,7 @@ def _velocity_table() -> Complexes:
 def _on_grid(table: Complexes, elapsed: Floats, periods: Floats) -> Complexes:
     """Return a table's values at these times, as (periods, eccentricities, phases, times)."""
     bins = (elapsed / periods[:, None] % 1 * BINS).astype(int)
-    return table.take(bins[:, None] + _PHASES[:, None], axis=1).swapaxes(0, 1)
+    return np.asarray(table.take(bins[:, None] + _PHASES[:, None], axis=1).swapaxes(0, 1))
 
 
 def _scan_velocities(
@@ -196,12 +202,12 @@ def _scan_positions(elapsed: Floats, positions: Complexes, root: Floats, periods
     return left
 
 
-def _best_nodes(chi2: Floats) -> set[tuple[int, ...]]:
+def _best_nodes(chi2: Floats, how_many: int = _GUESSES) -> set[tuple[int, ...]]:
     """Return the best grid point of each of the few best periods, unless it is hopeless."""
     least = chi2.min(axis=(1, 2))
     return {
         (int(peak), *map(int, np.unravel_index(np.argmin(chi2[peak]), chi2.shape[1:])))
-        for peak in _peaks(-least, _GUESSES)
+        for peak in _peaks(-least, how_many)
         if least[peak] < _HOPELESS_FACTOR * least.min() + _HOPELESS_CHI2
     }
 

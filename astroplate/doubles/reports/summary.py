@@ -73,13 +73,10 @@ def _first(solution: Solution, column: str) -> float:
 
 
 def _estimate(solution: Solution, name: str, value: float, error: float) -> str:
-    """Format a value with its error, or with its 68% interval if an error would mislead.
-
-    That is so if the posterior is lopsided, or if the value lies outside the interval.
-    """
+    """Format a value with its error, or with its 68% interval if the posterior is lopsided."""
     low, median, high = (_first(solution, f"{name}_p{percent}") for percent in (16, 50, 84))
     nearer, farther = sorted([median - low, high - median])
-    if not (nearer > 0 and (farther > _LOPSIDED * nearer or not low <= value <= high)):
+    if not farther > _LOPSIDED * nearer > 0:
         return with_error(value, error)
     decimals = int(np.clip(1 - np.floor(np.log10(nearer)), 0, 9))
     return f"{value:.{decimals}f} ({low:z.{decimals}f} to {high:z.{decimals}f})"

@@ -52,8 +52,9 @@ def solve_by_fit(pair: Pair, fits: list[KeplerFit]) -> Solution:
     _check_parallax(best, each[0], draws[0], pair)
     _check_mass(best, each[0], draws[0], pair)
     extra = mass_errors(draws) | columns
+    sample = _with_parallax(best.fitting_draws(len(draws[0])), best, pair, True)
     return Solution(
-        pair, "fit", orbits, np.array(errors), year, is_node_known, [best.weighed], extra, draws[0]
+        pair, "fit", orbits, np.array(errors), year, is_node_known, [best.weighed], extra, sample
     )
 
 

@@ -37,6 +37,8 @@ MAX_PERIOD_ERROR = 0.2  # as a fraction of the period
 _SEED = 1729
 _EXACT = 1e-6  # the relative error of a stated value that has none
 _PROFILE_SIGMAS = 3
+_SHAPE = 3  # The first parameters give the period, the eccentricity and the phase.
+_TRIAL_DRAWS, _REFITS = 200, 3
 
 
 @dataclass(frozen=True)
@@ -90,11 +92,39 @@ class KeplerFit:
 
         `widening` replaces the fit's own factor on the errors.
         """
+        return self.to_orbits(self.weighed.fit.parameters + self._offsets(n, widening))
+
+    def fitting_draws(self, n: int) -> Orbits:
+        """Return the same draws, moved where necessary so that they pass through the measures.
+
+        The orbits that fit a loose arc lie along a curved valley, which the covariance leaves on a
+        tangent. Each draw keeps its period, eccentricity and phase. Its other parameters are then
+        nearly linear, and are refitted to remove what the curvature added to its residuals.
+        """
+        fit, used, offsets = self.weighed.fit, self.weighed.used, self._offsets(n)
+        n_rows = len(self.weighed.observed)
+        design = fit.problem.design[:n_rows][fit.kept[:n_rows], 0] / used.sigma[:, None]
+        at_best = used.residuals(self.orbit) / used.sigma
+        wanted, errors = at_best - offsets @ design.T, np.sqrt(fit.covariance.diagonal())[_SHAPE:]
+        linear = design[:, _SHAPE:] * errors
+        gain = errors[:, None] * np.linalg.solve(linear.T @ linear + np.eye(len(errors)), linear.T)
+
+        def misses(trial: Floats) -> Floats:
+            orbits = self.to_orbits(fit.parameters + trial)
+            return np.nan_to_num(used.residuals(orbits) / used.sigma - wanted[: len(trial)])
+
+        if np.median(np.sum(misses(offsets[:_TRIAL_DRAWS]) ** 2, axis=1)) > 1:
+            miss = misses(offsets)
+            for _ in range(_REFITS):
+                trial = offsets + np.pad(miss @ gain.T, ((0, 0), (_SHAPE, 0)))
+                is_better = np.sum((after := misses(trial)) ** 2, axis=1) < np.sum(miss**2, axis=1)
+                offsets[is_better], miss[is_better] = trial[is_better], after[is_better]
+        return self.to_orbits(fit.parameters + offsets)
+
+    def _offsets(self, n: int, widening: float | None = None) -> Floats:
         fit = self.weighed.fit
         normal = np.random.default_rng(_SEED).normal(size=(n, len(fit.parameters)))
-        return self.to_orbits(
-            fit.parameters + (widening or self.widening) * normal @ fit.covariance_root.T
-        )
+        return np.asarray((widening or self.widening) * normal @ fit.covariance_root.T)
 
     def given(self, name: str, stated: Measured) -> "KeplerFit":
         """Return the fit with a stated `parallax` or `mass_msun` as one more measurement.

@@ -17,6 +17,7 @@ ONE_SIGMA = (15.87, 84.13)  # percentiles
 # Residuals of this many times the stated errors cause a refusal, or a warning.
 _REFUSAL_FACTOR = 1000
 _WARNING_FACTOR = 4
+_NOTABLE_FACTOR = 1.05
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,10 @@ def report_measures(weighed: WeightedFit, pair: Pair) -> None:
         notes.inform(f"Errors that are not stated {source}: {levels}.")
     if np.any(widened := (observed.sigma > weighed.stated_sigma) & ~observed.is_velocity):
         factor = np.median(observed.sigma[widened] / weighed.stated_sigma[widened])
-        notes.inform(f"The stated errors are too small, and are widened about {factor:.2g} times.")
+        if factor > _NOTABLE_FACTOR:
+            notes.inform(
+                f"The stated errors are too small, and are widened about {factor:.2g} times."
+            )
         if factor > _REFUSAL_FACTOR:
             raise UntrustedError(
                 f"the residuals are {factor:.0f} times the errors. Check that all the inputs "

@@ -12,6 +12,7 @@ from astroplate.doubles.reports.orbit_tables import PairResult
 # A posterior is lopsided if its central 68% reaches this many times farther on one side of the
 # median than on the other.
 _LOPSIDED = 1.5
+_OFF_CENTRE = 0.75  # A value is far from the median beyond this fraction of that reach.
 # The columns that the stars' own velocities give, with their symbols and units in the summary.
 _SPECTROSCOPIC = {
     "k1": ("K₁", " km/s"),
@@ -42,7 +43,10 @@ def summary_lines(solution: PairResult, verbose: bool) -> list[str]:
     )
     lines = [f"{solution.pair.name}: {best}", *_velocity_lines(solution)]
     if any(" to " in line.removeprefix(solution.pair.name) for line in lines):
-        lines.append("  A range in brackets is the central 68% of a lopsided posterior.")
+        lines.append("  A range in brackets is the central 68%, given where it is not symmetric.")
+    lines.append("  The period and t_peri are in years, a in arcsec, and the angles in degrees.")
+    if not solution.is_node_known:
+        lines.append("  Adding 180° to both node and omega gives an orbit that fits as well.")
     return [*lines, *remarks, *_budget_lines(solution, verbose)]
 
 
@@ -73,10 +77,15 @@ def _first(solution: Solution, column: str) -> float:
 
 
 def _estimate(solution: Solution, name: str, value: float, error: float) -> str:
-    """Format a value with its error, or with its 68% interval if the posterior is lopsided."""
+    """Format a value with its error, or with its 68% interval if an error would mislead.
+
+    It would if the posterior is lopsided, or if the value lies far from the median.
+    """
     low, median, high = (_first(solution, f"{name}_p{percent}") for percent in (16, 50, 84))
     nearer, farther = sorted([median - low, high - median])
-    if not farther > _LOPSIDED * nearer > 0:
+    if not (
+        nearer > 0 and (farther > _LOPSIDED * nearer or abs(value - median) > _OFF_CENTRE * nearer)
+    ):
         return with_error(value, error)
     decimals = int(np.clip(1 - np.floor(np.log10(nearer)), 0, 9))
     return f"{value:.{decimals}f} ({low:z.{decimals}f} to {high:z.{decimals}f})"

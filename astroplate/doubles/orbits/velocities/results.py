@@ -7,7 +7,7 @@ from astroplate.doubles.input.observations import Kind, Observations
 from astroplate.doubles.input.pairs import Pair
 from astroplate.doubles.kepler import KM_S_PER_AU_YEAR, Orbits, SpectroscopicOrbits
 from astroplate.doubles.orbits.robust_fit import WeightedFit
-from astroplate.doubles.orbits.solution import half_width
+from astroplate.doubles.orbits.solution import ONE_SIGMA, half_width
 from astroplate.doubles.orbits.velocities.series import VELOCITY_KINDS, jitter_groups
 from astroplate.errors import count, listed
 from astroplate.tables.result_table import Column
@@ -57,7 +57,7 @@ def _quantities(orbits: SpectroscopicOrbits, reference: int) -> Floats:
 def velocity_columns(
     orbits: Orbits, draws: list[Orbits], observed: Observations | None = None
 ) -> dict[str, Column]:
-    """Return the columns of `_QUANTITIES` and their errors, from a set of draws for each orbit.
+    """Return the columns of `_QUANTITIES`, their errors and percentiles, from each orbit's draws.
 
     There are none for orbits without the stars' own velocities. The masses are blank if the mass
     fraction is unknown, or clearly outside the range from 0 to 1.
@@ -66,17 +66,23 @@ def velocity_columns(
         return {}
     reference = _reference(orbits, observed)
     values, errors = _quantities(orbits, reference), np.empty((len(orbits), len(_QUANTITIES)))
+    percentiles = np.empty((3, *errors.shape))
     for k, own in enumerate(draws):
         assert isinstance(own, SpectroscopicOrbits)
-        errors[k] = half_width(_quantities(own, reference))
+        drawn = _quantities(own, reference)
+        errors[k] = half_width(drawn)
+        percentiles[:, k] = np.percentile(drawn, (ONE_SIGMA[0], 50, ONE_SIGMA[1]), axis=0)
         fraction, error = mass_fraction(orbits)[k], half_width(mass_fraction(own))
         if not (error < _VAGUEST_FRACTION and abs(fraction - 0.5) < 0.5 + 3 * error):
             is_blank = np.append(np.isnan(orbits.k_km_s[k]), [False, True, True, True])
-            values[k, is_blank] = errors[k, is_blank] = np.nan
+            values[k, is_blank] = errors[k, is_blank] = percentiles[:, k, is_blank] = np.nan
     columns = {}
     for k, (name, (unit, meaning)) in enumerate(_QUANTITIES.items()):
         columns[name] = Column(values[:, k], unit, meaning, digits=7)
         columns[f"{name}_error"] = Column(errors[:, k], unit, digits=4)
+    for k, (name, (unit, _)) in enumerate(_QUANTITIES.items()):
+        for percent, own_values in zip((16, 50, 84), percentiles[..., k], strict=True):
+            columns[f"{name}_p{percent}"] = Column(own_values, unit, digits=7)
     return columns
 
 

@@ -2,7 +2,8 @@
 
 Lengths are in mas, angles in the ICRS, and epochs are MJD or JD. Object 0 is the primary, and its
 `rv` is its own velocity. The `rv` of a companion is relative to the primary if orbitize! takes the
-companion as massless, and to the barycentre otherwise. Here it is always taken as the former.
+companion as massless. With the primary's velocities it fits the companion's mass, and then models
+both stars' velocities about the barycentre, plus the same zero point for each instrument.
 """
 
 import re
@@ -23,7 +24,7 @@ _FORMS = {
     "seppa": ("sep", "sep_err", "pa", "pa_err", "seppa_corr"),
     "rv": ("rv", "rv_err"),
 }
-_OTHERS = ("quant_type", "rv1_err")
+_OTHERS = ("quant_type", "rv1_err", "rv2_err")
 _UNITS = {"raoff": "mas", "decoff": "mas", "sep": "mas", "pa": "deg", "rv": "km/s"}
 _MJD_ZERO = 2_400_000.5
 _PRIMARY = "0"
@@ -54,7 +55,7 @@ def with_orbitize_meaning(table: Table) -> Table:
         keywords={"RADESYS": "ICRS"} | table.keywords,
         companions=Companions("orbitize!", _PRIMARY, is_named_by_number=True),
     )
-    return _with_primary_apart(_with_mjd(table, headings["epoch"]), headings, objects)
+    return _with_stars_apart(_with_mjd(table, headings["epoch"]), headings, objects)
 
 
 def _headings(table: Table) -> dict[str, str]:
@@ -95,33 +96,46 @@ def _with_mjd(table: Table, heading: str) -> Table:
     return replace(table, columns=columns, units=table.units | {heading: "MJD"})
 
 
-def _with_primary_apart(table: Table, headings: dict[str, str], objects: Array) -> Table:
-    """Move the primary's velocities to the columns rv1 and rv1_err."""
+def _with_stars_apart(table: Table, headings: dict[str, str], objects: Array) -> Table:
+    """Move the primary's velocities to rv1, and then those of an only companion to rv2.
+
+    With several companions the primary's velocities are not fitted, so theirs stay relative.
+    """
     if "rv" not in headings:
         return table
     is_primary, has_rv = objects == _PRIMARY, ~np.isnan(table.numbers(headings["rv"]))
+    of_primary, of_companion = np.any(has_rv & is_primary), np.any(has_rv & ~is_primary)
+    is_double_lined = of_primary and of_companion and len(set(objects[~is_primary].tolist())) == 1
     columns, units, remarks = dict(table.columns), dict(table.units), list(table.remarks)
-    warnings = list(table.warnings)
-    if np.any(has_rv & ~is_primary):
-        # With the primary's velocities, orbitize! must fit the companion's mass.
-        (warnings if np.any(has_rv & is_primary) else remarks).append(
+    warnings, stars = list(table.warnings), {}
+    if of_primary:
+        stars["rv1"] = is_primary
+        remarks.append(f"In {table.source}, the rv of object 0 is the primary's own velocity, rv1.")
+    if is_double_lined:
+        stars["rv2"] = ~is_primary
+        remarks.append(
+            "As in orbitize!, the companion's rv is then its own velocity, rv2, and an instrument "
+            "has one zero point for both stars."
+        )
+    elif of_companion:
+        (warnings if of_primary else remarks).append(
             f"{table.source}: a companion's rv is taken as relative to the primary. One that is "
             "relative to the barycentre is smaller by the companion's share of the mass; if that "
             "matters, give the companion's own velocity as rv2."
         )
-    if np.any(has_rv & is_primary):
-        remarks.append(f"In {table.source}, the rv of object 0 is the primary's own velocity, rv1.")
-        for name in filter(headings.__contains__, _FORMS["rv"]):
-            heading, own = headings[name], name.replace("rv", "rv1")
-            if own in headings:
+    for name in filter(headings.__contains__, _FORMS["rv"] if stars else ()):
+        heading = headings[name]
+        for star, is_own in stars.items():
+            if (own := name.replace("rv", star)) in headings:
                 raise InputError(
-                    f"{table.source} has both {own} and an rv for object 0. Keep one of the two."
+                    f"{table.source} has both {own} and an rv for object {objects[is_own][0]}. "
+                    "Keep one of the two."
                 )
-            columns[own] = np.where(is_primary, table.text(heading), "").astype(TEXT)
-            columns[heading] = np.where(is_primary, "", table.text(heading)).astype(TEXT)
+            columns[own] = np.where(is_own, table.text(heading), "").astype(TEXT)
             units[own] = table.unit(heading)
-            if not np.any(has_rv & ~is_primary):
-                del columns[heading]
+        columns[heading] = np.where(is_primary, "", table.text(heading)).astype(TEXT)
+        if is_double_lined or not of_companion:
+            del columns[heading]
     return replace(
         table, columns=columns, units=units, remarks=tuple(remarks), warnings=tuple(warnings)
     )

@@ -169,23 +169,28 @@ def test_orbitize_rows_of_every_kind_in_both_layouts(pairs):
         "# a comment\nepoch,object,raoff,raoff_err,decoff,decoff_err,radec_corr,sep,sep_err,pa,"
         "pa_err,seppa_corr,rv,rv_err,instrument\n51544.5,1,300,3,400,4,0.5,,,,,,,,GRAVITY\n"
         "# 51600,1,1,1,1,1\n2451910.25,1,,,,,,500,5,90,1,-0.5,,,\n-10,0,,,,,,,,,,,7,0.1,HIRES\n"
-        "51544.5,1,,,,,,,,,,,-2,0.2,\n"
+        "51544.5,1,,,,,,,,,,,-2,0.2,HIRES\n"
     )
     packed = (
         "epoch object quant1 quant1_err quant2 quant2_err quant12_corr quant_type instrument\n"
         "51544.5 1 300 3 400 4 0.5 radec defrd\n51909.75 1 500 5 90 1 -0.5 seppa defsp\n"
-        "-10 0 7 0.1 nan nan nan rv HIRES\n51544.5 1 -2 0.2 nan nan nan rv defrv\n"
+        "-10 0 7 0.1 nan nan nan rv HIRES\n51544.5 1 -2 0.2 nan nan nan rv HIRES\n"
     )
     for text in (wide, packed):
         (pair,) = pairs(text)
         seen, across = pair.observed, 0.5 * np.radians(1)
-        assert list(seen.kind) == [0, 1, Kind.NORTH, Kind.EAST, Kind.RV, Kind.RV_PRIMARY]
-        assert seen.value == pytest.approx([0.5, np.pi / 2, 0.4, 0.3, -2, 7])
-        assert seen.sigma == pytest.approx([0.005, across, 0.004, 0.003, 0.2, 0.1])
+        assert list(seen.kind) == [0, 1, Kind.NORTH, Kind.EAST, Kind.RV_PRIMARY, Kind.RV_SECONDARY]
+        assert seen.value == pytest.approx([0.5, np.pi / 2, 0.4, 0.3, 7, -2])
+        assert seen.sigma == pytest.approx([0.005, across, 0.004, 0.003, 0.1, 0.2])
         assert seen.covariance[1:4:2] == pytest.approx([-0.5 * 0.005 * across, 6e-6])
-        assert seen.year == pytest.approx([2001, 2001, 2000, 2000, 2000, 1858.8515], abs=1e-4)
-        (warning,) = pair.notes.warnings
-        assert (pair.name, pair.instruments) == ("1", ("HIRES",)) and "barycentre" in warning
+        assert seen.year == pytest.approx([2001, 2001, 2000, 2000, 1858.8515, 2000], abs=1e-4)
+        assert (pair.name, pair.instruments, pair.notes.warnings) == ("1", ("HIRES",), [])
+        assert any("its own velocity, rv2" in remark for remark in pair.notes.remarks)
+
+
+def test_an_orbitize_companions_velocity_is_relative_without_the_primarys(pairs):
+    (pair,) = pairs(f"{ORBITIZE}50000,1,500,1,9,1,,\n50000,1,,,,,3,0.1\n")
+    assert values(pair, Kind.RV) == [3] and not pair.observed.is_star_velocity.any()
 
 
 def test_orbitize_headings_with_names_years_or_declared_units(pairs):

@@ -66,7 +66,7 @@ def solve_by_amp(pair: Pair) -> Solution:
     if np.isnan(budgets[0]).any():
         pair.notes.warn(
             "within the inputs' errors the pair may be unbound, so the errors of the period and "
-            "semi-major axis are lower limits. Try --method posterior."
+            f"semi-major axis are lower limits. Try {_posterior_option(pair)}."
         )
     errors = np.array([amp.total_errors(budget) for budget in budgets])
     is_family = not inputs.has(CURVATURE, PARALLAX, amp.RV, MASS)
@@ -92,6 +92,11 @@ def check_may_be_bound(apparent: ApparentMotion, pair: Pair) -> None:
         )
 
 
+def _posterior_option(pair: Pair) -> str:
+    """Return the options that this pair needs for a posterior, as advice."""
+    return "--method posterior" + ("" if pair.parallax_arcsec else " with --parallax")
+
+
 def _apparent(pair: Pair) -> tuple[ApparentMotion, WeightedFit | None, Observations | None]:
     """Return the apparent motion, the fit of the arc, and the measures outside the arc."""
     observed, given = pair.observed and pair.observed.on_sky, pair.settings.amp
@@ -106,7 +111,8 @@ def _apparent(pair: Pair) -> tuple[ApparentMotion, WeightedFit | None, Observati
     apparent = ApparentMotion.of(arc)
     if apparent.values[2] < SIGNIFICANT_SIGMAS * apparent.errors[2]:
         raise UntrustedError(
-            f"{apparent} The motion is not significant. Add measures, or try --method posterior."
+            f"{apparent} The motion is not significant. Add measures, or try "
+            f"{_posterior_option(pair)}."
         )
     older = observed[~in_arc]
     has_older = older.may_flip.any() and np.isin(older.kind, (Kind.RHO, Kind.NORTH)).any()
@@ -123,7 +129,7 @@ def _rv(pair: Pair, year: float) -> Measured | None:
     if observed is not None and observed.is_star_velocity.any():
         pair.notes.warn(
             "the amp method does not use the stars' own radial velocities. Give their difference "
-            "with --rv, or use --method posterior."
+            f"with --rv, or use {_posterior_option(pair)}."
         )
     if pair.settings.doubles.rv is not None or observed is None or Kind.RV not in observed.kind:
         return pair.settings.doubles.rv
@@ -213,7 +219,7 @@ def _explain(inputs: AmpInputs, chi2: Floats, pair: Pair) -> None:
     if lacking := [name for k, name in names.items() if not inputs.has(k)]:
         pair.notes.warn(
             f"with no {' and no '.join(lacking)}, these {len(chi2)} orbits are a family, and any "
-            "may be the true one. Use --method posterior to find their probabilities."
+            f"may be the true one. Use {_posterior_option(pair)} to find their probabilities."
         )
     elif (lead := chi2[-1] - chi2[0]) > _DECISIVE_CHI2:
         pair.notes.inform(f"The measures favour the first orbit, by {lead:.0f} in χ².")

@@ -8,7 +8,7 @@ import numpy as np
 from astroplate.arrays import Floats, length
 from astroplate.doubles.input.observations import Kind, Observations
 from astroplate.doubles.input.pairs import Pair
-from astroplate.doubles.kepler import ELEMENTS, Orbits, element_offsets
+from astroplate.doubles.kepler import ELEMENTS, Orbits, SpectroscopicOrbits, element_offsets
 from astroplate.doubles.orbits import posterior
 from astroplate.doubles.orbits.apparent_motion import ApparentMotion
 from astroplate.doubles.orbits.keplerian_fit import MAX_PERIOD_ERROR, KeplerFit
@@ -36,9 +36,11 @@ from astroplate.doubles.orbits.velocities.results import (
     report_amplitudes,
     report_velocities,
     velocity_columns,
+    with_error,
 )
 from astroplate.doubles.orbits.velocities.series import has_velocity_curve
 from astroplate.errors import InputError, UntrustedError
+from astroplate.notation.numbers import Measured
 from astroplate.tables.result_table import Column
 
 Start = ArcFit | list[KeplerFit]
@@ -48,6 +50,8 @@ Start = ArcFit | list[KeplerFit]
 ODD_TENSION, _MAX_TENSION = 22, 40
 _ORBIT_DOF = 5  # the degrees of freedom that an orbit removes from a short arc
 _UNITS = ("yr", "arcsec", "", "deg", "deg", "deg", "yr", "solMass")
+_BROAD_SIGMAS = 10
+_ENOUGH_SHARE = 0.9  # An effective size below this fraction of the draws gets a warning.
 _SEED, _SOME_DRAWS = 4747, 500
 
 
@@ -85,12 +89,12 @@ class PosteriorRun:
                 velocities = Observations.joined([velocities, weighed[-1].used])
         space = StateSpace(year, used.size_arcsec, pair.mass_msun, pair.parallax_arcsec)
         if not isinstance(start, ArcFit):
-            space = _suited_to(start[0], space)
+            space = _suited_to(start, space)
         first, *others = (
             posterior.from_arc(s, space) if isinstance(s, ArcFit) else posterior.from_fits(s, space)
             for s in starts
         )
-        density = PosteriorDensity(_sky_likelihood([*map(_weighed, starts)]), velocities, space)
+        density = PosteriorDensity(_sky_likelihood(starts), velocities, space)
         first = first.blended(others[0], 0.5) if others else first
         return cls(pair, start, weighed, density, first, year)
 
@@ -177,6 +181,7 @@ def solve_by_posterior(run: PosteriorRun) -> Solution:
     for fit in reported:
         report_velocities(fit, pair)
     _report(run.found, pair)
+    _report_parallax(run)
 
     velocities = run.density.velocities
     is_node_known = velocities.has_rv
@@ -194,22 +199,28 @@ def _weighed(start: Start) -> WeightedFit:
     return start.weighed if isinstance(start, ArcFit) else start[0].weighed
 
 
-def _suited_to(fit: KeplerFit, space: StateSpace) -> StateSpace:
-    """Return the coordinates in which the posterior about this fit is least curved.
+def _suited_to(fits: list[KeplerFit], space: StateSpace) -> StateSpace:
+    """Return the coordinates in which the posterior about these fits is least curved.
 
     The state changes fast near periastron. So if the elements do not suit, the state is taken at
-    the epoch, among the central measures, at which the stars are farthest apart.
+    the epoch, among the central measures, at which the stars are farthest apart. A stated parallax
+    that the velocities contradict is dropped.
     """
+    fit = fits[0]
     used, orbit = fit.weighed.used, fit.orbit
+    if "parallax" in fit.contradicts:  # A prior this broad leaves the parallax to the velocities.
+        own, error = float(orbit.parallax[0]), float(half_width(fit.draws(_SOME_DRAWS).parallax))
+        space = replace(space, parallax_arcsec=Measured(own, min(_BROAD_SIGMAS * error, own)))
     is_timed = has_velocity_curve(used) or np.ptp(used.year) > orbit.period[0]
-    if is_timed and fit.period_error < MAX_PERIOD_ERROR:
+    if is_timed and max(each.period_error for each in fits) < MAX_PERIOD_ERROR:
         return ElementSpace.about(orbit, replace(space, year=fit.to_orbits.year))
     years = np.percentile(used.year[used.is_position], np.arange(25, 76, 5)).tolist()
     return replace(space, year=max(years, key=lambda year: length(orbit.state(year)[0])[0]))
 
 
-def _sky_likelihood(readings: list[WeightedFit]) -> SkyLikelihood:
+def _sky_likelihood(starts: list[Start]) -> SkyLikelihood:
     """Return the likelihood with the first fit's errors, in doubt about any fit's flips."""
+    readings = [fit.weighed for s in starts for fit in ([s] if isinstance(s, ArcFit) else s)]
     first = readings[0]
     stated = first.observed.flipped(first.flipped)
     flipped_rows = np.concatenate([w.observed.row[w.flipped] for w in readings])
@@ -258,7 +269,7 @@ def _report(found: Posterior, pair: Pair) -> None:
     pair.notes.inform(
         f"The effective sample size is {size:.0f}, from {found.n_tried} trial orbits{way}."
     )
-    if size < len(found.draws):
+    if size < _ENOUGH_SHARE * len(found.draws):
         pair.notes.warn(
             f"the {len(found.draws)} draws are equivalent to only {size:.0f} independent draws."
         )
@@ -269,12 +280,26 @@ def _report(found: Posterior, pair: Pair) -> None:
         )
 
 
+def _report_parallax(run: PosteriorRun) -> None:
+    """Warn if the velocities contradict the stated parallax, so that it was not used."""
+    stated, found_mas = run.pair.parallax_arcsec, 1000 * run.draws.parallax
+    if stated and stated != run.density.space.parallax_arcsec:
+        found = with_error(float(np.median(found_mas)), float(half_width(found_mas)))
+        run.pair.notes.warn(
+            f"the stated parallax of {1000 * stated:g} mas contradicts the velocities, which give "
+            f"{found} mas. The stated parallax is not used; check it."
+        )
+
+
 def _typical(draws: Orbits, chi2: Floats, year: float) -> Orbits:
     """Return the well-fitting draw that is nearest to the medians of period, a, e and i.
 
-    The medians themselves seldom form an orbit that fits the measures.
+    Any amplitudes and zero points of the velocities count too. The medians themselves seldom
+    form an orbit that fits the measures.
     """
     elements = draws.elements(year)[:, :4]
+    if isinstance(draws, SpectroscopicOrbits):
+        elements = np.nan_to_num(np.column_stack([elements, draws.k_km_s, draws.zero_km_s]))
     offsets = (elements - np.median(elements, axis=0)) / np.maximum(half_width(elements), 1e-12)
     distance = np.where(chi2 <= np.median(chi2), np.sum(offsets**2, axis=1), np.inf)
     return draws[np.argmin(distance, keepdims=True)]

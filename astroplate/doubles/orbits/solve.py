@@ -106,7 +106,8 @@ class _OrbitMethods:
         A fast periastron passage looks like a run of flips or outliers in a short arc. So if the
         arc needs either, an orbit is fitted too. The lead is −∞ if there is no such rival.
         """
-        if self.published or self.n_epochs < MIN_MEASURES or not self.looks_short:
+        is_arc = self.n_epochs >= MIN_MEASURES and self.looks_short and self.has_arc
+        if self.published or not is_arc:
             return -np.inf
         arc = self.arc.weighed
         if not (arc.flipped.any() or arc.fit.rejected.sum() > 1) or self.search_failure:
@@ -125,13 +126,25 @@ class _OrbitMethods:
         A nearly straight path sweeps a wide angle if it passes close to the primary. It counts as
         a short arc if the search finds only an orbit of whole turns that fits clearly worse.
         """
+        if self.n_epochs < MIN_MEASURES:
+            return True
+        if not (self.rough.is_smooth(self.observed) and self.has_arc):
+            return False
         if self.looks_short:
             return self.orbit_lead < RIVAL_CHI2
-        if not self.rough.is_smooth(self.observed) or self.search_failure:
+        if self.search_failure:
             return False
         best = self.fits[0]
         has_turns = np.ptp(self.observed.on_sky.year) > best.orbit.period[0]
         return bool(has_turns and optical.is_clearly_better(self.arc.weighed, best.weighed))
+
+    @cached_property
+    def has_arc(self) -> bool:
+        """Whether a power series can be fitted. It may not converge on whole turns seen edge-on."""
+        try:
+            return self.arc is not None
+        except UntrustedError:
+            return False
 
     @cached_property
     def arc(self) -> ArcFit:
@@ -255,8 +268,8 @@ class _OrbitMethods:
         best, given = self.fits[0], self.pair.mass_msun
         if best.contradicts:  # The fit names the stated value, and does without it.
             return None
-        if best.period_error > _LOOSE_PERIOD:
-            return f"a fit fixes the period only to {100 * best.period_error:.2g}%"
+        if (loosest := max(fit.period_error for fit in self.fits)) > _LOOSE_PERIOD:
+            return f"a fit fixes the period only to {100 * loosest:.2g}%"
         spread = (given.error / given or 0.1) if given else MASS_LOG_SPREAD
         mass = best.orbit.mass_msun[0]
         is_odd = abs(np.log(mass / (given or USUAL_MASS_MSUN))) > SIGNIFICANT_SIGMAS * spread
@@ -274,7 +287,7 @@ class _OrbitMethods:
 
     def _report_readings(self) -> None:
         """Add a note if an orbit explains measures that a short arc would flip or reject."""
-        if self.looks_short and not self.is_short:
+        if self.orbit_lead >= RIVAL_CHI2:
             self.pair.notes.inform(
                 "A short arc with flipped or rejected measures was also fitted. An orbit through "
                 f"a fast passage is better, by {self.orbit_lead:.0f} in χ²."

@@ -127,6 +127,7 @@ def test_a_missing_input_gives_a_family_that_holds_the_orbit(cli, lacking):
     periods = [float(row["period"]) for row in outcome.rows]
     assert len(periods) > 5 and min(periods) < 713 < max(periods)
     assert "are a family" in outcome.err
+    assert ("posterior with --parallax" in outcome.err) == (lacking == "doubles.parallax")
 
 
 def test_amp_explains_why_there_is_no_orbit(cli):

@@ -186,6 +186,35 @@ def test_auto_leaves_a_loose_fit_for_the_posterior():
     assert abs(row["period_p50"] - truth.period) < 2 * row["period_error"]
 
 
+def test_whole_turns_seen_edge_on_need_no_power_series():
+    """The path looks smooth, but a power series does not converge on it."""
+    truth, _, table = bound_pair(10_674)
+    row = orbit(table)[0]
+    assert row["period"] == pytest.approx(truth.period, abs=3 * row["period_error"])
+
+
+@pytest.mark.long
+def test_a_loose_rival_period_is_in_the_sample():
+    """Periods of 22 and 41 years both fit, and the best fit has the wrong one."""
+    assert 0.025 < outcome(10_424)["ranks"][0] < 0.975
+
+
+@pytest.mark.long
+def test_a_parallax_that_the_velocities_contradict_is_named_and_not_used():
+    rng, truth = np.random.default_rng(11), replace(SLOW, period=15.0, a=0.35)
+    years = np.sort(rng.uniform(2000, 2020, 12))
+    velocities = Table({"epoch": years + 0.1})
+    for name, share in (("rv1", -0.4), ("rv2", 0.6)):
+        velocities[name] = share * truth.at(years + 0.1)[2] + rng.normal(0, 0.1, 12)
+        velocities[f"{name}_error"] = 0.1
+    table = vstack([truth.measures(rng, years, 0.003), velocities])
+    with pytest.warns(astroplate.AstroplateWarning) as caught:
+        (row,) = astroplate.doubles_orbit(table, method="posterior", parallax="70+-0.5")
+    assert any("parallax of 70 mas contradicts" in str(warning.message) for warning in caught)
+    assert row["parallax"] == pytest.approx(50, abs=3 * row["parallax_error"])
+    assert row["a"] == pytest.approx(0.35, abs=3 * row["a_error"])
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("case", "period"),

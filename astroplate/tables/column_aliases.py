@@ -200,9 +200,25 @@ _FRAME = re.compile(
     r"(icrs|[jb]?(?:2000|1950))(?:\.0)?[)\]]",
     re.IGNORECASE,
 )
+_REDUCED_DAYS = re.compile(
+    r"([bhm]?jd)(?:[ _(\[]*(utc?|tt|tdb)[)\]]?)?[ _(\[]*[-−–] ?(\d{5,7})(\.\d*)?[)\]]?"
+    r"(?: ?[(\[](?:d|days?)[)\]])?",
+    re.IGNORECASE,
+)
+
+
+def _reduced_days(heading: str) -> tuple[str, str] | None:
+    """Return the name and unit of a heading such as 'HJD-2450000', or None for any other."""
+    if not (found := _REDUCED_DAYS.fullmatch(heading)):
+        return None
+    name, scale, days, fraction = found.groups("")
+    zero_jd = float(days + fraction) + 2400000.5 * (name.lower() == "mjd")
+    return (name, f"JD-{zero_jd:.12g} {scale}".strip()) if 2e6 <= zero_jd < 3e6 else None
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
+    if reduced := _reduced_days(heading.strip()):
+        return reduced
     if found := _FRAME.match(heading := heading.strip()):
         heading = f"{found[1]}_{found[2]}{heading[found.end() :]}"
     name, bracket, unit = heading.replace("[", "(").partition("(")
@@ -218,7 +234,7 @@ def split_unit(heading: str) -> tuple[str, str]:
     """Split a heading into its lower-case name and its unit.
 
     'RA (deg)' and 'ra [deg]' both give ('ra', 'deg'). A frame is not a unit, so 'RA (J2000)' gives
-    ('ra_j2000', '').
+    ('ra_j2000', ''). An offset of days is one, so 'HJD-2450000' gives ('hjd', 'JD-2450000').
     """
     name, unit = _name_and_unit(heading)
     return name.lower(), unit

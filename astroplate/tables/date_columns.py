@@ -41,6 +41,8 @@ def time_parser(unit: str, any_scale: bool) -> Callable[[str], Moment] | None:
     def is_scale(text: str) -> bool:
         return bool(_UT.fullmatch(text) or (any_scale and _UNIFORM_SCALE.fullmatch(text)))
 
+    if any_scale:
+        unit = re.sub(r"^[bh](?=jd ?-)", "", unit)
     days, seconds = _DAY_COUNT.fullmatch(unit), units.size_of(unit, units.DURATION)
     if days and days[3] and not is_scale(days[3]):
         return None

@@ -19,6 +19,7 @@ _HEADER_LINE = re.compile(r"#+\s*([A-Za-z][\w.\- ]*?)\s*[:=]\s*(.*)")
 _CARD = re.compile(r"#+\s*[\w-]+\s*=\s*+('[^']*'|.*?)(?:(?:(?<=')|\s)[/#](.*))?")
 _SEXTRACTOR_LINE = re.compile(r"#\s+(\d+)\s+([A-Za-z]\w*)\s*(.*?)(?:\[(.*)\])?\s*")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_SPACED_OFFSET = re.compile(r"JD(?:_[A-Z]+)? ?[-−–] ?\d{5,7}[.\d]*", re.IGNORECASE)
 _BRACKETED = re.compile(r"(?<=\S) +(?=[\[(][^\s\])]+[\])])")
 _UNIT = re.compile(
     r"[\d.]*(deg(rees?)?|°|rad|h|hours?|[hd]:?m:?s|arc(sec|min)|″|[mu]as|[cmkuµμ]?m|мм|pix(els?)?"
@@ -98,7 +99,9 @@ def _find_names(lines: list[str], source: str, passport: Passport) -> TextLayout
         bare = _uncommented(line)
         if not bare.strip(' \t,;"') or is_rule(bare) or _HEADER_LINE.fullmatch(line.strip()):
             continue
-        delimiter = _delimiter(bare)
+        if not (delimiter := _delimiter(bare)):
+            # 'JD - 2400000' is one name. Spaces after it keep the other names in their places.
+            bare = _SPACED_OFFSET.sub(lambda k: k[0].replace(" ", "").ljust(len(k[0])), bare)
         joined = bare if delimiter else _BRACKETED.sub("", bare)
         cells = [cell.strip() for cell in split(joined, delimiter)]
         n_known = sum(is_known_name(c) or c.lower() in passport.file_names for c in cells)

@@ -8,7 +8,8 @@ import numpy as np
 
 from astroplate.arrays import Ints
 from astroplate.doubles.input.gaia import as_measure, is_two_stars
-from astroplate.doubles.input.measure_rows import VELOCITIES
+from astroplate.doubles.input.measure_rows import POSITIONS, VELOCITIES
+from astroplate.doubles.input.velocity_columns import with_velocities_identified
 from astroplate.errors import InputError, count, listed
 from astroplate.notation.names import plain_name
 from astroplate.notation.yaml_text import Entry
@@ -23,7 +24,6 @@ HEADER_NAMES = {"object": "doubles.name"} | {
     for name in ("name", "position", "primary", "pair", "pair_theta", "parallax", "mass", "rv")
 }
 _EQUINOX_NAME = {"equinox": "doubles.equinox"}
-_POSITIONS = ("theta", "rho", "raoff", "decoff")
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class MeasureFile:
     @property
     def has_positions(self) -> bool:
         """Whether the file has a column of θ, ρ or an offset."""
-        return any(name in self.columns for name in _POSITIONS)
+        return any(name in self.columns for name in POSITIONS)
 
     def only(self, rows: Ints) -> "MeasureFile":
         """Return the file with these of its rows."""
@@ -78,7 +78,7 @@ def measure_columns(table: Table, request: Request) -> tuple[ResolvedSettings, C
     passport = passport_for(settings.plate)
     if is_two_stars(table):
         table, passport = as_measure(table, settings.catalog), Passport()
-    return resolved, Columns(table, passport, MEASURE_SPELLINGS)
+    return resolved, with_velocities_identified(Columns(table, passport, MEASURE_SPELLINGS))
 
 
 def holds_measures(columns: Columns) -> bool:
@@ -130,7 +130,7 @@ def files_by_pair(files: Sequence[MeasureFile], wanted: str | None) -> dict[str,
         sources = listed([file.table.source for file in files])
         raise InputError(f"{sources} has no pair '{wanted}'. Choose from: {listed(pairs)}.")
     for part in unnamed:
-        if has_several and not _has_any(part, (*_POSITIONS, "rv")):
+        if has_several and not _has_any(part, (*POSITIONS, "rv")):
             warning = _shared_velocities(part, len(pairs))
             pairs = {name: [own[0].with_warning(warning), *own[1:]] for name, own in pairs.items()}
         elif wanted:
@@ -193,7 +193,7 @@ def _has_any(file: MeasureFile, names: Sequence[str]) -> bool:
 def _without_primary_positions(file: MeasureFile, rows: Ints) -> tuple[MeasureFile, Ints]:
     """Leave out, with a warning, the primary's rows that hold a position, which is absolute."""
     own = file.only(rows).columns
-    is_position = ~np.isnan([own.numbers(name) for name in _POSITIONS]).all(0)
+    is_position = ~np.isnan([own.numbers(name) for name in POSITIONS]).all(0)
     if is_position.any():
         first = own.table.where(int(is_position.argmax()))
         file = file.with_warning(

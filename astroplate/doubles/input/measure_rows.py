@@ -14,6 +14,7 @@ from astroplate.tables.columns import Columns
 from astroplate.tables.headings import units
 from astroplate.units import ARCSEC, DEG
 
+POSITIONS = ("theta", "rho", "raoff", "decoff")
 VELOCITIES = ("rv", "rv1", "rv2")
 _RATES = ("dpmra", "dpmdec")
 _ELLIPSE = ("major_error", "minor_error", "major_angle")

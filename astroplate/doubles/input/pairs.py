@@ -20,7 +20,6 @@ from astroplate.settings import Request, Settings
 from astroplate.sky import frames
 from astroplate.sky.sphere import to_direction
 from astroplate.tables import Table, TableSource
-from astroplate.tables.column_aliases import split_unit
 from astroplate.tables.columns import Columns
 from astroplate.tables.headings import units
 from astroplate.units import DEG
@@ -149,13 +148,6 @@ def _rows(file: MeasureFile, is_one_of_several: bool, notes: Notes) -> MeasureRo
         unused.append(columns.headings["instrument"])
     if unused:
         notes.inform(f"These columns of {file.table.source} are not used: {listed(unused, 8)}.")
-    is_plain_rv = "rv" in columns and split_unit(columns.headings["rv"])[0] == "rv"
-    if is_plain_rv and not (file.has_positions or file.table.companions):
-        notes.warn(
-            f"{file.table.source}: the column {columns.headings['rv']} is read as the companion's "
-            "velocity minus the primary's. Rename it to drv if so, or to rv1 if it is the "
-            "primary's own."
-        )
     rows = measure_rows(columns, file.settings.doubles, notes)
     label = Path(file.table.source).name if is_one_of_several else file.stem
     names = [

@@ -55,7 +55,7 @@ def report(outcomes: list[dict]) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=20_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=30_000, help="the first seed")
     parser.add_argument("--pairs", type=int, default=1000, help="the number of pairs")
     parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
     parser.add_argument("--log", type=Path, help="a file of results, from which a run resumes")

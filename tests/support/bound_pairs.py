@@ -59,7 +59,12 @@ def bound_pair(seed):
 def outcome(seed):
     """Solve one pair by the default method. The ranks are the shares of draws below the truth."""
     truth, degrees, table = bound_pair(seed)
-    result = {"seed": seed, "arc": round(degrees), "e": round(truth.e, 2), "i": round(truth.i, 1)}
+    result = {
+        "seed": seed,
+        "arc": round(degrees),
+        "e": round(truth.e, 2),
+        "i": round(float(truth.i), 1),
+    }
     started = time.process_time()
     try:
         draws = orbit(table, samples=True)

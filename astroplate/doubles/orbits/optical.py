@@ -10,6 +10,9 @@ from astroplate.doubles.orbits.straight_line import LinearSolution, fit_line
 from astroplate.errors import UntrustedError
 
 _CLEAR_SIGMAS = 4.5  # A χ² exceeds its mean by this many sigmas about once in 300 times.
+# An orbit's three extra parameters gain up to 14 in χ² by chance, and the choice among some 1,000
+# periods and phases gains 2 ln 1000 more.
+_SEARCH_CHI2 = 28.0
 _MOST_WIDENING = 4  # of the stated errors
 
 
@@ -33,6 +36,14 @@ def is_clearly_better(freer: WeightedFit, plain: WeightedFit) -> bool:
     """Return whether a fit leads another by more than its extra parameters could gain by chance."""
     n_more = max(freer.fit.n_effective - plain.fit.n_effective, 2)
     return bool(lead_of(freer, plain) > n_more + _CLEAR_SIGMAS * np.sqrt(2 * n_more))
+
+
+def follows_noise(orbit: WeightedFit, observed: Observations, clip: float | None) -> bool:
+    """Return whether an orbit leads a straight line by no more than a search of noise would."""
+    try:
+        return lead_of(orbit, fit_line(observed, clip)[1]) < _SEARCH_CHI2
+    except UntrustedError:
+        return False
 
 
 def line_that_fits(pair: Pair, observed: Observations, curve: WeightedFit) -> LinearSolution | None:

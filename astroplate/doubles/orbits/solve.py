@@ -123,20 +123,23 @@ class _OrbitMethods:
     def is_short(self) -> bool:
         """Whether a short arc is the better reading of the measures, or about as good.
 
-        A nearly straight path sweeps a wide angle if it passes close to the primary. It counts as
-        a short arc if the search finds only an orbit of whole turns that fits clearly worse.
+        A nearly straight path sweeps a wide angle if it passes close to the primary, and looks
+        ragged if the errors are as large as the separation. It counts as a short arc if the search
+        finds only an orbit of whole turns, which fits clearly worse or merely follows the noise.
         """
         if self.n_epochs < MIN_MEASURES:
             return True
-        if not (self.rough.is_smooth(self.observed) and self.has_arc):
-            return False
         if self.looks_short:
-            return self.orbit_lead < RIVAL_CHI2
+            return self.has_arc and self.orbit_lead < RIVAL_CHI2
         if self.search_failure:
             return False
-        best = self.fits[0]
-        has_turns = np.ptp(self.observed.on_sky.year) > best.orbit.period[0]
-        return bool(has_turns and optical.is_clearly_better(self.arc.weighed, best.weighed))
+        best = self.fits[0].weighed
+        if np.ptp(self.observed.on_sky.year) < self.fits[0].orbit.period[0]:
+            return False
+        if optical.follows_noise(best, self.observed, self.clip):
+            return self.has_arc
+        is_smooth = self.rough.is_smooth(self.observed) and self.has_arc
+        return is_smooth and optical.is_clearly_better(self.arc.weighed, best)
 
     @cached_property
     def has_arc(self) -> bool:

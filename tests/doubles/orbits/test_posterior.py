@@ -194,6 +194,12 @@ def test_whole_turns_seen_edge_on_need_no_power_series():
 
 
 @pytest.mark.long
+def test_no_fast_orbit_is_fitted_to_errors_as_large_as_the_separation():
+    """The period is 390 years, but one of half a year follows the noise of these six years."""
+    assert 0.005 < outcome(20_202)["ranks"][0] < 0.995
+
+
+@pytest.mark.long
 def test_a_loose_rival_period_is_in_the_sample():
     """Periods of 22 and 41 years both fit, and the best fit has the wrong one."""
     assert 0.025 < outcome(10_424)["ranks"][0] < 0.975

@@ -33,6 +33,7 @@ from astroplate.errors import InputError, UntrustedError
 
 _WORST_SCATTER = 0.3  # as a fraction of the separation
 _MAX_REJECTED = 0.3
+_ABSURD_MASS_RATIO = 50
 # A fit's symmetric errors cover the truth only up to the first of these relative errors of the
 # period. Below the second, the fit is so sure that it is believed against the stated mass.
 _LOOSE_PERIOD, _SURE_PERIOD = 0.1, 0.01
@@ -113,7 +114,11 @@ class _OrbitMethods:
         if not (arc.flipped.any() or arc.fit.rejected.sum() > 1) or self.search_failure:
             return -np.inf
         best = self.fits[0]
-        if np.ptp(arc.observed.year) > best.orbit.period[0] and is_alias(best, arc):
+        # Evenly spaced dates let an orbit of many turns mimic an arc, but only with an absurd mass.
+        usual_msun = self.pair.mass_msun or USUAL_MASS_MSUN
+        is_absurd = best.orbit.mass_msun[0] > _ABSURD_MASS_RATIO * usual_msun
+        has_turns = np.ptp(arc.observed.year) > best.orbit.period[0]
+        if has_turns and (is_absurd or is_alias(best, arc)):
             return -np.inf
         lead = optical.lead_of(best.weighed, arc)
         own, other = (w.flipped[w.observed.is_position] for w in (arc, best.weighed))

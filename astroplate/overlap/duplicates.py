@@ -40,7 +40,7 @@ def second_scans(network: Network) -> dict[int, str]:
     The two have one date and the same stars, and agree with each other far better than with a
     catalogue whose errors are known. Three or more such lists are taken as a series of exposures.
     """
-    if not network.stars.catalogue.position_covariance.any():
+    if not network.stars.states_errors:
         return {}
     by_date = defaultdict(list)
     for index, images in enumerate(network.images):

@@ -73,8 +73,7 @@ def check_catalogue(
         squares, free = difference[rows, part].ravel() ** 2, redundancy[rows, part].ravel()
         return _excess_variance(squares, free, known, is_stated=is_stated)
 
-    is_stated = bool(stars.catalogue.position_covariance.any())
-    of_positions = estimated(sample, POSITION, stars.excess_variance, is_stated=is_stated)
+    of_positions = estimated(sample, POSITION, stars.excess_variance, is_stated=stars.states_errors)
     # Two dates cannot tell errors of the motions from those of the plates, so these need evidence.
     moving = sample & stars.has_motion[listed] & ~stars.lacks_motion
     of_motions = estimated(moving, MOTION, stars.excess_motion_variance, is_stated=True)

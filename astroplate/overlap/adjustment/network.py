@@ -92,6 +92,10 @@ class Network:
         images = [own.under(plate) for own, plate in zip(self.images, plates, strict=True)]
         return replace(self, plates=list(plates), images=images)
 
+    def reference_stars(self) -> Bools:
+        """Mark the stars whose catalogue entries are in use."""
+        return np.asarray(np.append(self.uses_catalogue, False)[self.stars.entry])
+
     def is_discordant(self, index: int) -> Bools:
         """Mark a plate's images that were rejected, or whose star does not lie on one track."""
         images = self.images[index]

@@ -45,7 +45,7 @@ class Standing:
     @classmethod
     def of(cls, network: Network) -> "Standing":
         """Count each plate's ties and catalogue stars in use, and find its usual error."""
-        is_reference = np.append(network.uses_catalogue, False)[network.stars.entry]
+        is_reference = network.reference_stars()
         plates = range(len(network.plates))
         return cls(
             np.array([len(network.tie_rows(k)) for k in plates]),

@@ -60,6 +60,11 @@ class JointField:
         """The median error of the catalogue's positions at the stars' dates, on one axis."""
         return float(np.sqrt(np.median(self.catalogue_covariance()[:, 0, 0])))
 
+    @property
+    def states_errors(self) -> bool:
+        """Whether the catalogue gives errors for its positions."""
+        return bool(self.catalogue.position_covariance.any())
+
     def offsets(self, stars: Ints, direction: Floats) -> Floats:
         """Return the gnomonic coordinates of directions, east and north of the stars' origins."""
         origin = self.origin[stars]

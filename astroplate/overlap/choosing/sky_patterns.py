@@ -69,7 +69,7 @@ def _missing(settled: Settled, group: list[int]) -> Ints:
         return missing
     covariance = known + network.stars.excess_variance * np.eye(2)
     known_share = float(np.mean(known[:, 0, 0] / covariance[:, 0, 0]))
-    is_stated = bool(network.stars.catalogue.position_covariance.any())
+    is_stated = network.stars.states_errors
     direction = network.stars.origin[stars]
     plane = TangentPlane(median_direction(direction), EQUIDISTANT)
     standard = plane.project(direction)
@@ -131,13 +131,13 @@ def _catalogue_residuals(
     Each residual is the weighted mean of the images minus the catalogue. The last entry also has
     the colours.
     """
-    field = network.stars
+    field, is_reference = network.stars, network.reference_stars()
     weight, pull = np.zeros((len(field.listed), 2, 2)), np.zeros((len(field.listed), 2))
     sums, counts = np.zeros((2, len(KINDS) - 1, len(field.listed)))
     for index in group:
         images, points = network.images[index], network.plates[index].points
         rows = network.tie_rows(index)
-        rows = rows[np.append(network.uses_catalogue, False)[field.entry[images.star[rows]]]]
+        rows = rows[is_reference[images.star[rows]]]
         entries, own = field.entry[images.star[rows]], inverse(images.covariance[rows])
         weight[entries] += own
         pull[entries] += apply(own, images.offset[rows])

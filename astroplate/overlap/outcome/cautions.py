@@ -68,7 +68,7 @@ def _report_excess(network: Network, notes: Notes) -> None:
         added_mas = np.sqrt(stars.excess_motion_variance) / MAS
         notes.inform(f"The catalogue's motions have a further error of {added_mas:.2g} mas/yr.")
     excess_mas = np.sqrt(stars.excess_variance) / MAS
-    if not stars.catalogue.position_covariance.any():
+    if not stars.states_errors:
         notes.inform(f"The catalogue states no errors, and {excess_mas:.3g} mas was estimated.")
     elif excess_mas:
         usual_mas = (

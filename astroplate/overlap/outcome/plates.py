@@ -70,7 +70,10 @@ def joint_plates(settled: Settled, notes: Notes, *, with_fits: bool) -> list[Joi
         if plate.map.correction("step"):
             check_step(selection(), plate.points, of_step := Notes())
             source = plate.placed.source
-            notes.add_new(*([about(source, m) for m in kind] for kind in vars(of_step).values()))
+            notes.add_new(
+                [about(source, remark) for remark in of_step.remarks],
+                [about(source, warning) for warning in of_step.warnings],
+            )
         assert plate.covariance is not None
         plates.append(
             JointPlate(
@@ -144,14 +147,10 @@ def with_unseen_errors(settled: Settled, rejection: Rejection | None) -> Settled
 def _may_need_allowance(network: Network, index: int, is_checked: Bools) -> bool:
     """Return whether many of a plate's images were rejected, or any is beyond the checked ones."""
     magnitude = network.plates[index].points.magnitude
-    is_rejected = network.is_discordant(index)
+    if network.is_discordant(index).sum() > _CHANCE_REJECTIONS * is_checked.sum() + 2:
+        return True
     known = magnitude[is_checked & ~np.isnan(magnitude)]
-    return bool(
-        is_rejected.sum() > _CHANCE_REJECTIONS * is_checked.sum() + 2
-        or (
-            len(known)
-            and np.any(
-                np.abs(magnitude - np.clip(magnitude, known.min(), known.max())) > _BEYOND_MAG
-            )
-        )
-    )
+    if not len(known):
+        return False
+    beyond_mag = np.abs(magnitude - np.clip(magnitude, known.min(), known.max()))
+    return bool(np.any(beyond_mag > _BEYOND_MAG))

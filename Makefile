@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test test-long lint wheel-check lowest-check bench setup clean
+.PHONY: demo test test-long test-browser lint wheel-check lowest-check bench setup clean
 
 demo: $(READY)
 	mkdir -p build/demo
@@ -12,10 +12,13 @@ demo: $(READY)
 	head -4 build/demo/positions.csv
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m 'not long'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m 'not long and not browser'
 
 test-long: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m long
+
+test-browser: $(READY)
+	ASTROPLATE_NEED_BROWSER=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -m browser
 
 lint: $(READY)
 	$(BIN)/ruff check .

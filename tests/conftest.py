@@ -10,6 +10,8 @@ from hypothesis import settings
 from astroplate.cli.main import run
 from tests.support.paths import ROOT
 
+pytest_plugins = ["tests.support.browser"]
+
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -1,6 +1,5 @@
 """A plot of one day's transits, and of the disc with its pole, a feature and the fan beam."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +8,10 @@ from matplotlib.figure import Figure
 
 from astroplate.arrays import Floats, Ints
 from astroplate.plots.page import BLUE, GREY, ORANGE, RED, render_page
-from astroplate.ratan.circumstances import Circumstances, azimuth_altitude_rad
-from astroplate.ratan.discs import Disc, SurfaceFeature
+from astroplate.ratan.circumstances import azimuth_altitude_rad
 from astroplate.ratan.ephemeris import Ephemeris
-from astroplate.units import ARCSEC, DEG
+from astroplate.ratan.reports import disc_sketch
+from astroplate.units import DEG
 
 _MOST_LABELS = 13
 
@@ -31,7 +30,7 @@ def plot_transits(ephemeris: Ephemeris, path: Path) -> bytes:
         figure.suptitle(f"{source.name}, {ephemeris.date_of(day)}", x=0.01, ha="left")
         _draw_sky(panels[0, 0], ephemeris, day, rows)
         if has_disc:
-            _draw_disc(panels[0, 1], ephemeris, rows[:1])
+            _draw_disc(panels[0, 1], ephemeris, int(rows[0]))
 
     return render_page(draw, path, (12 if has_disc else 8, 5))
 
@@ -61,38 +60,17 @@ def _draw_sky(axes: Axes, ephemeris: Ephemeris, day: int, rows: Ints) -> None:
     )
 
 
-def _draw_disc(axes: Axes, ephemeris: Ephemeris, row: Ints) -> None:
-    at: Circumstances = replace(
-        ephemeris.at, ut=ephemeris.at.ut[row], azimuth_rad=ephemeris.at.azimuth_rad[row]
-    )
-    disc = at.disc
-    assert disc is not None
-    radius, pole_angle = float(disc.radius_rad[0] / ARCSEC), float(disc.pole_rad()[0][0])
-    turn = np.linspace(0, 2 * np.pi, 181)
-    squash = disc.body.radii_km[1] / disc.body.radii_km[0]
-    limb = radius * (squash * np.cos(turn) + 1j * np.sin(turn)) * np.exp(1j * pole_angle)
-    axes.fill(limb.imag, limb.real, color=ORANGE, alpha=0.2, lw=0)
-    for latitude in range(-60, 61, 30):
-        parallel = SurfaceFeature(0, latitude * DEG, drift_rad_day=1)
-        axes.plot(*_visible(disc, parallel, turn).T, color=GREY, lw=1 if latitude == 0 else 0.4)
-    pole = radius * np.exp(1j * pole_angle) * np.array([-1.1, 1.1])
-    axes.plot(pole.imag, pole.real, "k--", lw=0.6)
-    axes.annotate("north pole", (pole.imag[1], pole.real[1]), ha="center", va="bottom", fontsize=8)
-    centre = np.zeros(2)
-    if feature := at.view.source.feature:
-        centre = _visible(disc, feature, at.ut)[0]
-        axes.plot(*centre, "o", color=RED, label="feature")
-    beam = 2.5 * radius * np.exp(-1j * at.beam_angle_rad[0]) * np.array([-1, 1])
-    axes.plot(
-        centre[0] + beam.imag, centre[1] + beam.real, color=BLUE, lw=3, alpha=0.6, label="fan beam"
-    )
-    edge = 1.3 * radius
+def _draw_disc(axes: Axes, ephemeris: Ephemeris, row: int) -> None:
+    sketch = disc_sketch(ephemeris, row)
+    axes.fill(*sketch.limb.T, color=ORANGE, alpha=0.2, lw=0)
+    for latitude, parallel in sketch.parallels.items():
+        axes.plot(*parallel.T, color=GREY, lw=1 if latitude == 0 else 0.4)
+    axes.plot(*sketch.axis.T, "k--", lw=0.6)
+    axes.annotate("north pole", tuple(sketch.axis[1]), ha="center", va="bottom", fontsize=8)
+    if sketch.feature is not None:
+        axes.plot(*sketch.feature, "o", color=RED, label="feature")
+    axes.plot(*sketch.beam.T, color=BLUE, lw=3, alpha=0.6, label="fan beam")
+    edge, (time,) = 1.3 * sketch.radius_arcsec, _clock(ephemeris, ephemeris.at.ut[[row]])
     axes.set(xlim=(edge, -edge), ylim=(-edge, edge), aspect="equal")
-    axes.set(xlabel="East (″)", ylabel="North (″)", title=f"At {_clock(ephemeris, at.ut)[0]}")
+    axes.set(xlabel="East (″)", ylabel="North (″)", title=f"At {time}")
     axes.legend(fontsize=8, loc="lower left")
-
-
-def _visible(disc: Disc, feature: SurfaceFeature, ut: Floats) -> Floats:
-    """Return the feature's offsets east and north in arcsec, or NaN while it is hidden."""
-    offsets = disc.on_sky_rad(feature.offset_km(disc, ut)) / ARCSEC
-    return np.where(feature.is_visible(disc, ut)[:, None], offsets, np.nan)

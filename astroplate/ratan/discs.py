@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroplate.arrays import Bools, Floats, apply, length, normalised, transposed
-from astroplate.errors import InputError
+from astroplate.ratan.phrases import mistake
 from astroplate.sky.bodies import Body
 from astroplate.sky.projection import TangentPlane
 from astroplate.sky.sphere import east_north, to_direction, to_ra_dec
@@ -90,9 +90,13 @@ class SurfaceFeature:
         origin, ray = disc.observer_km[0] / size, normalised(sight @ disc.axes[0] / size)
         nearest = origin - (origin @ ray) * ray
         if nearest @ nearest > 1:
-            raise InputError(
-                f"the feature is {np.hypot(east_rad, north_rad) / ARCSEC:.1f}″ from the centre, "
-                f"outside a disc of radius {disc.radius_rad[0] / ARCSEC:.1f}″. Check the offset."
+            distance, radius = np.hypot(east_rad, north_rad) / ARCSEC, disc.radius_rad[0] / ARCSEC
+            raise mistake(
+                f"the feature is {distance:.1f}″ from the centre, outside a disc of radius "
+                f"{radius:.1f}″. Check the offset.",
+                "off_the_disc",
+                distance=distance,
+                radius=radius,
             )
         point = (nearest - np.sqrt(1 - nearest @ nearest) * ray) * size
         longitude_rad, latitude_rad = planetographic_rad(disc.body, point)

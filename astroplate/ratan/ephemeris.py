@@ -13,6 +13,7 @@ from astroplate.notation.times import Moment
 from astroplate.ratan.beam import Beam
 from astroplate.ratan.circumstances import Circumstances
 from astroplate.ratan.discs import SurfaceFeature
+from astroplate.ratan.phrases import Phrase, mistake
 from astroplate.ratan.site import TelescopeSite, refraction_scale_of
 from astroplate.ratan.sources import find_source
 from astroplate.ratan.tabulated import check_interpolation
@@ -63,28 +64,30 @@ class Ephemeris:
 def compute(what: Any, settings: Settings, keeper: Timekeeper | None = None) -> Ephemeris:
     """Find every transit of a source on the days and at the azimuths that the settings give.
 
-    `what` is a name, or an ephemeris as a table or a path. `keeper` overrides the clock and the
-    time zone of the settings.
+    `what` is a name, a `SourceName`, or an ephemeris as a table or a path. `keeper` overrides the
+    clock and the time zone of the settings.
     """
     given, notes = settings.ratan, Notes()
     if given.date is None:
-        raise InputError("no date is given. Give --date, such as 2024-06-21.")
+        raise mistake("no date is given. Give --date, such as 2024-06-21.", "no_date")
     keeper = keeper or Timekeeper(given.clock == "utc", zone_named(given.zone))
     first_day = date.fromisoformat(str(Moment(given.date.jd + 1e-6, 1))[:10])
     azimuths_deg = _azimuths_deg(given)
     if abs(given.date.jd % 1 - 0.5) > 1e-6:
-        notes.inform(f"The time of day is ignored, so the search covers all of {first_day}.")
+        text = f"The time of day is ignored, so the search covers all of {first_day}."
+        notes.inform(Phrase(text, "whole_day", day=first_day))
     if given.mode != "tracking" and (given.step, given.steps) != (
         RatanSettings.step,
         RatanSettings.steps,
     ):
-        notes.warn("--step and --steps are ignored in this mode. Add --mode tracking to use them.")
-    de440.check_covered(given.date.jd - J2000_JD + np.array([0, given.days]))
+        text = "--step and --steps are ignored in this mode. Add --mode tracking to use them."
+        notes.warn(Phrase(text, "steps_ignored"))
+    _check_covered(given.date.jd - J2000_JD + np.array([0, given.days]), "days_not_covered")
     midnights = keeper.midnights(first_day, given.days)
 
     seen_at = settings.feature.time
     near = np.append(midnights, [] if seen_at is None else seen_at.jd - J2000_JD)
-    de440.check_covered(near)
+    _check_covered(near, "days_not_covered" if seen_at is None else "time_not_covered")
     site = TelescopeSite.of(settings.site)
     source = find_source(what, given, settings.catalog, site, near, notes)
     view = View(source, site, EarthOrientation.near(near), given.diurnal_aberration)
@@ -98,7 +101,7 @@ def compute(what: Any, settings: Settings, keeper: Timekeeper | None = None) -> 
     if view.source.is_tabulated:
         check_interpolation(view, transits.ut, notes)
     if keeper.is_utc:
-        notes.inform(f"The clock is UTC ({read_clock(Moment(given.date.jd)).assumption}).")
+        notes.inform(_clock_remark(given.date.jd))
     at = Circumstances(view, beam, transits.ut, azimuths_deg[transits.azimuth] * DEG)
     return Ephemeris(
         mode=given.mode,
@@ -114,6 +117,28 @@ def compute(what: Any, settings: Settings, keeper: Timekeeper | None = None) -> 
     )
 
 
+def planned_rows(given: RatanSettings) -> int:
+    """Return the number of rows if there is one transit a day at each azimuth, with no search."""
+    n_azimuths = len(set(given.azimuth or _DEFAULT_AZIMUTHS_DEG[given.mode]))
+    return n_azimuths * given.days * (2 * given.steps + 1 if given.mode == "tracking" else 1)
+
+
+def _check_covered(ut: Floats, key: str) -> None:
+    """Refuse times outside DE440, with a `Phrase` that has this key."""
+    try:
+        de440.check_covered(ut)
+    except InputError as error:
+        raise mistake(str(error), key) from None
+
+
+def _clock_remark(jd: float) -> Phrase:
+    """Return the remark that says how UTC was found from UT1."""
+    clock = read_clock(Moment(jd))
+    key = "clock_assumed" if clock.ut1_jd == jd else "clock_known"
+    text = f"The clock is UTC ({clock.assumption})."
+    return Phrase(text, key, seconds=(clock.ut1_jd - jd) * DAY_S)
+
+
 def _azimuths_deg(given: RatanSettings) -> Floats:
     """Return the azimuths to search, after checking their range and the size of the result."""
     azimuths = np.array(
@@ -121,12 +146,14 @@ def _azimuths_deg(given: RatanSettings) -> Floats:
     )
     limit = 89.999 if given.mode == "periscope" else 360
     if (beyond := azimuths[np.abs(azimuths) > limit]).size:
-        raise InputError(
+        raise mistake(
             f"the azimuth {beyond[0]:g}° is out of range in {given.mode} mode. Give a value within "
-            f"±{round(limit)}°" + (", or use --mode azimuth." if limit < 90 else ".")
+            f"±{round(limit)}°" + (", or use --mode azimuth." if limit < 90 else "."),
+            "azimuth_range",
+            azimuth=beyond[0],
+            limit=round(limit),
         )
-    rows_each = 2 * given.steps + 1 if given.mode == "tracking" else 1
-    if (n_rows := len(azimuths) * given.days * rows_each) > _MAX_ROWS:
+    if (n_rows := planned_rows(given)) > _MAX_ROWS:
         raise InputError(
             f"the table would have {n_rows} rows, and the limit is {_MAX_ROWS}. Ask for fewer days."
         )
@@ -152,22 +179,29 @@ def _with_feature(view: View, given: FeatureSettings, keeper: Timekeeper) -> Vie
     ways = [way for way in (given.place, given.offset, given.polar) if way is not None]
     if not ways:
         if given.rotation != "rigid" or given.time:
-            raise InputError(
-                "the feature has a time or rotation but no position. Give --feature or --offset."
+            raise mistake(
+                "the feature has a time or rotation but no position. Give --feature or --offset.",
+                "no_feature",
             )
         return view
     if body is None or len(ways) > 1:
-        raise InputError(
+        raise mistake(
             "a feature must be on the Sun, the Moon or a planet. Name such a body, and give only "
-            "one of --feature, --offset and feature.polar."
+            "one of --feature, --offset and feature.polar.",
+            "no_disc" if body is None else "two_features",
         )
     if given.time is None and (given.place is None or given.rotation != "rigid"):
-        raise InputError("the feature's position needs a time of observation. Give --feature-time.")
+        raise mistake(
+            "the feature's position needs a time of observation. Give --feature-time.",
+            "no_feature_time",
+        )
     ut = keeper.ut(np.array([given.time.jd - J2000_JD if given.time else 0.0]))
     first, second = ways[0]
     if given.place is not None:
         if abs(second) > 90:
-            raise InputError(f"{second:g}° is not a valid latitude. Give the longitude first.")
+            raise mistake(
+                f"{second:g}° is not a valid latitude. Give the longitude first.", "latitude"
+            )
         feature = SurfaceFeature(first * DEG, second * DEG, float(ut[0]))
     else:
         east, north = -first, second
@@ -176,8 +210,8 @@ def _with_feature(view: View, given: FeatureSettings, keeper: Timekeeper) -> Vie
         feature = SurfaceFeature.seen_at(view.disc(ut), float(ut[0]), east * ARCSEC, north * ARCSEC)
     if given.rotation == "differential":
         if body.name != "Sun":
-            raise InputError(
-                "differential rotation is known only for the Sun. Leave out --rotation."
+            raise mistake(
+                "differential rotation is known only for the Sun. Leave out --rotation.", "not_sun"
             )
         feature = replace(feature, drift_rad_day=feature.solar_drift_rad_day(body))
     return view.with_feature(feature)
@@ -190,8 +224,9 @@ def _tracking_rows(crossings: Transits, step_s: float, n_steps: int, view: View)
     """
     offsets = np.arange(-n_steps, n_steps + 1) * step_s / SIDEREAL_RATE / DAY_S
     if offsets[-1] > 0.5:
-        raise InputError(
-            "tracking can extend at most half a day from the crossing. Reduce --steps or --step."
+        raise mistake(
+            "tracking can extend at most half a day from the crossing. Reduce --steps or --step.",
+            "long_tracking",
         )
     rows = crossings[np.repeat(np.arange(len(crossings)), len(offsets))]
     rows = replace(rows, ut=rows.ut + np.tile(offsets, len(crossings)))

@@ -1,13 +1,15 @@
-"""The tables and the summary that `ratan-eph` makes from an ephemeris."""
+"""The tables, the summary and the sketch of the disc that `ratan-eph` makes from an ephemeris."""
 
 from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroplate.arrays import TEXT, Floats
+from astroplate.arrays import TEXT, Floats, normalised
 from astroplate.errors import count, listed
 from astroplate.messages import Notes
 from astroplate.ratan.circumstances import azimuth_altitude_rad
+from astroplate.ratan.discs import SurfaceFeature
 from astroplate.ratan.ephemeris import Ephemeris
 from astroplate.ratan.transits import REASONS
 from astroplate.sky.timekeeping import as_iso
@@ -128,3 +130,57 @@ def account(ephemeris: Ephemeris) -> Notes:
         return Notes(notes.remarks, notes.warnings + [f"{name}: {line}" for line in lines])
     heading = f"{name}: {count(len(transits), 'row')}."
     return Notes([heading, *(f"  {line}" for line in [*notes.remarks, *lines])], notes.warnings)
+
+
+@dataclass(frozen=True)
+class DiscSketch:
+    """The lines and points of a picture of the disc at one transit.
+
+    Each point is in arcsec east and north of the centre of the disc, and is NaN if it is hidden.
+    """
+
+    radius_arcsec: float
+    limb: Floats
+    parallels: dict[int, Floats]  # by latitude in degrees
+    axis: Floats  # the southern and northern ends of the axis of rotation, just beyond the limb
+    pole: Floats  # the north pole, even if it is on the far side
+    is_pole_visible: bool
+    feature: Floats | None
+    beam: Floats  # two points on the fan beam, far beyond the limb
+
+
+def disc_sketch(ephemeris: Ephemeris, row: int) -> DiscSketch:
+    """Return the disc, pole, feature and beam for one row. The source must have a disc."""
+    whole = ephemeris.at
+    at = replace(whole, ut=whole.ut[[row]], azimuth_rad=whole.azimuth_rad[[row]])
+    disc, feature = at.disc, at.view.source.feature
+    assert disc is not None
+
+    def towards(position_angle_rad: float) -> Floats:
+        return np.array([np.sin(position_angle_rad), np.cos(position_angle_rad)])
+
+    def visible(point: SurfaceFeature, ut: Floats) -> Floats:
+        offsets = disc.on_sky_rad(point.offset_km(disc, ut)) / ARCSEC
+        return np.where(point.is_visible(disc, ut)[:, None], offsets, np.nan)
+
+    radius, turn = float(disc.radius_rad[0] / ARCSEC), np.linspace(0, 2 * np.pi, 181)
+    (pole_angle_rad,), (pole_distance_rad,) = disc.pole_rad()
+    along, across = towards(pole_angle_rad), towards(pole_angle_rad + np.pi / 2)
+    # A flattened body looks rounder when its axis is tilted towards the observer.
+    x, y, z = normalised(disc.observer_km)[0]
+    squash = np.hypot(np.hypot(x, y) * disc.body.radii_km[1] / disc.body.radii_km[0], z)
+    spot = visible(feature, at.ut)[0] if feature else None
+    beam = np.outer([-2.5, 2.5], radius * towards(-at.beam_angle_rad[0]))
+    return DiscSketch(
+        radius_arcsec=radius,
+        limb=radius * (np.outer(squash * np.cos(turn), along) + np.outer(np.sin(turn), across)),
+        parallels={
+            latitude: visible(SurfaceFeature(0, latitude * DEG, drift_rad_day=1), turn)
+            for latitude in range(-60, 61, 30)
+        },
+        axis=np.outer([-1.1, 1.1], radius * along),
+        pole=abs(pole_distance_rad) / ARCSEC * along,
+        is_pole_visible=bool(pole_distance_rad >= 0),
+        feature=spot,
+        beam=beam if spot is None else beam + spot,
+    )

@@ -60,14 +60,29 @@ def refraction_scale_of(weather: WeatherSettings, ratan: RatanSettings) -> float
     If a humidity is set, the refractivity is ERFA's for radio waves. Otherwise EFRAT-2's refraction
     constant is scaled by the density of the air.
     """
-    temperature_c = DEFAULT_TEMPERATURE_C if weather.temperature is None else weather.temperature
-    pressure_hpa = SEA_LEVEL_HPA if weather.pressure is None else weather.pressure
+    temperature_c, pressure_hpa = _air(weather)
     if ratan.refraction == "none":
         return 0.0
     if weather.humidity is None:
         return _efrat_scale(temperature_c, pressure_hpa, ratan.refraction_constant)
     first_term, _ = erfa.refco(pressure_hpa, temperature_c, weather.humidity, _RADIO_WAVELENGTH_UM)
     return float(first_term / ARCSEC / _TAN_TERMS_ARCSEC[0])
+
+
+def efrat_weather(weather: WeatherSettings, ratan: RatanSettings) -> tuple[float, float, float]:
+    """Return the °C, hPa and constant in arcsec with which EFRAT-2 gives the same refraction."""
+    temperature_c, pressure_hpa = _air(weather)
+    per_arcsec = _efrat_scale(temperature_c, pressure_hpa, 1.0)
+    constant = refraction_scale_of(weather, ratan) / per_arcsec if per_arcsec else 0.0
+    return temperature_c, pressure_hpa, constant
+
+
+def _air(weather: WeatherSettings) -> tuple[float, float]:
+    """Return the temperature in °C and the pressure in hPa, which are EFRAT-2's if not given."""
+    return (
+        DEFAULT_TEMPERATURE_C if weather.temperature is None else weather.temperature,
+        SEA_LEVEL_HPA if weather.pressure is None else weather.pressure,
+    )
 
 
 def refraction_rad(altitude_rad: Floats, scale: float) -> Floats:

@@ -1,17 +1,19 @@
 """The sources that can be observed: a body in DE440, a fixed source, or a tabulated object."""
 
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from astroplate.arrays import Floats, normalised
-from astroplate.errors import InputError, suggest
+from astroplate.errors import suggest
 from astroplate.messages import Notes
 from astroplate.notation.angles import Position
 from astroplate.notation.times import parse_time
 from astroplate.ratan.interpolation import Interpolant
+from astroplate.ratan.phrases import mistake
 from astroplate.ratan.site import TelescopeSite
 from astroplate.ratan.tabulated import tabulated_source
 from astroplate.ratan.view import Source
@@ -21,9 +23,20 @@ from astroplate.sky.bodies import BODIES, Body
 from astroplate.sky.sphere import east_north, to_direction, to_ra_dec
 from astroplate.units import DAYS_PER_YEAR, DEG, J2000_JD, MAS
 
+if TYPE_CHECKING:
+    from astroplate.catalogs.catalogue import Catalogue
+
 # The Sun's path is smooth. The Moon needs a shorter step, and so does any source near the Sun,
 # where the deflection of light changes quickly.
 _SUN_STEP_DAYS, _STEP_DAYS = 0.5, 0.125
+
+
+@dataclass(frozen=True)
+class SourceName:
+    """A name that is never tried as a path, with the catalogue in which to look for it, if any."""
+
+    text: str
+    catalogue: "Catalogue | None" = None
 
 
 def find_source(
@@ -37,24 +50,48 @@ def find_source(
     """Return the source that `what` stands for, with a path that is valid around the times `near`.
 
     `what` is the name of a body, of a source with a position in the settings, or of a source in the
-    catalogue. It may also be an ephemeris, as a table or a path.
+    catalogue. It may also be an ephemeris, as a table or a path. For a `SourceName`, no file is
+    opened or looked for.
     """
-    position = ratan.position
+    if isinstance(what, SourceName):
+        return _named_source(what, ratan, near)
     if not isinstance(what, str):
         return tabulated_source(what, catalog, site, notes)
-    if position is not None:
-        if what.lower() in BODIES:
-            raise InputError(f"{what} has its own ephemeris. Leave out --position, or rename it.")
-        return fixed_source(what, position, near, ratan)
-    if what.lower() in BODIES:
-        return body_source(BODIES[what.lower()], near)
-    if catalog.file:
-        return _catalogue_source(what, catalog, near, notes)
-    if what == "-" or Path(what).suffix or "/" in what or Path(what).exists():
-        return tabulated_source(what, catalog, site, notes)
-    raise InputError(
-        f"there is no object '{what}'. {suggest(what, BODIES)} For another source give --position "
-        "or --catalog, or name the file of its ephemeris."
+    if ratan.position is None and what.lower() not in BODIES:
+        if catalog.file:
+            return _named_source(SourceName(what, read_sources(catalog, notes)), ratan, near)
+        if what == "-" or Path(what).suffix or "/" in what or Path(what).exists():
+            return tabulated_source(what, catalog, site, notes)
+    return _named_source(SourceName(what), ratan, near)
+
+
+def read_sources(settings: CatalogSettings, notes: Notes) -> "Catalogue":
+    """Read the catalogue of sources that the settings name."""
+    from astroplate.catalogs.catalogue import read_catalogue
+
+    assert settings.file is not None
+    catalogue = read_catalogue(settings.file, settings, frames.B1950_YEAR)
+    notes.add_new(catalogue.remarks, catalogue.warnings)
+    return catalogue
+
+
+def _named_source(named: SourceName, ratan: RatanSettings, near: Floats) -> Source:
+    """Return the source at the position in the settings, or else a body, or a listed source."""
+    name, body = named.text, BODIES.get(named.text.lower())
+    if ratan.position is not None:
+        if body:
+            text = f"{name} has its own ephemeris. Leave out --position, or rename it."
+            raise mistake(text, "body_with_position")
+        return fixed_source(name, ratan.position, near, ratan)
+    if body:
+        return body_source(body, near)
+    if named.catalogue:
+        return _catalogue_source(name, named.catalogue, near)
+    raise mistake(
+        f"there is no object '{name}'. {suggest(name, BODIES)} For another source give --position "
+        "or --catalog, or name the file of its ephemeris.",
+        "no_object",
+        name=name,
     )
 
 
@@ -114,21 +151,17 @@ def year_of(near: Floats) -> float:
     return 2000 + float(near.mean()) / DAYS_PER_YEAR
 
 
-def _catalogue_source(name: str, settings: CatalogSettings, near: Floats, notes: Notes) -> Source:
-    """Return the source with this name in the catalogue file.
+def _catalogue_source(name: str, catalogue: "Catalogue", near: Floats) -> Source:
+    """Return the source with this name in the catalogue.
 
     The ids are searched first, and then the other columns unless the name is a number. Letter case,
     spaces and underscores are ignored.
     """
-    from astroplate.catalogs.catalogue import read_catalogue
     from astroplate.sky.stars import propagate_stars
 
     def plain(text: str) -> str:
         return catalogue.bare(text).lower().replace(" ", "").replace("_", "")
 
-    assert settings.file is not None
-    catalogue = read_catalogue(settings.file, settings, frames.B1950_YEAR)
-    notes.add_new(catalogue.remarks, catalogue.warnings)
     table, stars = catalogue.table, catalogue.stars
     others = (
         [] if plain(name).isdecimal() else [table.text(c)[catalogue.rows] for c in table.columns]
@@ -139,10 +172,12 @@ def _catalogue_source(name: str, settings: CatalogSettings, near: Floats, notes:
     else:
         hint = suggest(name, [plain(cell) for cell in stars.id[:5000].tolist()])
         hint = hint if hint.startswith("Did") else "Check the name, and which column is the id."
-        raise InputError(f"{table.source} has no source '{name}'. {hint}")
+        raise mistake(f"{table.source} has no source '{name}'. {hint}", "not_listed", name=name)
     if len(rows) > 1:
-        raise InputError(
-            f"{table.where(catalogue.rows[rows[1]])}: '{name}' is listed twice. Delete one row."
+        raise mistake(
+            f"{table.where(catalogue.rows[rows[1]])}: '{name}' is listed twice. Delete one row.",
+            "listed_twice",
+            name=name,
         )
     star = stars[np.array(rows)]
     directions = np.vstack([propagate_stars(star, year_of(near) + k).direction for k in (0, 1)])

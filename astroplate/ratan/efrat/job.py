@@ -7,8 +7,15 @@ from zoneinfo import ZoneInfo
 
 from astroplate.errors import InputError, suggest
 from astroplate.notation.numbers import parse_number
+from astroplate.notation.times import Moment
 from astroplate.notation.yaml_text import Entry
-from astroplate.ratan.site import DEFAULT_TEMPERATURE_C, EFRAT_CONSTANT_ARCSEC, SEA_LEVEL_HPA
+from astroplate.ratan.site import (
+    DEFAULT_TEMPERATURE_C,
+    EFRAT_CONSTANT_ARCSEC,
+    SEA_LEVEL_HPA,
+    efrat_weather,
+)
+from astroplate.settings import Settings
 
 _MODES = {"per": "periscope", "avp": "azimuth", "fup": "tracking"}
 _SWITCHES = ("double_alt", "f_l_contact", "phys_par", "vel_coord", "title")
@@ -83,6 +90,19 @@ def read_job(text: str, source: str) -> Job:
     ):
         if not is_given:
             raise InputError(f"{source}: the job has no '{command}' line. Add one before 'end'.")
+    return job
+
+
+def job_of(name: str, settings: Settings, switches: set[str], is_decimal: bool) -> Job:
+    """Return a job whose title states the weather and the feature of the settings."""
+    temperature_c, pressure_hpa, constant = efrat_weather(settings.weather, settings.ratan)
+    weather = (temperature_c, pressure_hpa * _SEA_LEVEL_MMHG / SEA_LEVEL_HPA, constant)
+    job = Job(name, switches=switches, is_decimal=is_decimal, weather=weather)
+    time = settings.feature.time
+    day = [str(Moment(time.jd, 1)).replace("-", "")] if time else []
+    for kind, key in _DETAILS.items():
+        if numbers := getattr(settings.feature, key.removeprefix("feature.")):
+            job.detail = (kind, *map(str, numbers), *day)
     return job
 
 

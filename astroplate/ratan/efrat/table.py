@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from astroplate.ratan.efrat.job import EfratZone, Job, read_job
 from astroplate.ratan.ephemeris import Ephemeris, compute
 from astroplate.ratan.site import refraction_rad
 from astroplate.ratan.transits import FAR_SIDE
-from astroplate.settings import Request
+from astroplate.settings import Request, Settings
 from astroplate.sky.timekeeping import DAY_S, SIDEREAL_RATE, Timekeeper
 from astroplate.units import ARCSEC, DEG
 
@@ -36,7 +37,12 @@ def run_job(text: str, source: str, request: Request) -> tuple[str, Ephemeris]:
     """
     job = read_job(text, source)
     settings = replace(request, config=(*request.config, *job.entries.values())).settings()
-    ephemeris = compute(job.name, settings, Timekeeper(False, EfratZone()))
+    return print_job(job, job.name, settings)
+
+
+def print_job(job: Job, what: Any, settings: Settings) -> tuple[str, Ephemeris]:
+    """Compute the transits of `what` by EFRAT-2's clock, and print them as the job asks."""
+    ephemeris = compute(what, settings, Timekeeper(False, EfratZone()))
     groups = _column_groups(job, ephemeris)
     lines = _title(job, ephemeris, groups) if "title" in job.switches else []
     lines += map("".join, zip(*(group.cells for group in groups), strict=True))

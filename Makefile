@@ -39,7 +39,7 @@ wheel-check: $(READY)
 # The oldest dependencies that pyproject.toml allows, in a clean environment.
 lowest-check:
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
-	$(PYTHON) .ci/lowest_versions.py cluster online > "$$away/lowest.txt"; \
+	$(PYTHON) .ci/lowest_versions.py cluster online web > "$$away/lowest.txt"; \
 	$(PYTHON) -m venv "$$away/env"; \
 	"$$away/env/bin/pip" install -q --no-compile -r "$$away/lowest.txt" pytest hypothesis; \
 	OPENBLAS_NUM_THREADS=1 "$$away/env/bin/pytest" -q tests/test_dependencies.py

@@ -15,15 +15,15 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 FILE = click.Path(path_type=Path, readable=False)
 FOLDER = click.Path(path_type=Path, readable=False, file_okay=False)
 
+_OUTPUT = click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    metavar="FILE",
+    help="Write the result to this file instead of standard output. A table's format follows "
+    "the extension, such as result.csv or result.fits. The name - means standard output.",
+)
 _SHARED = (
-    click.option(
-        "-o",
-        "--output",
-        type=FILE,
-        metavar="FILE",
-        help="Write the result to this file instead of standard output. A table's format follows "
-        "the extension, such as result.csv or result.fits. The name - means standard output.",
-    ),
     click.option(
         "-c",
         "--config",
@@ -57,6 +57,11 @@ _SHARED = (
 
 def shared_options(command: Command) -> Command:
     """Add the options that every command has: --output, --config, --set, --quiet and --verbose."""
+    return _OUTPUT(setting_options(command))
+
+
+def setting_options(command: Command) -> Command:
+    """Add the shared options other than --output, for a command that writes no result."""
     for option in reversed(_SHARED):
         command = option(command)
     return command

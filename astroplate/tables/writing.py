@@ -46,7 +46,7 @@ def _csv_lines(columns: list[Column], rows: slice) -> bytes:
     parts = []
     for column in columns:
         if (characters := _characters(column, rows)) is None:
-            cells = _quoted(_cells(column, rows))
+            cells = _quoted(formatted_cells(column, rows))
             if len(cells) > 1 and len(cells) * max(map(len, cells)) > _MOST_PADDED:
                 middle = rows.start + len(cells) // 2
                 halves = slice(rows.start, middle), slice(middle, rows.stop)
@@ -90,14 +90,14 @@ def as_aligned_text(table: ResultTable) -> str:
     """Return a result table as text in aligned columns, for a terminal."""
     padded = []
     for name, column in table.columns.items():
-        cells = [name, *_cells(column, slice(None))]
+        cells = [name, *formatted_cells(column, slice(None))]
         width = max(map(len, cells))
         pad = str.ljust if is_text(column.values) and not column.passed_through else str.rjust
         padded.append([pad(cell, width) for cell in cells])
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))
 
 
-def _cells(column: Column, rows: slice) -> list[str]:
+def formatted_cells(column: Column, rows: slice) -> list[str]:
     """Format the cells one by one. NaN becomes a blank."""
     values = column.values[rows]
     if values.ndim > 1:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         ratan_eph,
         ratan_offsets,
         reduce,
+        station,
     )
 
 __all__ = [
@@ -50,6 +51,7 @@ __all__ = [
     "ratan_eph",
     "ratan_offsets",
     "reduce",
+    "station",
 ]
 
 # The first import of a subpackage binds its name here. That is done now and undone, so that the

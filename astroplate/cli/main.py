@@ -20,6 +20,7 @@ from astroplate.cli.radar import radar_au
 from astroplate.cli.ratan import ratan_eph, ratan_offsets
 from astroplate.cli.ratan_web import ratan_web
 from astroplate.cli.reduce import reduce
+from astroplate.cli.station import station
 from astroplate.errors import AstroplateError, explained
 from astroplate.process import reuse_memory, show_warnings, use_one_thread
 from astroplate.version import __version__
@@ -56,6 +57,7 @@ astroplate.add_command(ratan_eph)
 astroplate.add_command(ratan_offsets)
 astroplate.add_command(ratan_web)
 astroplate.add_command(radar_au)
+astroplate.add_command(station)
 astroplate.add_command(forecast)
 
 

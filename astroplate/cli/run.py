@@ -75,6 +75,7 @@ class Run:
             settings.via.file,
             settings.via.config,
             settings.radar.orbit,
+            settings.station.tle,
         )
         return [Path(path) for path in (self.config, self.log, *named, *plates) if path]
 

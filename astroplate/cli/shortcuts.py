@@ -55,6 +55,36 @@ SHORTCUTS = {
         "Reduce in two steps: reduce this wide-field plate first, such as wide.csv, and use its "
         "stars as the reference stars.",
     ),
+    # station
+    "tle": Shortcut(
+        "station.tle",
+        "FILE",
+        "Take the satellite's position from a file of two-line element sets, such as orbits.tle. "
+        "This limits the result to about a kilometre.",
+    ),
+    "satellite": Shortcut(
+        "station.satellite",
+        "NAME",
+        "Use this satellite of the TLE file for every row, such as 8820 or 1976-039A.",
+    ),
+    "height": Shortcut(
+        "station.height",
+        "METRES",
+        "Give the known height of the station above the WGS84 ellipsoid, such as 215 or 215+-30. "
+        "One direction is then enough.",
+    ),
+    "polar_motion": Shortcut(
+        "station.polar_motion",
+        '"X Y"|iers',
+        'Give the coordinates of the pole in arcsec, such as "0.12 0.35", or take them from the '
+        "installed IERS tables. Otherwise the errors include about 10 m for polar motion.",
+    ),
+    "orbit_error": Shortcut(
+        "station.orbit_error",
+        "METRES",
+        "Give the error of the orbit on one axis, which the rows share, such as 20. The default "
+        "is 0 for positions in the table, and 600 for the TLE of a low satellite.",
+    ),
     # propmotion
     "absolute": Shortcut(
         "motions.absolute",

@@ -12,6 +12,7 @@ from astroplate.notation.numbers import Measured
 from astroplate.notation.text import parse_encoding
 from astroplate.notation.times import Moment, parse_time
 from astroplate.settings import values
+from astroplate.settings.geodesy import StationSettings
 from astroplate.settings.measuring import MeasureSettings
 from astroplate.settings.values import (
     Series,
@@ -364,4 +365,5 @@ class Settings:
     feature: FeatureSettings = field(default_factory=FeatureSettings)
     radar: RadarSettings = field(default_factory=RadarSettings)
     budget: BudgetSettings = field(default_factory=BudgetSettings)
+    station: StationSettings = field(default_factory=StationSettings)
     output: OutputSettings = field(default_factory=OutputSettings)

@@ -44,7 +44,7 @@ _HEADER_NAMES = {
 }
 # These sections and settings have no part in the reduction of a single plate.
 _OTHER_TASKS = (
-    *("forecast.", "doubles.", "amp.", "ratan.", "feature.", "radar.", "budget."),
+    *("forecast.", "doubles.", "amp.", "ratan.", "feature.", "radar.", "budget.", "station."),
     "plate.camera_name",
 )
 _WITHOUT_EFFECT = ("cache", "gaia.timeout", "gaia.retries")  # They cannot change a result.

@@ -178,9 +178,22 @@ STATE_SPELLINGS = _spelled(
     | {axis: f"{axis}_km" for axis in "xyz"}
     | {f"v{axis}": f"v{axis}_km_s" for axis in "xyz"}
 )
+_OF_DIRECTIONS = (
+    "id ra dec ra_h ra_m ra_s dec_sign dec_d dec_m dec_s ra_error dec_error ra_dec_corr role kind"
+)
+STATION_SPELLINGS = {name: SPELLINGS[name] for name in _OF_DIRECTIONS.split()} | _spelled({
+    "satellite": "norad norad_id norad_cat_id satno sat cospar",
+    "time": "obstime " + _TIME,
+    "time_error": "",
+    "ref_epoch": "",
+    "distance": "range distance_km",
+    "distance_error": "range_error",
+    "flags": "",
+    **{f"{of}_geocentric{end}": "" for of in ("ra", "dec", "distance") for end in ("", "_error")},
+})  # fmt: skip
 EVERY_SPELLING = (
     *(SPELLINGS, CATALOGUE_SPELLINGS, MEASURE_SPELLINGS, ORBIT_SPELLINGS, EPHEMERIS_SPELLINGS),
-    *(APPARENT_SPELLINGS, TIMING_SPELLINGS, ECHO_SPELLINGS, STATE_SPELLINGS),
+    *(APPARENT_SPELLINGS, TIMING_SPELLINGS, ECHO_SPELLINGS, STATE_SPELLINGS, STATION_SPELLINGS),
 )
 
 # Units that a heading implies, for files that declare none.

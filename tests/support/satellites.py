@@ -36,11 +36,15 @@ def ra_dec(vector):
     )
 
 
-def geostationary(time):
-    scale = load.timescale(builtin=True)
+def geostationary_orbit():
     orbit = Satrec()
     orbit.sgp4init(WGS72, "i", 1, 12682.9, 0, 0, 0, 1e-4, 0, 1e-3, 0.2, 2 * np.pi / 1436.07, 0)
-    satellite = EarthSatellite.from_satrec(orbit, scale)
+    return orbit
+
+
+def geostationary(time):
+    scale = load.timescale(builtin=True)
+    satellite = EarthSatellite.from_satrec(geostationary_orbit(), scale)
     site = wgs84.latlon(KYIV["latitude"], KYIV["longitude"], KYIV["height"])
     now = scale.from_astropy(Time(time))
     then = now - (satellite - site).at(now).distance().m / C / 86400

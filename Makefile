@@ -65,6 +65,7 @@ bench: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.orbits
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.orbit_sweep --jobs 2
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.transits
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.web_form
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.station
 
 setup: $(READY)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         radar_au,
         ratan_eph,
         ratan_offsets,
+        ratan_web,
         reduce,
         station,
     )
@@ -50,6 +51,7 @@ __all__ = [
     "radar_au",
     "ratan_eph",
     "ratan_offsets",
+    "ratan_web",
     "reduce",
     "station",
 ]

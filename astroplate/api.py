@@ -316,6 +316,27 @@ def ratan_eph(
     return table
 
 
+def ratan_web(
+    *,
+    host: str = "127.0.0.1",
+    port: int = 8600,
+    catalog: PathLike | None = None,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> None:
+    """Serve the form for RATAN-600 until it is interrupted, as `astroplate ratan-web` does.
+
+    The address is printed when the server is ready. `catalog` is a file of sources.
+    """
+    from astroplate.web.server import serve
+
+    def announce(address: str, notes: Notes) -> None:
+        _warn(notes.warnings)
+        print(address, flush=True)
+
+    serve(_request(config, settings, {}, catalog, None)[0], host, port, announce)
+
+
 def ratan_offsets(
     timings: TableSource,
     *,

@@ -18,6 +18,7 @@ from tests.support import simulation as sim
 from tests.support.archives import running, target_of, wait_until, write_plates
 from tests.support.paths import SAMPLES
 from tests.support.tap_mock import serving
+from tests.support.web_form import fetched, form_server
 
 # Old releases call functions that the latest releases of their own dependencies deprecate.
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:(?!astroplate)")
@@ -100,3 +101,13 @@ def test_gaia_stars_from_an_archive_keep_their_long_names(cli, monkeypatch):
         archive = ("--catalog", "gaia", "--set", f"gaia.service={service.address}")
         rows = cli("reduce", "plate.csv", *hints, *archive).rows
     assert [row["catalog_id"] for row in rows] == list(map(str, names))
+
+
+@pytest.mark.loopback
+def test_the_web_form_shows_a_transit_of_the_sun():
+    """This uses Flask and waitress. EFRAT-2 gives 07:36:06.61 UT1."""
+    query = "?object=Sun&date=2017-09-03&azimuth=24&clock=ut1&lang=ru&row=1"
+    with form_server() as (_, address):
+        page, style = fetched(address + query), fetched(address + "style.css")
+    assert float(page.partition("07:36:")[2][:6]) == pytest.approx(6.61, abs=0.03)
+    assert "Солнце" in page and "<svg" in page and "#transits" in style

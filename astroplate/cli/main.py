@@ -17,8 +17,7 @@ from astroplate.cli.measure import measure
 from astroplate.cli.overlap import overlap
 from astroplate.cli.propmotion import propmotion
 from astroplate.cli.radar import radar_au
-from astroplate.cli.ratan import ratan_eph, ratan_offsets
-from astroplate.cli.ratan_web import ratan_web
+from astroplate.cli.ratan import ratan_eph, ratan_offsets, ratan_web
 from astroplate.cli.reduce import reduce
 from astroplate.cli.station import station
 from astroplate.errors import AstroplateError, explained

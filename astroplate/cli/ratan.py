@@ -1,19 +1,31 @@
-"""The commands `astroplate ratan-eph` and `astroplate ratan-offsets`."""
+"""The commands `astroplate ratan-eph`, `astroplate ratan-web` and `astroplate ratan-offsets`."""
 
 from pathlib import Path
 from typing import Any
 
 import click
 
-from astroplate.cli.options import FILE, output_option, plot_option, shared_options, shortcuts
+from astroplate.cli.options import (
+    FILE,
+    output_option,
+    plot_option,
+    setting_options,
+    shared_options,
+    shortcuts,
+)
 from astroplate.cli.run import Run
 from astroplate.errors import InputError
+from astroplate.messages import Notes
 from astroplate.plots import PLOT_SUFFIXES
 
 _EPH_EXAMPLE = """\b
 Examples:
   astroplate ratan-eph Sun --date 2024-06-21 --azimuth=-24:24:12 --zone Europe/Moscow
   astroplate ratan-eph Crab --position "05:34:32 +22:00:52" --date 2025-01-02 --mode azimuth
+"""
+_WEB_EXAMPLE = """\b
+Example:
+  astroplate ratan-web --catalog sources.csv --zone Europe/Moscow
 """
 _OFFSETS_EXAMPLE = """\b
 Example:
@@ -80,6 +92,41 @@ def ratan_eph(
     else:
         run.deliver(transit_table(ephemeris), files)
         run.report(account(ephemeris))
+
+
+@click.command("ratan-web", epilog=_WEB_EXAMPLE)
+@click.option(
+    "--port",
+    type=int,
+    default=8600,
+    metavar="N",
+    help="Listen on this port. The default is 8600, and 0 means any free port.",
+)
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    metavar="ADDRESS",
+    help="Listen on this address. The default is 127.0.0.1, which only this machine can reach. "
+    "With 0.0.0.0, other machines can reach the form too.",
+)
+@shortcuts("source_catalog", "zone")
+@setting_options
+def ratan_web(port: int, host: str, **shared: Any) -> None:
+    """Serve a web form for RATAN-600 ephemerides.
+
+    The form is in English and Russian, and gives the same tables as ratan-eph. The settings given
+    here are its defaults. The address is printed when the server is ready, and Ctrl-C stops it.
+    """
+    from astroplate.web.server import serve
+
+    run = Run.of(shared | {"output": None})
+
+    def announce(address: str, notes: Notes) -> None:
+        run.report(notes)
+        run.tell(["The form is ready at this address. Press Ctrl-C to stop."])
+        click.echo(address)
+
+    serve(run.request(), host, port, announce)
 
 
 @click.command("ratan-offsets", epilog=_OFFSETS_EXAMPLE)

@@ -82,6 +82,9 @@ def compute(what: Any, settings: Settings, keeper: Timekeeper | None = None) -> 
     ):
         text = "--step and --steps are ignored in this mode. Add --mode tracking to use them."
         notes.warn(Phrase(text, "steps_ignored"))
+    if given.position is None and (given.pmra or given.pmdec or given.epoch):
+        text = "ratan.pmra, ratan.pmdec and ratan.epoch are ignored. They apply only to --position."
+        notes.warn(Phrase(text, "motion_ignored"))
     _check_covered(given.date.jd - J2000_JD + np.array([0, given.days]), "days_not_covered")
     midnights = keeper.midnights(first_day, given.days)
 

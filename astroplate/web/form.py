@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from urllib.parse import urlencode
 
-from astroplate.errors import InputError
+from astroplate.errors import InputError, listed
 from astroplate.notation.yaml_text import Entry
 from astroplate.ratan.ephemeris import planned_rows
 from astroplate.ratan.phrases import Phrase
@@ -33,12 +33,12 @@ class Submission:
             words = (" ".join(text.split()) for text in texts)
             merged.setdefault(name.replace("_", "-"), []).extend(filter(None, words))
         self = cls(is_blank=set(merged) <= {"lang"})
+        if unknown := [name for name in query if name.replace("_", "-") not in FORM_FIELDS]:
+            names = listed(repr(name[:_MOST_QUOTED]) for name in unknown)
+            facts = {"known": ", ".join(FORM_FIELDS)}
+            self.complaints[names] = Complaint("page.unknown_field", facts)
         for name, texts in merged.items():
-            if name not in FORM_FIELDS:
-                shown = ascii(name)[1:-1] if not name.isprintable() else name
-                facts = {"known": ", ".join(FORM_FIELDS)}
-                self.complaints[shown[:_MOST_QUOTED]] = Complaint("page.unknown_field", facts)
-            elif texts:
+            if name in FORM_FIELDS and texts:
                 # Each ticked box sends the field `columns` again.
                 self._read(name, [",".join(texts)] if name == "columns" else texts)
         return self

@@ -64,7 +64,8 @@ def _shown(name: str, column: Column, is_sexagesimal: bool) -> ShownColumn:
         degrees = column.values * _DEGREES_PER_UNIT_OF_TIME[name]
         return ShownColumn("hms", [format_ra(value, 3) for value in degrees.tolist()])
     if is_sexagesimal and name in _IN_ARC and not np.isnan(column.values).any():
-        return ShownColumn("dms", [format_dec(value, 2) for value in column.values.tolist()])
+        cells = [format_dec(value, 2) for value in column.values.tolist()]
+        return ShownColumn("dms", cells if name == "dec" else [cell.lstrip("+") for cell in cells])
     return ShownColumn(column.unit, formatted_cells(column, slice(None)))
 
 

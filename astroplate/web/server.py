@@ -56,6 +56,8 @@ def _listener(host: str, port: int) -> socket.socket:
     """Return a listening socket, or raise `InputError` with the reason why there can be none."""
     if not host.strip():  # The system would take this to mean every address.
         raise InputError("--host is empty. Give an address of this machine, such as 127.0.0.1.")
+    if not 0 <= port <= 65535:
+        raise InputError(f"there is no port {port}. Give one from 0 to 65535.")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         return socket.create_server((host.strip("[]"), port), family=family)

@@ -10,9 +10,12 @@ from astroplate.geodesy.lines import LinesOfSight
 from astroplate.notation.numbers import Measured
 from astroplate.units import ARCSEC
 
-# A direction is undetermined if its error is this large, and also this many times the least one.
-_WEAK_M, _WEAK_RATIO = 1000.0, 50
-_USELESS_M = 30_000.0
+# Lines of sight that are this nearly parallel fix their own direction only by a small parallax.
+_PARALLEL_RAD = np.radians(1.5)
+_MOST_ALONG_PARALLEL_M, _MOST_M = (
+    1000.0,
+    30_000.0,
+)  # the errors at which a direction is undetermined
 _LOWEST_M, _HIGHEST_M = -600.0, 9000.0  # the Dead Sea and Everest, with the geoid
 _LOWEST_ALTITUDE_DEG = -3  # Refraction and the dip of a mountain's horizon allow this much.
 _WORST_SCATTER_ARCSEC = 300
@@ -24,8 +27,8 @@ _REMEDY = "Check the times, the frame, the units, and that the orbit is that of 
 
 def is_determined(fit: StationFit) -> bool:
     """Return whether the observations fix the position in every direction."""
-    least_m, _, most_m = fit.error_ellipsoid[0]
-    return bool(most_m < min(max(_WEAK_M, _WEAK_RATIO * least_m), _USELESS_M))
+    limit_m = _MOST_ALONG_PARALLEL_M if _is_weakest_along_sight(fit) else _MOST_M
+    return bool(fit.error_ellipsoid[0][2] < limit_m)
 
 
 def is_circular(lines: LinesOfSight) -> bool:
@@ -83,12 +86,18 @@ def check_height(free: StationFit, height_m: Measured) -> None:
         )
 
 
+def _is_weakest_along_sight(fit: StationFit) -> bool:
+    """Return whether the lines of sight are all close to the direction of the largest error."""
+    cosines = np.abs(fit.lines.direction[fit.kept] @ fit.error_ellipsoid[1])
+    return bool(cosines.mean() > np.cos(_PARALLEL_RAD))
+
+
 def _undetermined(fit: StationFit) -> str:
     """Return the message that names the direction in which the position is not fixed."""
     sizes_m, weakest = fit.error_ellipsoid
     azimuth_deg, altitude_deg = azimuth_altitude_deg(fit.start_m, weakest)
-    is_along_sight = abs(float(np.mean(fit.lines.direction[fit.kept] @ weakest))) > 0.99
-    size = f"{sizes_m[2] / 1000:.1f} km" if sizes_m[2] < _USELESS_M else "tens of km or more"
+    is_along_sight = _is_weakest_along_sight(fit)
+    size = f"{sizes_m[2] / 1000:.1f} km" if sizes_m[2] < _MOST_M else "tens of km or more"
     return (
         f"the position is undetermined along {'the line of sight, at ' * is_along_sight}azimuth "
         f"{azimuth_deg:.0f}°, altitude {altitude_deg:.0f}°, where its error is {size}. Add a "

@@ -34,6 +34,7 @@ _MEASURED_UT1_S = 0.001
 _EARLY_UT1_S = 0.06  # the RMS of UT1 minus the time signals, from 1962 to 1971
 _UNKNOWN_UT1_S = 0.4  # Leap seconds keep UT1 − UTC within 0.9 s.
 _PREDICTED_UT1_S_PER_DAY = 0.0006
+_NOTABLE_UT1_S = 0.02  # This is about the 10 m of polar motion.
 
 
 def geodetic(position_m: Floats) -> tuple[float, float, float]:
@@ -102,7 +103,7 @@ def _ut1_minus_utc_s(day: Floats, given_s: float | None, notes: Notes) -> tuple[
             f"Times before 1972 are taken as UT1. The errors allow for {size} at the equator, "
             "unless you set station.ut1_utc."
         )
-    elif error_s.max() > 10 * _MEASURED_UT1_S:
+    elif error_s.max() > _NOTABLE_UT1_S:
         notes.warn(
             f"the installed tables have no measured UT1-UTC for these dates, so the errors include "
             f"{size} at the equator. Set station.ut1_utc, or upgrade astropy-iers-data."

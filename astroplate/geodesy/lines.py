@@ -64,23 +64,18 @@ class LinesOfSight:
     def computed_m(self, station_m: Floats, shifts_m: Floats | float = 0.0) -> Floats:
         """Return the vectors from the station to the satellite when the light left it, (n, 3).
 
-        `shifts_m` are corrections to the satellite's positions. Diurnal aberration and parallactic
-        refraction are applied to the rows whose directions still contain them.
+        `shifts_m` are corrections to the satellite's positions. Parallactic refraction is applied
+        to the rows whose directions still contain it. There is no aberration, as in `reduce`.
         """
         vectors = self.satellite.position_m + shifts_m - station_m
         light_time_s = length(vectors)[:, None] / _LIGHT_M_S
         vectors = vectors - self.satellite.velocity_m_s * light_time_s
         distance_m, up = length(vectors)[:, None], local_axes(station_m)[2]
-        aberration_m = np.cross(SPIN_RAD_S, station_m) * light_time_s
         # Above the air, the ray follows a line that passes (n − 1) H sec² z above the station.
         cos_zenith = np.maximum(normalised(vectors) @ up, _LEAST_COS_ZENITH)[:, None]
         thinning = np.exp(-max(geodetic(station_m)[2], 0) / _SCALE_HEIGHT_M)
         lift_m = _REFRACTION_LIFT_M * thinning / cos_zenith**2 * up
-        apparent = (
-            vectors
-            + aberration_m * self.observed.has_aberration[:, None]
-            - lift_m * self.observed.has_refraction[:, None]
-        )
+        apparent = vectors - lift_m * self.observed.has_refraction[:, None]
         return np.asarray(normalised(apparent) * distance_m)
 
     def residuals(self, computed_m: Floats) -> tuple[Floats, Floats]:

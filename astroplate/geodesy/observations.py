@@ -7,7 +7,7 @@ import numpy as np
 from astroplate.arrays import TEXT, Array, Bools, Floats, Ints, RowWise, outer
 from astroplate.errors import InputError, count
 from astroplate.messages import Notes
-from astroplate.notation.times import parse_time
+from astroplate.notation.times import Moment, parse_time
 from astroplate.settings import Settings
 from astroplate.sky import frames
 from astroplate.sky.sphere import east_north, to_direction
@@ -35,8 +35,7 @@ class SatelliteObservations(RowWise):
     covariance_rad2: Floats  # (n, 2, 2), along `axes`; NaN if the table states no error
     range_m: Floats  # NaN if there is none
     range_error_m: Floats  # NaN if the table states none
-    has_aberration: Bools  # whether the direction still contains the diurnal aberration
-    has_refraction: Bools  # whether it still contains the parallactic refraction
+    has_refraction: Bools  # whether the direction still contains the parallactic refraction
 
 
 def is_reduced(columns: Columns) -> bool:
@@ -90,17 +89,9 @@ def read_observations(
     )
     time_error_s = stated_errors(own, "time_error", own.seconds("time_error"))
 
-    # `reduce` removes the diurnal aberration if it has a site, and the parallactic refraction if
-    # it has a distance too. A result in CSV does not record whether there was a site.
-    recorded = _recorded_settings(columns)
-    had_no_site = is_reduced(columns) and bool(recorded) and "site.longitude" not in recorded
-    has_aberration = _unless_set(given.diurnal_aberration, np.full(len(day), had_no_site))
-    has_refraction = _unless_set(
-        given.parallactic_refraction, is_reduced(columns) & (had_no_site | np.isnan(range_m))
-    )
-    effects = {"diurnal aberration": has_aberration, "parallactic refraction": has_refraction}
-    if left := [name for name, has in effects.items() if has.any()]:
-        notes.inform(f"The directions still contain {' and '.join(left)}; the model includes this.")
+    has_refraction = _has_refraction(own, given.parallactic_refraction)
+    if has_refraction.any():
+        notes.inform("The directions still contain parallactic refraction; the fit allows for it.")
 
     label = next((name for name in ("satellite", "id") if name in own), None)
     return SatelliteObservations(
@@ -114,7 +105,6 @@ def read_observations(
         _covariance_rad2(own, np.cos(dec_rad), given.direction_error),
         range_m,
         np.nan_to_num(range_error_m, nan=given.range_error or np.nan),
-        has_aberration,
         has_refraction,
     )
 
@@ -140,14 +130,21 @@ def stated_errors(columns: Columns, name: str, errors: Floats) -> Floats:
     return np.where(errors > 0, errors, np.nan)
 
 
-def _unless_set(setting: bool | None, automatic: Bools) -> Bools:
-    return automatic if setting is None else np.full(len(automatic), setting)
+def _has_refraction(columns: Columns, setting: bool | None) -> Bools:
+    """Return which directions still contain parallactic refraction, unless the setting says.
+
+    `reduce` removes it only if it has a distance, and then it writes the geocentric columns too.
+    """
+    if setting is not None or not is_reduced(columns):
+        return np.full(len(columns.table), bool(setting))
+    return np.isnan(columns.numbers("distance") + columns.numbers("distance_geocentric"))
 
 
-def _recorded_settings(columns: Columns) -> dict[str, str]:
-    """Return the settings that `reduce` recorded in its result, if the format keeps them."""
+def _recorded_time(columns: Columns) -> Moment | None:
+    """Return the plate's time that `reduce` recorded in its result, if the format keeps it."""
     recorded = columns.table.keywords.get("SETTINGS")
-    return recorded if isinstance(recorded, dict) else {}
+    text = recorded.get("plate.time") if isinstance(recorded, dict) else None
+    return parse_time(text) if text else None
 
 
 def _days(columns: Columns, settings: Settings, notes: Notes) -> tuple[Floats, Floats]:
@@ -160,8 +157,7 @@ def _days(columns: Columns, settings: Settings, notes: Notes) -> tuple[Floats, F
         parse = columns.time_parser("time")
         has_clock = any(parse(cell).has_time_of_day for cell in columns.text("time").tolist())
         columns.refuse(np.array([not has_clock]), "time", "has no time of day; add it")
-    recorded = _recorded_settings(columns).get("plate.time")
-    moment = settings.plate.time or (parse_time(recorded) if recorded else None)
+    moment = settings.plate.time or _recorded_time(columns)
     if moment and moment.has_time_of_day and ("time" not in columns or is_reduced(columns)):
         day = np.nan_to_num(day, nan=moment.jd - J2000_JD)
     is_rounded = np.isnan(day) & is_reduced(columns)

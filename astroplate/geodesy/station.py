@@ -45,16 +45,17 @@ def locate_station(source: TableSource, request: Request) -> StationSolution:
     columns.report(notes)
 
     lines = _lines_of_sight(columns, settings, own_notes := Notes())
-    repeats_site = is_reduced(columns) and not settings.station.tle and is_circular(lines)
+    has_own_places = is_reduced(columns) and "ra_geocentric_error" in columns
+    repeats_site = has_own_places and not settings.station.tle and is_circular(lines)
     if repeats_site:
         # `reduce` ignores polar motion, so its site comes back only if that is ignored here too.
         pole = settings.station.polar_motion or Series((0.0, 0.0))
         settings = replace(settings, station=replace(settings.station, polar_motion=pole))
         lines = _lines_of_sight(columns, settings, own_notes := Notes())
         own_notes.warn(
-            "reduce computed these geocentric columns from the site that it was given, so the "
-            "result only repeats that site. To measure the site, give --tle, or replace the "
-            "columns with positions from an independent orbit."
+            "reduce computes the geocentric columns from the site that it is given, so the result "
+            "only repeats that site. To measure the site, give --tle, or replace these columns "
+            "and their errors with those of an independent orbit."
         )
     notes.add_new(own_notes.remarks, own_notes.warnings)
 

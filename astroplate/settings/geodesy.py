@@ -32,6 +32,5 @@ class StationSettings:
     range_error: float | None = setting(None, number(1e-4, 1e6, "metres"))
     time_error: float = setting(0.0, number(0, 60, "seconds"))
     clock_error: float = setting(0.0, number(0, 60, "seconds"))
-    # These two say whether the directions still contain the effect.
-    diurnal_aberration: bool | None = setting(None, values.unless_auto(values.switch))
+    # This says whether the directions still contain the effect.
     parallactic_refraction: bool | None = setting(None, values.unless_auto(values.switch))

@@ -21,7 +21,7 @@ LIGHT_KM_S = 299_792.458
 
 
 @cache
-def _final_values():
+def final_values():
     return iers.IERS_B.open()
 
 
@@ -29,8 +29,8 @@ def _final_values():
 def earth_tables(date):
     """astropy's bundled tables. Only the final values go back before 1973."""
     with sim.old_dates(), iers.conf.set_temp("auto_max_age", None):
-        is_final = Time(date).mjd + 30 < _final_values()["MJD"][-1].value
-        with iers.earth_orientation_table.set(_final_values() if is_final else None):
+        is_final = Time(date).mjd + 30 < final_values()["MJD"][-1].value
+        with iers.earth_orientation_table.set(final_values() if is_final else None):
             yield
 
 
@@ -206,7 +206,7 @@ def write_sample(folder):
     rng, orbits = np.random.default_rng(1984), made_up_orbits()
     table = tracked(orbits, depart=lambda: departure(rng)).table(rng)
     table["dec"][12] += 20 / 3600
-    table.round({name: 8 for name in table.colnames[2:]} | {"distance_geocentric": 4})
+    table.round(dict.fromkeys(table.colnames[2:], 8) | {"distance_geocentric": 4})
     table.meta["comments"] = ["SIMULATED observations of satellites. See ../README.md."]
     folder.mkdir(exist_ok=True)
     table.write(folder / "simulated_passes.csv", comment="# ", overwrite=True)

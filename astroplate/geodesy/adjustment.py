@@ -244,7 +244,7 @@ class _StationModel:
             ranges = ranges._replace(factor=levels.range.factor * max(float(excess), 1))
         terms, variance = self._orbit_terms, levels.orbit.factor**2
         orbit = levels.orbit.updated(
-            np.sum(fit.parameters[terms] ** 2) / variance,
+            float(np.sum(fit.parameters[terms] ** 2)) / variance,
             float(np.sum(1 - diagonal(fit.covariance)[terms] / variance)),
         )
         return ErrorLevels(direction, ranges, orbit)

@@ -67,7 +67,7 @@ def azimuth_altitude_deg(position_m: Floats, vectors: Floats) -> tuple[Floats, F
 
 
 @dataclass(frozen=True)
-class EarthOrientation(RowWise):
+class EarthFixedFrame(RowWise):
     """The rotations to Earth-fixed axes at the time of each row, and their errors."""
 
     from_icrs: Floats  # (n, 3, 3)
@@ -75,14 +75,14 @@ class EarthOrientation(RowWise):
     error_rad: Floats  # (n, 3), about the Earth-fixed axes x, y and z
 
 
-def orient_earth(day: Floats, settings: StationSettings, notes: Notes) -> EarthOrientation:
+def orient_earth(day: Floats, settings: StationSettings, notes: Notes) -> EarthFixedFrame:
     """Return the Earth's orientation at civil days since J2000, and say how well it is known."""
     ut1_utc_s, ut1_error_s = _ut1_minus_utc_s(day, settings.ut1_utc, notes)
     pole_arcsec, pole_error_arcsec = _pole_arcsec(day, settings, notes)
     ut1, (x, y) = day + ut1_utc_s / DAY_S, pole_arcsec.T * ARCSEC
     tt = skyfield_time(day)
     tilt_rad = pole_error_arcsec * ARCSEC
-    return EarthOrientation(
+    return EarthFixedFrame(
         erfa.c2t06a(tt.whole, tt.tt_fraction, J2000_JD, ut1, x, y),
         erfa.pom00(x, y, 0.0) @ erfa.rz(erfa.gmst82(J2000_JD, ut1), np.eye(3)),
         np.column_stack([tilt_rad, tilt_rad, ut1_error_s * SPIN_RAD_S[2]]),

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from astroplate.arrays import Bools, Floats, apply, length, normalised, transposed
-from astroplate.geodesy.earth import SEMI_AXES_M, SPIN_RAD_S, EarthOrientation, geodetic, local_axes
+from astroplate.geodesy.earth import SEMI_AXES_M, SPIN_RAD_S, EarthFixedFrame, geodetic, local_axes
 from astroplate.geodesy.observations import SatelliteObservations
 from astroplate.geodesy.orbits import SatelliteStates
 
@@ -22,7 +22,7 @@ class LinesOfSight:
 
     observed: SatelliteObservations
     satellite: SatelliteStates
-    earth: EarthOrientation
+    earth: EarthFixedFrame
 
     def __len__(self) -> int:
         return len(self.observed)

@@ -16,7 +16,7 @@ from astroplate.arrays import (
     transposed,
 )
 from astroplate.errors import InputError, count, listed
-from astroplate.geodesy.earth import SEMI_AXES_M, EarthOrientation
+from astroplate.geodesy.earth import SEMI_AXES_M, EarthFixedFrame
 from astroplate.geodesy.elements import ElementSet, name_key, read_elements
 from astroplate.geodesy.observations import (
     SatelliteObservations,
@@ -62,7 +62,7 @@ class SatelliteStates(RowWise):
 def tabulated_states(
     columns: Columns,
     observed: SatelliteObservations,
-    earth: EarthOrientation,
+    earth: EarthFixedFrame,
     settings: Settings,
     notes: Notes,
 ) -> SatelliteStates:
@@ -121,7 +121,7 @@ def tabulated_states(
 def propagated_states(
     columns: Columns,
     observed: SatelliteObservations,
-    earth: EarthOrientation,
+    earth: EarthFixedFrame,
     settings: StationSettings,
     notes: Notes,
 ) -> SatelliteStates:

@@ -6,8 +6,7 @@ from typing import Any
 
 import click
 
-from astroplate.cli.completion import complete_value
-from astroplate.cli.options import plot_option, shared_options, shortcuts
+from astroplate.cli.options import complete_value, plot_option, shared_options, shortcuts
 from astroplate.cli.run import Run
 from astroplate.plots import PLOT_SUFFIXES
 

@@ -1,4 +1,4 @@
-"""Decorators that add the options which several commands have in common."""
+"""The options that several commands have in common, with their shell completion."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
-from astroplate.cli.completion import complete_key, complete_value
 from astroplate.cli.shortcuts import SHORTCUTS, flag_of
+from astroplate.settings.sources import FIELDS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -23,6 +23,31 @@ _OUTPUT = click.option(
     help="Write the result to this file instead of standard output. A table's format follows "
     "the extension, such as result.csv or result.fits. The name - means standard output.",
 )
+
+
+def complete_key(_: click.Context, __: click.Parameter, typed: str) -> list[str]:
+    """Return `KEY=` for every setting whose name starts with the text typed so far."""
+    return [f"{key}=" for key in FIELDS if key.startswith(typed)]
+
+
+def complete_value(key: str, _: click.Context, __: click.Parameter, typed: str) -> list[Any]:
+    """Return the values of the setting `key` that start with the text typed so far.
+
+    For a setting that names a file, ask the shell to list files instead.
+    """
+    from click.shell_completion import CompletionItem
+
+    spec = FIELDS[key].metadata
+    words = getattr(spec["parse"], "words", ())
+    if key == "model":
+        from astroplate.plate.models.registry import MODEL_NAMES
+
+        words = MODEL_NAMES
+    if spec["is_path"]:  # A shell can offer files or words, but not both.
+        return [CompletionItem(typed, type="file")]
+    return [word for word in words if word.startswith(typed)]
+
+
 _SHARED = (
     click.option(
         "-c",

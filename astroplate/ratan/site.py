@@ -13,6 +13,7 @@ from astroplate.units import ARCSEC, DEG
 
 EFRAT_CONSTANT_ARCSEC = 69.14
 SEA_LEVEL_HPA, DEFAULT_TEMPERATURE_C = 1013.25, 10.0
+HPA_PER_MMHG = SEA_LEVEL_HPA / 760
 
 _TAN_TERMS_ARCSEC = (69.721, -0.10138, 0.000224)  # coefficients of tan z, tan³ z and tan⁵ z
 _LOWEST_FITTED_RAD = 4.2 * DEG
@@ -73,8 +74,9 @@ def efrat_weather(weather: WeatherSettings, ratan: RatanSettings) -> tuple[float
     """Return the °C, hPa and constant in arcsec with which EFRAT-2 gives the same refraction."""
     temperature_c, pressure_hpa = _air(weather)
     per_arcsec = _efrat_scale(temperature_c, pressure_hpa, 1.0)
-    constant = refraction_scale_of(weather, ratan) / per_arcsec if per_arcsec else 0.0
-    return temperature_c, pressure_hpa, constant
+    if not per_arcsec:  # With no air, every constant gives the same refraction.
+        return temperature_c, pressure_hpa, ratan.refraction_constant
+    return temperature_c, pressure_hpa, refraction_scale_of(weather, ratan) / per_arcsec
 
 
 def _air(weather: WeatherSettings) -> tuple[float, float]:

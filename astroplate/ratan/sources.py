@@ -10,10 +10,10 @@ import numpy as np
 from astroplate.arrays import Floats, normalised
 from astroplate.errors import suggest
 from astroplate.messages import Notes
-from astroplate.notation.angles import Position
+from astroplate.notation.angles import Position, parse_angle_deg
 from astroplate.notation.times import parse_time
 from astroplate.ratan.interpolation import Interpolant
-from astroplate.ratan.phrases import mistake
+from astroplate.ratan.phrases import Phrase, mistake
 from astroplate.ratan.site import TelescopeSite
 from astroplate.ratan.tabulated import tabulated_source
 from astroplate.ratan.view import Source
@@ -54,6 +54,9 @@ def find_source(
     opened or looked for.
     """
     if isinstance(what, SourceName):
+        if ratan.position and what.catalogue and _rows_named(what.text, what.catalogue):
+            text = f"the given position is used for '{what.text}', not that of the catalogue."
+            notes.warn(Phrase(text, "position_overrides", name=what.text))
         return _named_source(what, ratan, near)
     if not isinstance(what, str):
         return tabulated_source(what, catalog, site, notes)
@@ -73,6 +76,27 @@ def read_sources(settings: CatalogSettings, notes: Notes) -> "Catalogue":
     catalogue = read_catalogue(settings.file, settings, frames.B1950_YEAR)
     notes.add_new(catalogue.remarks, catalogue.warnings)
     return catalogue
+
+
+def listed_names(catalogue: "Catalogue") -> list[str]:
+    """Return the names of the sources: their ids, unless the ids only count the rows.
+
+    In that case the first column of words is taken, if there is one.
+    """
+    ids: list[str] = catalogue.stars.id.tolist()
+    if any(name.removeprefix("row ") != str(k) for k, name in enumerate(ids, 1)):
+        return ids
+    columns = (catalogue.table.text(c)[catalogue.rows].tolist() for c in catalogue.table.columns)
+    return next((cells for cells in columns if any(map(_is_word, cells))), ids)
+
+
+def _is_word(text: str) -> bool:
+    """Return whether the text is neither blank nor a number nor an angle."""
+    try:
+        parse_angle_deg(text, hours=False)
+    except ValueError:
+        return bool(text)
+    return False
 
 
 def _named_source(named: SourceName, ratan: RatanSettings, near: Floats) -> Source:
@@ -151,13 +175,12 @@ def year_of(near: Floats) -> float:
     return 2000 + float(near.mean()) / DAYS_PER_YEAR
 
 
-def _catalogue_source(name: str, catalogue: "Catalogue", near: Floats) -> Source:
-    """Return the source with this name in the catalogue.
+def _rows_named(name: str, catalogue: "Catalogue") -> list[int]:
+    """Return the indices of the catalogue's sources that have this name.
 
     The ids are searched first, and then the other columns unless the name is a number. Letter case,
     spaces and underscores are ignored.
     """
-    from astroplate.sky.stars import propagate_stars
 
     def plain(text: str) -> str:
         return catalogue.bare(text).lower().replace(" ", "").replace("_", "")
@@ -168,9 +191,17 @@ def _catalogue_source(name: str, catalogue: "Catalogue", near: Floats) -> Source
     )
     for names in (stars.id, *others):
         if rows := [k for k, cell in enumerate(names.tolist()) if plain(cell) == plain(name)]:
-            break
-    else:
-        hint = suggest(name, [plain(cell) for cell in stars.id[:5000].tolist()])
+            return rows
+    return []
+
+
+def _catalogue_source(name: str, catalogue: "Catalogue", near: Floats) -> Source:
+    """Return the source with this name in the catalogue, which must list the name exactly once."""
+    from astroplate.sky.stars import propagate_stars
+
+    table, stars, rows = catalogue.table, catalogue.stars, _rows_named(name, catalogue)
+    if not rows:
+        hint = suggest(name, listed_names(catalogue)[:5000])
         hint = hint if hint.startswith("Did") else "Check the name, and which column is the id."
         raise mistake(f"{table.source} has no source '{name}'. {hint}", "not_listed", name=name)
     if len(rows) > 1:

@@ -2,15 +2,16 @@
 
 import threading
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from astroplate.catalogs.catalogue import Catalogue
 from astroplate.messages import Notes
-from astroplate.ratan.efrat.job import job_of
+from astroplate.ratan.efrat.job import Job
 from astroplate.ratan.efrat.table import print_job
 from astroplate.ratan.ephemeris import Ephemeris, compute
 from astroplate.ratan.reports import transit_table
 from astroplate.ratan.site import TelescopeSite
-from astroplate.ratan.sources import SourceName, read_sources
+from astroplate.ratan.sources import SourceName, listed_names, read_sources
 from astroplate.settings import Request, Settings
 from astroplate.sky.timekeeping import zone_named
 from astroplate.tables.result_table import ResultTable
@@ -38,6 +39,11 @@ class Planner:
         catalogue = read_sources(settings.catalog, notes) if settings.catalog.file else None
         return cls(request, catalogue)
 
+    @cached_property
+    def source_names(self) -> list[str]:
+        """The names of the sources in the catalogue."""
+        return listed_names(self.catalogue) if self.catalogue else []
+
     def ephemeris(self, form: Submission, settings: Settings) -> Ephemeris:
         """Return the transits, as `ratan-eph` finds them."""
         with _ONE_AT_A_TIME:
@@ -47,7 +53,7 @@ class Planner:
         """Return the table that `ratan-eph --efrat-job` prints for the same request."""
         name = form.valid["object"]
         switches = {"title", "double_alt", *(_EFRAT_SWITCHES[g] for g in form.column_groups)}
-        job = job_of(name, settings, switches, not form.is_sexagesimal)
+        job = Job(name, switches=switches, is_decimal=not form.is_sexagesimal)
         with _ONE_AT_A_TIME:
             return print_job(job, SourceName(name, self.catalogue), settings)[0]
 

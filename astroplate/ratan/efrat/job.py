@@ -7,15 +7,8 @@ from zoneinfo import ZoneInfo
 
 from astroplate.errors import InputError, suggest
 from astroplate.notation.numbers import parse_number
-from astroplate.notation.times import Moment
 from astroplate.notation.yaml_text import Entry
-from astroplate.ratan.site import (
-    DEFAULT_TEMPERATURE_C,
-    EFRAT_CONSTANT_ARCSEC,
-    SEA_LEVEL_HPA,
-    efrat_weather,
-)
-from astroplate.settings import Settings
+from astroplate.ratan.site import HPA_PER_MMHG
 
 _MODES = {"per": "periscope", "avp": "azimuth", "fup": "tracking"}
 _SWITCHES = ("double_alt", "f_l_contact", "phys_par", "vel_coord", "title")
@@ -23,7 +16,6 @@ _N_VALUES = {"path_data": 1, "format": 1, "object": 1, "date_utc": 2, "refr": 3,
 _COMMANDS = (*_SWITCHES, *_N_VALUES, "mode", "coord", "azimuth", "surf_detail")
 _DETAILS = {"pg": "feature.place", "pcr": "feature.offset", "pcp": "feature.polar"}
 _USUAL_COORD_END = [0, 0, 1, 0, 0]
-_SEA_LEVEL_MMHG = 760
 
 
 class EfratZone(tzinfo):
@@ -56,8 +48,6 @@ class Job:
     entries: dict[str, Entry] = field(default_factory=dict)
     switches: set[str] = field(default_factory=set)
     is_decimal: bool = False  # If false, angles are printed in degrees, minutes and seconds.
-    weather: tuple[float, ...] = (DEFAULT_TEMPERATURE_C, _SEA_LEVEL_MMHG, EFRAT_CONSTANT_ARCSEC)
-    detail: tuple[str, ...] = ()  # the values of the surf_detail command
 
 
 def read_job(text: str, source: str) -> Job:
@@ -93,19 +83,6 @@ def read_job(text: str, source: str) -> Job:
     return job
 
 
-def job_of(name: str, settings: Settings, switches: set[str], is_decimal: bool) -> Job:
-    """Return a job whose title states the weather and the feature of the settings."""
-    temperature_c, pressure_hpa, constant = efrat_weather(settings.weather, settings.ratan)
-    weather = (temperature_c, pressure_hpa * _SEA_LEVEL_MMHG / SEA_LEVEL_HPA, constant)
-    job = Job(name, switches=switches, is_decimal=is_decimal, weather=weather)
-    time = settings.feature.time
-    day = [str(Moment(time.jd, 1)).replace("-", "")] if time else []
-    for kind, key in _DETAILS.items():
-        if numbers := getattr(settings.feature, key.removeprefix("feature.")):
-            job.detail = (kind, *map(str, numbers), *day)
-    return job
-
-
 def _apply_command(job: Job, command: str, words: list[str]) -> dict[str, str]:
     """Record one command in `job`, and return the settings that the command implies."""
     if command not in _COMMANDS:
@@ -134,13 +111,13 @@ def _apply_command(job: Job, command: str, words: list[str]) -> dict[str, str]:
                 )
             job.name = name
             return {"ratan.position": f"{_sexagesimal(ra)} {_sexagesimal(dec, '+')}"}
-        case ["refr", *_]:
-            job.weather = tuple(map(parse_number, words))
-            pressure_hpa = job.weather[1] * SEA_LEVEL_HPA / _SEA_LEVEL_MMHG
-            keys = ("weather.temperature", "weather.pressure", "ratan.refraction_constant")
-            return dict(zip(keys, (words[0], str(pressure_hpa), words[2]), strict=True))
+        case ["refr", temperature, pressure_mmhg, constant]:
+            return {
+                "weather.temperature": temperature,
+                "weather.pressure": str(parse_number(pressure_mmhg) * HPA_PER_MMHG),
+                "ratan.refraction_constant": constant,
+            }
         case ["surf_detail", kind, a, b, *day] if kind in _DETAILS and len(day) == (kind != "pg"):
-            job.detail = tuple(words)
             return {_DETAILS[kind]: f"{a} {b}"} | ({"feature.time": _date(day[0])} if day else {})
         case ["path_data", _]:
             pass

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from astroplate.arrays import Floats, length
-from astroplate.notation.numbers import parse_number
+from astroplate.notation.times import Moment
 from astroplate.ratan.circumstances import Circumstances, azimuth_altitude_rad
 from astroplate.ratan.efrat.job import EfratZone, Job, read_job
 from astroplate.ratan.ephemeris import Ephemeris, compute
-from astroplate.ratan.site import refraction_rad
+from astroplate.ratan.site import HPA_PER_MMHG, efrat_weather, refraction_rad
 from astroplate.ratan.transits import FAR_SIDE
 from astroplate.settings import Request, Settings
+from astroplate.settings.schema import FeatureSettings
 from astroplate.sky.timekeeping import DAY_S, SIDEREAL_RATE, Timekeeper
 from astroplate.units import ARCSEC, DEG
 
@@ -44,7 +45,7 @@ def print_job(job: Job, what: Any, settings: Settings) -> tuple[str, Ephemeris]:
     """Compute the transits of `what` by EFRAT-2's clock, and print them as the job asks."""
     ephemeris = compute(what, settings, Timekeeper(False, EfratZone()))
     groups = _column_groups(job, ephemeris)
-    lines = _title(job, ephemeris, groups) if "title" in job.switches else []
+    lines = _title(job.name, settings, ephemeris, groups) if "title" in job.switches else []
     lines += map("".join, zip(*(group.cells for group in groups), strict=True))
     return "".join(line + "\n" for line in [*lines, *_refusals(ephemeris)]), ephemeris
 
@@ -186,25 +187,30 @@ def _disc_columns(
     return groups
 
 
-def _title(job: Job, ephemeris: Ephemeris, groups: list[_ColumnGroup]) -> list[str]:
-    first = f" Object {job.name.capitalize()}"
-    if job.detail:
-        kind, a, b, *day = job.detail
-        x, y = parse_number(a), parse_number(b)
-        first = (
-            f"{first:19}"
-            + {
-                "pg": f"Planetographic coordinates : Long={x:17.6f} Lat={y:10.6f}",
-                "pcr": f'Planetocentric coordinates : X={x:10.3f}" Y={y:10.3f}"',
-                "pcp": f'Planetocentric coordinates : Rho={x:10.3f}" Theta={y:10.3f}',
-            }[kind]
-            + "".join(f" t={digits}" for digits in day)
-        )
-    site, (temperature, pressure, constant) = ephemeris.at.view.site, job.weather
+def _feature_title(feature: FeatureSettings) -> str:
+    """Return the part of the title that states the surface feature, or nothing if there is none."""
+    day = f" t={Moment(feature.time.jd, 1)}".replace("-", "") if feature.time else ""
+    for numbers, form in (
+        (feature.place, "Planetographic coordinates : Long={:17.6f} Lat={:10.6f}"),
+        (feature.offset, 'Planetocentric coordinates : X={:10.3f}" Y={:10.3f}"'),
+        (feature.polar, 'Planetocentric coordinates : Rho={:10.3f}" Theta={:10.3f}'),
+    ):
+        if numbers:
+            return form.format(*numbers) + day
+    return ""
+
+
+def _title(
+    name: str, settings: Settings, ephemeris: Ephemeris, groups: list[_ColumnGroup]
+) -> list[str]:
+    """Return the lines of the title. They follow the settings, which may override the job."""
+    first = f" Object {name.capitalize():11}{_feature_title(settings.feature)}".rstrip()
+    site = ephemeris.at.view.site
+    temperature_c, pressure_hpa, constant = efrat_weather(settings.weather, settings.ratan)
     second = (
         f" Site: Long={site.longitude_rad / DEG:10.5f} Lat={site.latitude_rad / DEG:10.5f} "
-        f"Alt={site.height_m:5.0f}. nh=  3 Refr: t={temperature:5.1f}  P={pressure:5.1f} mmHg  "
-        f"C={constant:6.2f}"
+        f"Alt={site.height_m:5.0f}. nh=  3 Refr: t={temperature_c:5.1f}  "
+        f"P={pressure_hpa / HPA_PER_MMHG:5.1f} mmHg  C={constant:6.2f}"
     )
     titles, units = (
         "".join(getattr(p, line) for p in groups).rstrip() for line in ("title", "units")

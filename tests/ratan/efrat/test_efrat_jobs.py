@@ -2,6 +2,7 @@
 
 import io
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -124,3 +125,13 @@ def test_a_job_from_standard_input(cli, monkeypatch):
 def test_a_faulty_job_is_refused(cli, tmp_path, old, new, phrase):
     (tmp_path / "job.txt").write_text(JOB.replace(old, new))
     cli("ratan-eph", "--efrat-job", "job.txt").refused(2, phrase)
+
+
+def test_the_title_states_the_options_that_override_the_job(cli):
+    job = "mode per\nobject Sun\nazimuth (0)\ndate_utc 20240621 1\ntitle\n"
+    Path("old.txt").write_text(job + "refr 20 700 65\nsurf_detail pg 140 5\n")
+    Path("new.txt").write_text(job + "refr -30 684 65\nsurf_detail pg 150 -11\n")
+    options = ["--set=weather.temperature=-30", "--set=weather.pressure=911.925"]
+    printed = cli("ratan-eph", "--efrat-job", "old.txt", "--feature=150 -11", *options).out
+    assert "t=-30.0  P=684.0 mmHg  C= 65.00" in printed and "Lat=-11.000000" in printed
+    assert printed == cli("ratan-eph", "--efrat-job", "new.txt").out

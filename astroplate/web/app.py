@@ -63,7 +63,7 @@ def _answer(planner: Planner) -> flask.Response:
         except InputError as error:
             if not isinstance(phrase := error.args[0], Phrase):
                 raise  # Flask logs the message for the operator, and does not show it.
-            form.complain(phrase)
+            form.complain(phrase, planner.source_names[:_MOST_SUGGESTED])
     if layout != "html":
         lines = (f"{name}: {wrong.text(language)}\n" for name, wrong in form.complaints.items())
         return flask.Response("".join(lines), 400, mimetype="text/plain")
@@ -94,7 +94,6 @@ def _page(planner: Planner, form: Submission, language: str, result: dict[str, A
         "weather.pressure": str(SEA_LEVEL_HPA),
     } | as_text(settings, ("ratan.", "feature.", "weather."))
     today = datetime.now(zone_named(settings.ratan.zone)).date().isoformat()
-    listed = planner.catalogue.stars.id if planner.catalogue else None
     return flask.render_template(
         "page.html",
         t=partial(say, language),
@@ -109,8 +108,8 @@ def _page(planner: Planner, form: Submission, language: str, result: dict[str, A
         fields=FORM_FIELDS,
         optional_columns=OPTIONAL_COLUMNS,
         bodies=WORDING["body"],
-        n_listed=0 if listed is None else len(listed),
-        listed=[] if listed is None else listed[:_MOST_SUGGESTED].tolist(),
+        n_listed=len(planner.source_names),
+        listed=planner.source_names[:_MOST_SUGGESTED],
         most_rows=MOST_ROWS,
         today=today,
         result=result,

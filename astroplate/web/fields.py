@@ -56,17 +56,32 @@ def _object(text: str) -> str:
     return _BODY_NAMES.get(text.lower(), text)
 
 
+def _position(text: str) -> str:
+    """Accept EFRAT-2's hhmmss.s ddmmss.s, and a frame that is typed in Russian letters."""
+    text = re.sub(r"(?<![\d.,])(\d\d)(\d\d)(\d\d)(?!\d)", r"\1:\2:\3", text)
+    text = re.sub(r"\bгал\w*\.?$", "galactic", text, flags=re.I)
+    return re.sub(r"\bв(?=\d{4})", "B", text, flags=re.I)
+
+
+def _polar(text: str) -> str:
+    """Refuse a negative distance, which is most likely an X typed into the wrong field."""
+    if values.two_numbers(text)[0] < 0:
+        raise ValueError(text)
+    return text
+
+
 def _azimuths(text: str) -> str:
     """Take commas between digits as decimal commas where they cannot be separators.
 
     That is so if semicolons separate the values, as in 7,5; 15, or if the text is no list
     otherwise, as in 0:30:0,5.
     """
+    text = text.replace("°", "")
     decimal = re.sub(r"(?<=\d),(?=\d)", ".", text)
     for reading in (decimal, text) if ";" in text else (text, decimal):
         with suppress(ValueError):
-            values.series(reading)
-            return reading
+            values.series(listed := reading.strip("; "))
+            return listed
     raise ValueError(text)
 
 
@@ -80,7 +95,7 @@ def _column_groups(text: str) -> str:
 
 FORM_FIELDS = {
     "object": FormField(tidy=_object),
-    "position": FormField("ratan.position"),
+    "position": FormField("ratan.position", tidy=_position),
     "pmra": FormField("ratan.pmra"),
     "pmdec": FormField("ratan.pmdec"),
     "epoch": FormField("ratan.epoch"),
@@ -94,7 +109,7 @@ FORM_FIELDS = {
     "steps": FormField("ratan.steps"),
     "feature": FormField("feature.place"),
     "offset": FormField("feature.offset"),
-    "polar": FormField("feature.polar"),
+    "polar": FormField("feature.polar", tidy=_polar),
     "feature-time": FormField("feature.time"),
     "rotation": FormField("feature.rotation", ("rigid", "differential")),
     "refraction": FormField("ratan.refraction", ("efrat", "full", "none")),

@@ -1,7 +1,9 @@
 """Read the fields of one request, and turn them into settings or into complaints."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from urllib.parse import urlencode
 
 from astroplate.errors import InputError, listed
@@ -84,11 +86,23 @@ class Submission:
             self.complaints[name] = Complaint("page.too_many_rows", facts)
         return None if self.complaints else settings
 
-    def complain(self, phrase: Phrase) -> None:
-        """Put a mistake beside the first of its fields that is filled in."""
+    def complain(self, phrase: Phrase, source_names: Sequence[str]) -> None:
+        """Put a mistake beside the first of its fields that is filled in.
+
+        For an unknown object, suggest the body or the source whose name is nearest.
+        """
         names = WORDING["phrase"][phrase.key]["fields"]
         name = next((name for name in names if name in self.typed), names[0])
-        self.complaints[name] = Complaint(f"phrase.{phrase.key}", phrase.facts)
+        is_unknown = phrase.key in ("no_object", "not_listed")
+        suggestion = _nearest_name(self.typed["object"], source_names) if is_unknown else ""
+        self.complaints[name] = Complaint(f"phrase.{phrase.key}", phrase.facts, suggestion)
+
+    @property
+    def split_azimuth(self) -> str:
+        """A pair such as 7,5 that was read as two azimuths but may be one number, or nothing."""
+        lone_pair = r"(?<!\S)[-−+]?\d+,[1-9]\d*(?![\d.:]|,\d)"
+        found = re.search(lone_pair, self.valid.get("azimuth", ""))
+        return found[0] if found else ""
 
     @property
     def column_groups(self) -> list[str]:
@@ -106,3 +120,10 @@ class Submission:
         kept = {name: text for name, text in self.typed.items() if name not in _PRESENTATION}
         added = {name: value for name, value in presentation.items() if value}
         return "?" + urlencode(kept | added, safe=":,/")
+
+
+def _nearest_name(text: str, source_names: Sequence[str]) -> str:
+    """Return the name of the body or source that the text most resembles, or nothing."""
+    bodies = [name for names in WORDING["body"].values() for name in names.values()]
+    known = {name.lower(): name for name in (*bodies, *source_names)}
+    return next((known[name] for name in get_close_matches(text.lower(), known, n=1)), "")

@@ -23,7 +23,11 @@ class Complaint:
 
     path: str  # in `wording.toml`
     facts: dict[str, Any] = field(default_factory=dict)
+    suggestion: str = ""  # what the visitor may have meant
 
     def text(self, language: str) -> str:
         """Return the message in one language."""
-        return say(language, self.path, **self.facts)
+        text = say(language, self.path, **self.facts)
+        if self.suggestion:
+            text += " " + say(language, "page.suggestion", name=self.suggestion)
+        return text

@@ -114,6 +114,12 @@ def test_sexagesimal_angles_equal_the_decimal_ones(get):
         ({"azimuth": "7,5; −7,5"}, {"azimuth": "7.5,-7.5"}),
         ({"azimuth": "0:1:0,5"}, {"azimuth": "0,0.5,1"}),
         ({"azimuth": "7,5"}, {"azimuth": "7 5"}),
+        ({"azimuth": "7,5;"}, {"azimuth": "7.5"}),
+        ({"azimuth": "24°; 0°;"}, {"azimuth": "24,0"}),
+        (CRAB | {"position": "053432,0 +220052"}, CRAB),
+        (CRAB | {"position": "83.123456 22,012345"}, CRAB | {"position": "83.123456 22.012345"}),
+        (CRAB | {"position": "83 22 В1950"}, CRAB | {"position": "83 22 B1950"}),
+        (CRAB | {"position": "184 -5 галактические"}, CRAB | {"position": "184 -5 galactic"}),
         ({"feature": "20,5 -11,5"}, {"feature": "20.5 -11.5"}),
     ],
 )
@@ -171,9 +177,12 @@ def test_every_link_keeps_the_whole_request(get):
     [
         (SUN | {"object": ""}, "object", "Name the object"),
         (SUN | {"object": "Sunn"}, "object", "no object “Sunn”"),
+        (SUN | {"object": "Cолнце"}, "object", "Did you mean “Солнце”?"),  # with a Latin C
+        (SUN | {"polar": "-300 40"}, "polar", "not negative"),
+        (SPOT | {"feature-time": "1024-06-21"}, "feature-time", "from 1550"),
         (SUN | {"object": "x" * 5000}, "object", "at most 100"),
         (SUN | {"date": ""}, "date", "Give a date"),
-        (SUN | {"date": "2024-02-30"}, "date", "Give a date"),
+        (SUN | {"date": "2024-02-30"}, "date", "a date that exists"),
         (SUN | {"date": "1550-01-02"}, "date", "DE440"),
         (SUN | {"days": "1" + "0" * 30}, "days", "whole number"),
         (SUN | {"azimuth": "nan"}, "azimuth", "Give numbers"),
@@ -271,6 +280,39 @@ def test_the_catalogue_and_settings_of_the_server(cli):
     for name, words in (("3C 1", "neither a body nor"), ("Twin", "twice")):
         answer = get(SUN, object=name)
         assert answer.status_code == 400 and words in answer.text and "private" not in answer.text
+
+
+def warnings_of(response):
+    return " ".join(parsed(response).xpath("//p[@class='warning']/text()"))
+
+
+@pytest.mark.parametrize("first", ["№", "Поток"])
+def test_a_catalogue_from_russian_excel_offers_its_names(tmp_path, first):
+    path = tmp_path / "sources.csv"
+    path.write_text(first + ";Имя;RA;Dec\n1;Краб;83,6;22,0\n2;Лебедь А;299,9;40,7\n", "cp1251")
+    get = getter(f"catalog.file={path}")
+    assert parsed(get()).xpath("//datalist[@id='objects']/*/@value")[-2:] == ["Краб", "Лебедь А"]
+    assert "Did you mean “Лебедь А”?" in get(SUN, object="лебедь").text
+
+
+def test_a_position_left_in_the_form_does_not_silently_replace_a_listed_source(tmp_path):
+    (tmp_path / "sources.csv").write_text(SOURCES)
+    get = getter(f"catalog.file={tmp_path / 'sources.csv'}")
+    assert "the catalogue lists “3c273”" in warnings_of(get(CRAB, object="3c273"))
+    assert warnings_of(get(CRAB)) == warnings_of(get(SUN, object="3c273")) == ""
+
+
+def test_a_comma_that_may_be_decimal_gets_a_warning(get):
+    for azimuth, meant in (("7,5", "7.5"), ("-7,5 15", "-7.5"), ("15, 7,5, 0", "7.5")):
+        assert f"write {meant}." in warnings_of(get(SUN, azimuth=azimuth))
+    for azimuth in ("24,0", "7, 5", "7,5; 15", "24,12,6", "0:1:0,5", "7,5.5"):
+        assert warnings_of(get(SUN, azimuth=azimuth)) == ""
+
+
+def test_the_periscope_heads_its_azimuth_as_that_of_the_feed(get):
+    for mode, heading in (("periscope", "Азимут приёмника"), ("azimuth", "Азимут")):
+        page = parsed(get(SUN, mode=mode, lang="ru"))
+        assert page.xpath("//th[@data-column='azimuth']/text()") == [heading]
 
 
 def test_typed_text_stays_text(get):

@@ -76,7 +76,7 @@ def test_the_moon_in_russian_after_a_mistake(page, cli):
     page.get_by_text("Погода и радиорефракция").click()
     fill(page, {"Температура, °C": "-5,5"})
     page.get_by_role("button", name="Вычислить").click()
-    assert "Введите дату" in page.locator("#date + .error").inner_text()
+    assert "Введите существующую дату" in page.locator("#date + .error").inner_text()
 
     fill(page, {"Начальная дата": "21.06.2024"})
     page.get_by_role("button", name="Вычислить").click()

@@ -1,4 +1,4 @@
-"""Escape text that a spreadsheet would run as a formula, by putting an apostrophe in front."""
+"""Text that has a meaning in a spreadsheet: formulas, which are escaped, and labels of totals."""
 
 import re
 
@@ -6,6 +6,7 @@ from astroplate.notation.numbers import is_number
 
 _RISKY = re.compile(r"'*[=+\-@\t\r]")
 _HARMLESS = re.compile(r"-+|[+-][\d .,:hdms°′″]+")
+_SUMMARIES = ("total", "sum", "mean", "average", "итого", "всего", "среднее")
 
 
 def guarded(cell: str) -> str:
@@ -21,3 +22,8 @@ def guarded(cell: str) -> str:
 def unguarded(cell: str) -> str:
     """Remove the apostrophe that protects a cell from being run as a formula."""
     return cell[1:] if cell[:1] == "'" and _RISKY.match(cell) else cell
+
+
+def is_summary_label(cell: str) -> bool:
+    """Return whether a cell is a word with which people head a row of totals or means."""
+    return cell.strip(" :").lower() in _SUMMARIES

@@ -8,7 +8,7 @@ import numpy as np
 
 from astroplate.arrays import TEXT, Array, chunks
 from astroplate.notation.decimals import as_matrix, fits_fixed, format_fixed, format_shortest
-from astroplate.notation.formulas import guarded
+from astroplate.notation.formulas import guarded, is_summary_label
 from astroplate.tables.result_table import Column, ResultTable
 from astroplate.tables.table import as_ascii, is_text
 
@@ -34,8 +34,18 @@ def as_csv(table: ResultTable) -> bytes:
     text.write("".join(f"# {comment}\n" for comment in table.comments).encode())
     text.write(",".join(_quoted(list(table.columns))).encode() + b"\n")
     for rows in chunks(len(table), 4 * len(table.columns)):
-        text.write(_csv_lines(list(table.columns.values()), rows))
+        lines = _csv_lines(list(table.columns.values()), rows)
+        text.write(_with_last_label_quoted(lines) if rows.stop >= len(table) else lines)
     return text.getvalue()
+
+
+def _with_last_label_quoted(lines: bytes) -> bytes:
+    """Quote a last id such as Total, which would otherwise be read back as a row of totals."""
+    start = lines.rfind(b"\n", 0, -1) + 1
+    label, comma, rest = lines[start:].partition(b",")
+    if not is_summary_label(label.decode()):
+        return lines
+    return b'%s"%s"%s%s' % (lines[:start], label, comma, rest)
 
 
 def _csv_lines(columns: list[Column], rows: slice) -> bytes:

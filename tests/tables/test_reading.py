@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pytest
 from astropy.table import Table
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from astroplate.catalogs.catalogue import catalogue_from
@@ -176,6 +176,7 @@ IDS = st.text(st.characters(categories="LNPS") | st.sampled_from("=+-@'\" ,#"), 
 
 @WITH_FILES
 @given(st.lists(IDS.filter(lambda name: name == name.strip()), min_size=1, max_size=4))
+@example(["0", "mean", "TOTAL"])
 def test_any_ids_read_back_from_csv(read, tmp_path, ids):
     x = Column(-1.5 - np.arange(len(ids)), decimals=2)
     data = render(

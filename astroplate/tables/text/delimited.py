@@ -11,7 +11,7 @@ import numpy as np
 
 from astroplate.errors import InputError, count
 from astroplate.notation import limits
-from astroplate.notation.formulas import unguarded
+from astroplate.notation.formulas import is_summary_label, unguarded
 from astroplate.notation.numbers import is_blank, is_number
 from astroplate.tables.column_aliases import SPELLINGS, split_unit
 from astroplate.tables.passport import Passport
@@ -31,7 +31,6 @@ _CLOSING_WORDS = re.compile(
     r"\W*(end|eof)\W*|\W*[^\W\d]+:?( +[^\s,;|]+,?){2,}[,;\t]*", re.IGNORECASE
 )
 _SIGNATURE = re.compile(r"[^\d.]+")
-_SUMMARIES = ("total", "sum", "mean", "average", "итого", "всего", "среднее")
 _EQUINOX = re.compile(r"\bequinox[ :=]*([BJ]?\d{4}(?:\.\d+)?)", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
@@ -129,7 +128,8 @@ def _split_off_footer(
     """Return the rows of data, and the line numbers of closing remarks, signatures and totals.
 
     A closing remark is made of words. In a delimited table it fills one cell. In a space-separated
-    table it has at most one number, and not as many words as there are columns.
+    table it has at most one number, and not as many words as there are columns. A label such as
+    Total is an id if it has quotation marks and the column names have none, as in our own CSV.
     """
     footer: list[int] = []
     while len(rows) > 1:
@@ -141,7 +141,9 @@ def _split_off_footer(
         is_prose = is_prose and bool(_CLOSING_WORDS.fullmatch(lines[line - 1].strip(' "\t,;')))
         is_signed = len(filled) == 1 and bool(_SIGNATURE.fullmatch(filled[0]))
         is_prose |= is_signed and (":" in filled[0] or rows[-2][0] < line - 1)
-        if not (is_prose or "".join(filled[:1]).strip(" :").lower() in _SUMMARIES):
+        is_escaped = lines[line - 1].startswith('"') and not (layout.titles or '"').startswith('"')
+        is_total = is_summary_label("".join(filled[:1])) and not is_escaped
+        if not (is_prose or is_total):
             break
         footer.insert(0, rows.pop()[0])
     return rows, footer

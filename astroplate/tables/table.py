@@ -175,11 +175,8 @@ class Table:
 
         Unless every cell is an ordinary number or is empty, all the cells go through `parse`.
         """
+        self._refuse_arrays(name)
         column = self.columns[name]
-        if column.ndim > 1:
-            raise InputError(
-                f"{self.source}: column {name} holds arrays. Give one number in each row."
-            )
         with suppress(ValueError, TypeError), np.errstate(all="ignore"):
             values = _plain_numbers(column) if is_text(column) else column.astype(float)
             if not np.isinf(values).any():
@@ -204,11 +201,18 @@ class Table:
                     "mark throughout, and no thousands separator."
                 )
 
+    def _refuse_arrays(self, name: str) -> None:
+        if self.columns[name].ndim > 1:
+            raise InputError(
+                f"{self.source}: column {name} holds arrays. Give one number in each row."
+            )
+
     def parsed(self, name: str, parse: Callable[[str], float]) -> Floats:
         """Apply `parse` to each cell of a column, and give NaN for a blank cell.
 
         A `ValueError` from `parse` becomes an `InputError` that names the line and the column.
         """
+        self._refuse_arrays(name)
         values = np.full(len(self), np.nan)
         for row, cell in enumerate(self.text(name).tolist()):
             try:

@@ -17,6 +17,8 @@ from astroplate.tables.formats.astropy_in import from_astropy, header_cards, rea
 from astroplate.tables.passport import Passport
 from astroplate.tables.table import Table
 
+_TIME_SCALES = ("UTC", "UT1", "TAI", "TT", "TDB")
+
 
 @dataclass(frozen=True)
 class _Part:
@@ -126,6 +128,12 @@ def _table(part: _Part, primary: dict[str, tuple[Any, str]], source: str) -> Tab
     for number, name in enumerate(part.hdu.columns.names, 1):
         # astropy joins the columns that it wrote for a SkyCoord or a Time.
         if not isinstance(column := table.columns.get(name), Column):
+            continue
+        if column.shape[1:] == (2,) and header.get(f"TCTYP{number}") in _TIME_SCALES:
+            # The FITS standard splits a precise time into two numbers, and astropy writes it so.
+            table[name] = AstropyTable.read(
+                part.hdu, unit_parse_strict="silent", astropy_native=True
+            )[name]
             continue
         comment = keywords.get(f"TCOMM{number}") or header.comments[f"TTYPE{number}"]
         column.description = str(comment) or column.description

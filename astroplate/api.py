@@ -99,8 +99,8 @@ def inspect(
 ) -> Any:
     """Show how files are understood, as `astroplate inspect` does, in an astropy Table.
 
-    `kind` is "plate", "catalog", "measures" or "orbits"; by default a file's columns decide. A file
-    that another command would refuse raises `InputError`.
+    `kind` is "plate", "catalog", "measures", "orbits" or "station"; by default a file's columns
+    decide. A file that another command would refuse raises `InputError`.
     """
     from astroplate.inspection.files import inspect_file
     from astroplate.inspection.report import inspection_table

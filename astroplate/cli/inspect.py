@@ -22,7 +22,7 @@ Examples:
 @click.option(
     "--as",
     "kind",
-    type=click.Choice(("plate", "catalog", "measures", "orbits"), case_sensitive=False),
+    type=click.Choice(("plate", "catalog", "measures", "orbits", "station"), case_sensitive=False),
     help="Read each file as this kind of input. The default follows from its columns.",
 )
 @log_option

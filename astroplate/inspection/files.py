@@ -12,6 +12,7 @@ from astroplate.catalogs.survey_columns import with_survey
 from astroplate.doubles.input.measure_files import holds_measures, measure_columns
 from astroplate.doubles.reports.element_table import element_columns, read_elements
 from astroplate.errors import InputError, count, listed, suggest
+from astroplate.geodesy.observations import frame_of, read_observations, satellite_rows
 from astroplate.inspection.facts import (
     Fact,
     chip_facts,
@@ -32,8 +33,9 @@ from astroplate.plate.input.plate_table import (
     without_pointing,
 )
 from astroplate.settings import Request
+from astroplate.sky.timekeeping import as_iso
 from astroplate.tables import Table, TableSource, passport_for, read_table
-from astroplate.tables.column_aliases import MEASURE_SPELLINGS, SPELLINGS
+from astroplate.tables.column_aliases import MEASURE_SPELLINGS, SPELLINGS, STATION_SPELLINGS
 from astroplate.tables.columns import Columns
 from astroplate.tables.reading import read_chips
 
@@ -63,6 +65,12 @@ MEASURE_UNITS = _units(
     km_per_s="rv rv_error rv1 rv1_error rv2 rv2_error",
     solMass="mass mass_error",
 )
+STATION_UNITS = _units(
+    deg="ra dec ra_geocentric dec_geocentric",
+    mas="ra_error dec_error ra_geocentric_error dec_geocentric_error",
+    km="distance distance_error distance_geocentric distance_geocentric_error",
+    s="time_error",
+)
 ORBIT_UNITS = _units(
     deg="ra dec i node omega",
     arcsec="a east north",
@@ -82,7 +90,7 @@ class Inspection:
 
 
 def inspect_file(source: TableSource, request: Request, kind: str | None = None) -> Inspection:
-    """Read a file as a plate, a catalogue, double-star measures or orbits, and fit nothing.
+    """Read a file as a plate, a catalogue, measures, orbits or a station's table, and fit nothing.
 
     With no `kind`, the columns decide which of these the file is.
     """
@@ -129,9 +137,14 @@ def _facts(source: TableSource, request: Request, kind: str | None, notes: Notes
         is_pair = "raoff" in columns and not (has(SPELLINGS, "mag") or has(SPELLINGS, "pmra"))
         return is_pair or has(MEASURE_SPELLINGS, "theta", "rho")
 
+    def is_station() -> bool:
+        marks = ("ra_geocentric", "satellite")
+        return any(has(STATION_SPELLINGS, "time", "ra", mark) for mark in marks)
+
     guesses: dict[str, Callable[[], bool]] = {
         "plate": lambda: has(SPELLINGS, "x", "y"),
         "orbits": is_orbits,
+        "station": is_station,
         "measures": is_measures,
         "catalog": lambda: catalogue_columns(table, settings.catalog).has_positions,
     }
@@ -243,9 +256,21 @@ def _as_orbits(table: Table, _: Path | None, request: Request, notes: Notes) -> 
     read_elements(columns, notes)
 
 
+def _as_station(table: Table, _: Path | None, request: Request, notes: Notes) -> Iterator[Fact]:
+    settings = request.settings()
+    columns = Columns(table, passport_for(settings.plate), STATION_SPELLINGS)
+    yield from column_facts(columns, STATION_UNITS)
+    observed = read_observations(columns, satellite_rows(columns, notes), settings, notes)
+    yield Fact("directions", str(len(observed)), source="the rows that have a position")
+    yield Fact("ranges", str(np.isfinite(observed.range_m).sum()), source="the measured distances")
+    yield Fact("frame", frame_of(columns, settings).upper())
+    yield Fact("times", " to ".join(as_iso(np.sort(observed.day)[[0, -1]]).tolist()), "UT")
+
+
 KINDS = {
     "plate": _as_plate,
     "catalog": _as_catalogue,
     "measures": _as_measures,
     "orbits": _as_orbits,
+    "station": _as_station,
 }

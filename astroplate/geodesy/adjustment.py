@@ -98,12 +98,20 @@ def fit_station(lines: LinesOfSight, height_m: Measured | None, clip: float | No
     # The first round treats the shared errors as independent. Its three parameters make the search
     # for outliers cheap, and the later rounds only refine the choice.
     rejection = Rejection(clip, least_sigma=1.0) if clip else None
-    kept = fit_robust(model.rough_problem(), rejection).kept if rejection else None
+    is_plausible = np.ones(len(lines), dtype=bool)
+    if rejection:
+        is_plausible = fit_robust(model.rough_problem(levels), rejection).kept
+    kept = is_plausible
     for _ in range(_MAX_ROUNDS):
         problem = model.problem(parameters, levels)
         fit = (
             fit_robust(problem, rejection, kept, search=False) if rejection else fit_linear(problem)
         )
+        if rejection and (fit.kept & ~is_plausible).any():
+            # With a few rows in each pass, the orbits' parameters leave no residuals by which to
+            # judge a row. So it comes back only if the rough problem now accepts it too.
+            rough = fit_linear(model.rough_problem(levels), is_plausible)
+            fit = fit_linear(problem, fit.kept & (is_plausible | ~rejection.outliers(rough)))
         kept, before, levels = fit.kept, levels, model.levels_from(fit, levels)
         is_lost = np.trace(fit.covariance[:3, :3]) > _LOST_M**2
         step_m = 0.0 if is_lost else np.abs(fit.parameters - parameters)[:3].max()
@@ -216,15 +224,15 @@ class _StationModel:
         observed = residuals + design @ parameters
         return Problem(design[:, :k], observed[:, :k], covariance[:, :k, :k], names, prior)
 
-    def rough_problem(self) -> Problem:
+    def rough_problem(self, levels: ErrorLevels) -> Problem:
         """Return the problem for the station alone, with the shared errors as independent ones."""
-        full = self.problem(np.zeros(3 + self.modes_m.shape[2]), self.stated_levels)
+        full = self.problem(np.zeros(3 + self.modes_m.shape[2]), levels)
         design = full.design[:]
-        shared = design[..., 3:] @ transposed(design[..., 3:])
+        modes = design[..., 3:] / full.prior_weight[3:]
         return replace(
             full,
             design=design[..., :3],
-            covariance=full.covariance + shared,
+            covariance=full.covariance + modes @ transposed(modes),
             names=full.names[:3],
             prior_sigma=1 / full.prior_weight[:3],
         )

@@ -88,6 +88,8 @@ def read_observations(
         own, "distance_error", own.errors_in_unit("distance", units.LENGTH, "km") * 1000
     )
     time_error_s = stated_errors(own, "time_error", own.seconds("time_error"))
+    # The rows of one plate share the rounding of its epoch, but each plate has its own.
+    own_rounding_s = rounding_s * (len(np.unique(day[rounding_s > 0])) > 1)
 
     has_refraction = _has_refraction(own, given.parallactic_refraction)
     if has_refraction.any():
@@ -98,8 +100,8 @@ def read_observations(
         rows,
         own.names(label) if label else np.full(len(day), "", TEXT),
         day,
-        np.nan_to_num(time_error_s, nan=given.time_error),
-        np.hypot(rounding_s, given.clock_error),
+        np.hypot(own_rounding_s, np.nan_to_num(time_error_s, nan=given.time_error)),
+        np.hypot(rounding_s - own_rounding_s, given.clock_error),
         frames.to_icrs(direction, frame, 2000 + day / DAYS_PER_YEAR),
         east_north(direction) @ frames.rotation_from_icrs(frame),
         _covariance_rad2(own, np.cos(dec_rad), given.direction_error),
@@ -157,15 +159,23 @@ def _days(columns: Columns, settings: Settings, notes: Notes) -> tuple[Floats, F
         parse = columns.time_parser("time")
         has_clock = any(parse(cell).has_time_of_day for cell in columns.text("time").tolist())
         columns.refuse(np.array([not has_clock]), "time", "has no time of day; add it")
-    moment = settings.plate.time or _recorded_time(columns)
+    epoch_day = (columns.numbers("ref_epoch") - 2000) * DAYS_PER_YEAR
+    is_joined = is_reduced(columns) and len(np.unique(epoch_day[np.isnan(day)])) > 1
+    if is_joined and settings.plate.time:
+        raise InputError(
+            f"{columns.table.source} joins plates with different ref_epoch, so one time cannot "
+            "serve for all. Add a column time, in place of --time or plate.time."
+        )
+    moment = None if is_joined else settings.plate.time or _recorded_time(columns)
     if moment and moment.has_time_of_day and ("time" not in columns or is_reduced(columns)):
         day = np.nan_to_num(day, nan=moment.jd - J2000_JD)
     is_rounded = np.isnan(day) & is_reduced(columns)
     if is_rounded.any():
-        day = np.where(is_rounded, (columns.numbers("ref_epoch") - 2000) * DAYS_PER_YEAR, day)
+        day = np.where(is_rounded, epoch_day, day)
         notes.warn(
             f"{columns.table.source} gives the time only as ref_epoch, so the errors include "
-            f"{_EPOCH_ROUNDING_S} s for its rounding. Give --time, or add a column time."
+            f"{_EPOCH_ROUNDING_S} s for its rounding. "
+            + ("Add a column time." if is_joined else "Give --time, or add a column time.")
         )
     if np.isnan(day).any():
         columns.require("time")

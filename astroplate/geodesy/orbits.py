@@ -41,6 +41,7 @@ _TLE_ERROR_M = 600.0  # on each axis, which makes a kilometre in space
 _DEEP_SPACE_FACTOR = 3  # for a period over 225 minutes
 _ALONG_TRACK_FACTOR, _ALONG_TRACK_GROWTH_PER_DAY = 2, 3  # in units of the error on one axis
 _OLD_DAYS = 3
+_FARTHEST_M = 6e9  # Any distance in metres that is read as km is larger than this.
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,13 @@ def tabulated_states(
     own.refuse(
         radius_m < SEMI_AXES_M[2], "distance_geocentric", "is inside the Earth; give it in km"
     )
+    own.refuse(
+        radius_m > _FARTHEST_M, "distance_geocentric", "is too far for a satellite; give it in km"
+    )
+    if np.any(is_ranged := ~np.isnan(observed.range_m + radius_m)):
+        is_far = observed.range_m > 2 * radius_m
+        if is_far[is_ranged].all():  # A few such rows are only outliers.
+            own.refuse(is_far, "distance", "is far beyond distance_geocentric; give it in km")
     errors = {
         "ra": own.angles_rad("ra_geocentric_error", "mas", np.cos(dec_rad)) * radius_m,
         "dec": own.angles_rad("dec_geocentric_error", "mas") * radius_m,

@@ -62,7 +62,12 @@ def summarise(fit: StationFit, table: Table, site: SiteSettings, notes: Notes) -
         places = (table.where(row).removeprefix(f"{table.source}, ") for row in rejected.tolist())
         notes.inform(f"Rejected as outliers: {listed(places)}.")
     if max(fit.levels.direction.dof, fit.levels.range.dof) < 0.5:
-        notes.inform("No observation is redundant, so a mistake in the input would not show.")
+        notes.inform(
+            "No observation is redundant, so a mistake in the input would not show."
+            if fit.levels.orbit.dof < 0.5
+            else "Corrections to the orbits absorb the residuals, so a mistake would show only if "
+            "it exceeded the error of an orbit."
+        )
 
     typical = f"{np.median(fit.sigma[:, :2]) / ARCSEC:.2f}″"
     remedy = "ra_error and dec_error in mas, or station.direction_error"
@@ -104,5 +109,6 @@ def _describe_level(level: ErrorLevel, kind: str, typical: str, source: str, not
     elif level.factor > 1 and level.factor**2 * dof > chi2_limit(_FALSE_ALARM, dof):
         notes.warn(
             f"the residuals show that the errors of the {kind} are {level.factor:.1f} times too "
-            f"small, so they were raised to {typical}. Check the times, and {source}."
+            f"small, so they were raised to {typical}. Check the times, the frame, that the "
+            f"satellite's position is for the moment when the light left it, and {source}."
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from astropy.coordinates import FK4, SkyCoord
 from astropy.table import Table
+from astropy.time import Time
 
 import astroplate
 from astroplate import AstroplateWarning, InputError, UntrustedError
@@ -226,6 +227,9 @@ def test_impossible_solutions_are_refused():
         ("time", "1984-09-20", "has no time of day"),
         ("distance_geocentric", 1.2, "inside the Earth"),
         ("distance_geocentric", np.nan, "no satellite has a geocentric position"),
+        ("distance_geocentric", 7.5e6, "too far for a satellite; give it in km"),
+        ("distance", 1.5e6, "far beyond distance_geocentric; give it in km"),
+        ("time", np.ones((40, 2)), "holds arrays"),
         ("ra_error", -1, "is not a possible error"),
         ("ra_dec_corr", 1, "is not between -1 and 1"),
         ("distance", 3, "is under 50 km"),
@@ -238,6 +242,25 @@ def test_bad_tables(name, value, complaint):
     table[name] = value
     with pytest.raises(InputError, match=complaint):
         solve(table[[n for n in table.colnames if n != name or value is not None]])
+
+
+@pytest.mark.parametrize("scale", ["utc", "tt"])
+def test_a_time_that_astropy_wrote_to_fits_as_two_numbers(tmp_path, scale):
+    table = night().table()
+    table["time"] = getattr(Time(table["time"]), scale)
+    table.write(path := tmp_path / "passes.fits")
+    assert np.linalg.norm(night().miss_m(solve(path)[0])) < 0.1
+
+
+def test_inspect_reads_the_table_as_station_does(cli):
+    facts = {row["item"]: row for row in cli("inspect", SAMPLE).rows}
+    assert (facts["read as"]["value"], facts["directions"]["value"]) == ("station", "40")
+    assert facts["distance_geocentric"]["unit"] == "km (assumed)"
+    assert "unused" not in facts
+    noisy()["time", "ra", "dec"].write("bare.csv")
+    assert "directions" in [
+        row["item"] for row in cli("inspect", "bare.csv", "--as", "station").rows
+    ]
 
 
 def test_rows_that_cannot_be_used_are_counted():

@@ -232,3 +232,32 @@ def test_a_result_of_reduce_with_no_satellite_is_refused():
     table["catalog_id"], table["ra_residual"] = "", np.nan
     with pytest.raises(InputError, match=r"plate\.targets=satellite"):
         astroplate.station(table)
+
+
+def test_a_wrong_name_is_rejected_although_the_passes_are_sparse(cli):
+    truth = sim.tracked(ORBITS, n_passes=3, n=2)
+    table = truth.table(np.random.default_rng(6), geocentric=False)
+    table["id"][3] = "SIMSAT 2"
+    table.write("sparse.csv")
+    Path("orbits.tle").write_text(TEXT)
+    outcome = cli("station", "sparse.csv", "--tle", "orbits.tle")
+    assert "Rejected as outliers: line 5." in outcome.err
+    assert "Corrections to the orbits absorb the residuals" in outcome.err
+    assert miss_m(outcome.rows, truth) < 100
+
+
+def test_joined_plates_each_have_their_own_rounded_epoch():
+    truth = sim.scattered(np.random.default_rng(7))
+    table = truth.table(np.random.default_rng(8))
+    table["ref_epoch"] = np.round(Time(table["time"]).jyear, 8)
+    table["catalog_id"], table["ra_residual"], table["flags"] = "", np.nan, "satellite"
+    table.meta["settings"] = {"plate.time": str(table["time"][0])}  # as kept from the first plate
+    del table["time"]
+    settings = {"station.parallactic_refraction": False}
+    with pytest.warns(AstroplateWarning) as caught:
+        (row,) = astroplate.station(table, settings=settings)
+    (warning,) = caught
+    assert str(warning.message).endswith("Add a column time.")
+    assert np.abs(truth.miss_m(row) / sim.errors_m(row)).max() < 3
+    with pytest.raises(InputError, match="one time cannot serve for all"):
+        astroplate.station(table, settings={"plate.time": "1984-09-20T18:00"})

@@ -1,0 +1,48 @@
+"""List the files of a catalogue, which is one file or a folder of them."""
+
+import hashlib
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+_DOCUMENT = re.compile(
+    r"[\W_]*((md5|sha\d*|check)_?sums?|citation|disclaimer|licen[cs]e|copying|copyright|notes?"
+    r"|manifest|changelog|robots|wget-log)([\W_].*)?|.*read_?me.*|index\.html.*|thumbs\.db|.*~"
+    r"|.*\.(md5|sha\d*|md|rst|html?|pdf|ps|tex|docx?|png|jpe?g|gif|ya?ml|json|log|ini|py|sh|bak)",
+    re.IGNORECASE,
+)
+
+
+def catalogue_files(path: Path) -> list[Path]:
+    """Return the files that hold a catalogue's stars, in the order in which they are read."""
+    return folder_contents(path)[0] if os.path.isdir(path) else [path]  # noqa: PTH112
+
+
+def folder_contents(folder: Path) -> tuple[list[Path], list[str]]:
+    """Return the tables in a folder, and the names of the other things in it.
+
+    Those are documents, lists of checksums, hidden files and subfolders. Numbers in names are
+    sorted by value, so zone9 comes before zone10.
+    """
+    tables, ignored = [], []
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in sorted(entries, key=lambda entry: _natural_order(entry.name)):
+            # A broken link is kept, so that its missing stars are an error.
+            is_file = entry.is_file() or (entry.is_symlink() and not entry.is_dir())
+            if is_file and entry.name[0] != "." and not _DOCUMENT.fullmatch(entry.name):
+                tables.append(folder / entry.name)
+            else:
+                ignored.append(entry.name + "/" * entry.is_dir())
+    return tables, ignored
+
+
+def joined_sha256(files: Sequence[Path], checksums: Sequence[str | None]) -> str:
+    """Return one checksum for a folder's tables: that of the list that `sha256sum` would print."""
+    lines = (f"{checksum}  {path.name}\n" for path, checksum in zip(files, checksums, strict=True))
+    return hashlib.sha256(os.fsencode("".join(lines))).hexdigest()
+
+
+def _natural_order(name: str) -> tuple[str, str]:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(24), name), name

@@ -14,8 +14,7 @@ import numpy as np
 from astropy.table import Table
 
 from benchmarks.overlap_peer import TUNED, merged_catalogue, write_for_scamp
-from benchmarks.processes import ASTROPLATE, Cost, measured
-from benchmarks.speed import in_turn
+from benchmarks.processes import ASTROPLATE, in_turn, measured, typical
 from tests.support.overlap import Survey, simulate
 from tests.support.overlap_trials import GRIDS, STRIP, praesepe_motions, strip_zones, trials
 from tests.support.paths import ROOT
@@ -88,7 +87,7 @@ def peer(options: argparse.Namespace) -> None:
     rounds = [[measured(c, cwd=at) for c, at in runs.values()] for _ in range(options.rounds)]
     scores, costs = {}, {}
     for (name, (words, folder)), own in zip(runs.items(), zip(*rounds, strict=True), strict=True):
-        costs[name] = Cost(float(np.median([c.wall_s for c in own])), max(c.peak_mb for c in own))
+        costs[name] = typical(own)
         table = Table.read(words[-1]) if name.startswith("ours") else merged_catalogue(folder)
         scores[name] = survey.score(table)
     common = sorted(set.intersection(*(set(score.star) for score in scores.values())))

@@ -1,6 +1,7 @@
 """The cost of a whole process."""
 
 import compileall
+import statistics
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -17,7 +18,8 @@ _TIMER = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
 code = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+wall_s, used = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
+print(wall_s, used.ru_maxrss / 1024, used.ru_utime + used.ru_stime)
 sys.exit(code)
 """
 
@@ -26,6 +28,7 @@ sys.exit(code)
 class Cost:
     wall_s: float
     peak_mb: float
+    cpu_s: float  # User and system time, of the process and its children.
 
     def __str__(self) -> str:
         return f"{self.wall_s:.2f} s, {self.peak_mb:.0f} MB"
@@ -37,3 +40,18 @@ def measured(command: Sequence[object], **options: object) -> Cost:
     if done.returncode:
         raise SystemExit(f"{command} failed:\n{done.stderr[-2000:]}")
     return Cost(*map(float, done.stdout.split()))
+
+
+def typical(costs: Sequence[Cost]) -> Cost:
+    """Return the median times and the greatest memory of several runs."""
+    return Cost(
+        statistics.median(cost.wall_s for cost in costs),
+        max(cost.peak_mb for cost in costs),
+        statistics.median(cost.cpu_s for cost in costs),
+    )
+
+
+def in_turn(commands: Sequence[Sequence[object]], rounds: int = 5) -> list[Cost]:
+    """Run the commands one after another in every round, and return the typical cost of each."""
+    costs = [[measured(command) for command in commands] for _ in range(rounds)]
+    return [typical(own) for own in zip(*costs, strict=True)]

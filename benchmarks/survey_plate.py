@@ -91,6 +91,15 @@ class SurveyPlate:
         write_ldac(folder / "ref.cat", header, stars | {"OBSDATE": 2000 * ones})
 
 
+def add_rest_of_sky(catalogue: Path, n_stars):
+    """Append stars all over the sky, outside the plate's field, to the plate's catalogue."""
+    rng, n = np.random.default_rng(1), n_stars
+    ra, dec = rng.uniform(0, 360, n), np.degrees(np.arcsin(rng.uniform(-1, 1, n)))
+    rows = np.column_stack([np.arange(n), ra, dec, 18 + np.log10(rng.uniform(1e-4, 1, n)) / 0.4])
+    with catalogue.open("a") as file:
+        np.savetxt(file, rows[np.hypot(ra - 150, dec - 40) > 5], "%d,%.9f,%.9f,%.3f")
+
+
 def _write_csv(path, names, form, *columns):
     rows = np.column_stack([np.arange(1, len(columns[0]) + 1), *columns]).tolist()
     text = "".join(f"{form % tuple(row)}\n" for row in rows)

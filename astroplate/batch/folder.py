@@ -25,7 +25,7 @@ from astroplate.errors import InputError
 from astroplate.notation.formulas import guarded
 from astroplate.tables.checksums import sha256_of, stamp_of
 
-SUFFIXES = (".csv", ".fits", ".ecsv", ".vot", ".json", ".wcs", ".head")
+SUFFIXES = (".csv", ".fits", ".ecsv", ".vot", ".json", ".wcs", ".head", ".png")
 
 _STALE = ".stale"
 _COLUMNS = ("plate", "status", "model", "n_reference", "rms_arcsec", "message", "result")
@@ -33,6 +33,7 @@ _RESULT_START = re.compile(
     rb'id,ra,dec,ra_error,dec_error,ra_dec_corr,ref_epoch,x,y,role,|\{\s+"format": \d+,\s+"model"'
 )
 _CREATOR, _SEARCHED_BYTES = re.compile(rb"CREATOR\W+(value=.)?astroplate \d"), 2**16
+_REPORT_START = b"<!doctype html>\n<!-- The report of an astroplate batch."
 _SUMMARY_START = ",".join(_COLUMNS[:3]).encode()
 
 
@@ -85,6 +86,7 @@ class OutputFolder:
     def __init__(self, path: Path, state: BatchState) -> None:
         self.path, self.state = path, state
         self.summary = path / f"{SUMMARY}.csv"
+        self.report = path / "index.html"
         self._temporary = path / STATE_FOLDER / "unfinished"
         self._is_changed = False
 
@@ -102,6 +104,18 @@ class OutputFolder:
                 f"{self.summary} was not written by astroplate. Move it, or choose another "
                 "--out-dir."
             )
+
+    def check_report(self) -> None:
+        """Raise `InputError` if the report would replace a file that astroplate did not write."""
+        if os.path.lexists(self.report) and not _starts_with(self.report, _REPORT_START):
+            raise InputError(
+                f"{self.report} was not written by astroplate. Move it, or leave out --report."
+            )
+
+    def has_report(self) -> bool:
+        """Return whether an earlier run left a report, current or stale, that may be replaced."""
+        is_there = os.path.lexists(self.report)
+        return _starts_with(self.report if is_there else _stale(self.report), _REPORT_START)
 
     def has_files(
         self, name: str, record: PlateRecord, suffixes: tuple[str, ...], extra_suffix: str = ""
@@ -132,7 +146,7 @@ class OutputFolder:
             return False
         self._begin_change()
         for path in paths:
-            Path(f"{path}{_STALE}").replace(path)
+            _stale(path).replace(path)
         self.state.save_record(entry, earlier)
         return True
 
@@ -177,15 +191,34 @@ class OutputFolder:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(_COLUMNS)
             writer.writerows(map(_summary_row, self.state.entries()))
-        filecmp.clear_cache()
-        if self.summary.exists() and filecmp.cmp(self._temporary, self.summary, shallow=False):
+        if self._is_same_as(self.summary):
             self._temporary.unlink()
         else:
+            self._begin_change()  # The list of plates may have changed, though no result has.
             self._move_into_place(self.summary)
+
+    def write_report(self, text: Iterable[str]) -> None:
+        """Write index.html from the pieces of its text. An identical report keeps its time."""
+        with self._temporary.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(text)
+        self.check_report()
+        if same := next(filter(self._is_same_as, (self.report, _stale(self.report))), None):
+            self._temporary.unlink()
+            if same != self.report:
+                same.replace(self.report)
+        else:
+            self._move_into_place(self.report)
+
+    def _is_same_as(self, path: Path) -> bool:
+        """Return whether the temporary file has the same bytes as `path`."""
+        filecmp.clear_cache()
+        return path.exists() and filecmp.cmp(self._temporary, path, shallow=False)
 
     def _begin_change(self) -> None:
         if not self._is_changed:
             _mark_stale(self.summary)  # It would be wrong if this run were killed.
+            if _starts_with(self.report, _REPORT_START):
+                _mark_stale(self.report)
             self._is_changed = True
 
     def _results(self, name: str, besides: Container[str] = ()) -> set[str]:
@@ -217,13 +250,17 @@ class OutputFolder:
         """Rename the temporary file to `path`, and delete any stale copy of that file."""
         self._temporary.replace(path)
         with suppress(OSError):
-            Path(f"{path}{_STALE}").unlink()
+            _stale(path).unlink()
+
+
+def _stale(path: Path) -> Path:
+    return Path(f"{path}{_STALE}")
 
 
 def _mark_stale(path: Path) -> None:
     """Add .stale to a file's name, so that the file is kept but is not taken for a result."""
     if os.path.isfile(path):
-        path.replace(f"{path}{_STALE}")
+        path.replace(_stale(path))
 
 
 def _is_result(name: str) -> bool:

@@ -3,6 +3,8 @@
 import json
 from dataclasses import dataclass, field
 
+from astroplate.batch.report.facts import Facts
+
 
 @dataclass
 class PlateRecord:
@@ -28,6 +30,7 @@ class PlateRecord:
     # The stamp and the SHA-256 of each result file, by its extension.
     files: dict[str, tuple[str | None, str]] = field(default_factory=dict)
     earlier: str | None = None  # The last good record is kept as JSON while its files are stale.
+    facts: Facts = field(default_factory=Facts)  # A record of state format 1 has none.
 
     def as_json(self) -> str:
         """Return the record as it is stored."""

@@ -58,6 +58,7 @@ class Batch:
     jobs: int = 1
     scheduler: str | None = None
     force: bool = False
+    report: bool = False  # A report that exists already is brought up to date even without this.
 
 
 @dataclass
@@ -90,6 +91,8 @@ def run_batch(batch: Batch, reporter: Reporter) -> BatchCounts:
         n_plates = folder.state.list_plates(listing)
         lengthened_name = assign_names(folder.state)
         folder.check_overwrites(chain(batch.inputs, folder.state.plates_inside()))
+        if batch.report:
+            folder.check_report()
         folder.state.commit()
         for remark in (*listing.remarks(), *about_catalogue):
             reporter.tell(remark)
@@ -103,6 +106,10 @@ def run_batch(batch: Batch, reporter: Reporter) -> BatchCounts:
         for entry, result in reduce_in_pool(pool, coordinator.plates_to_reduce()):
             coordinator.store(entry, result)
         folder.write_summary()
+        if batch.report or folder.has_report():
+            from astroplate.batch.report.page import report_text
+
+            folder.write_report(report_text(folder.state.entries(), resources.request))
     return coordinator.counts
 
 

@@ -17,7 +17,7 @@ from astroplate.batch.record import PlateRecord
 from astroplate.errors import InputError
 from astroplate.tables.checksums import identity
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2  # Format 2 adds keys to the records, which release 0.1.0 cannot read.
 
 _PAGE_ROWS = 200
 # In exclusive locking mode the journal needs no shared memory, so it works on a network disc. The

@@ -13,6 +13,7 @@ import numpy as np
 from astroplate.arrays import rms, rows_of
 from astroplate.batch.fingerprint import Fingerprinter
 from astroplate.batch.record import PlateRecord
+from astroplate.batch.report.facts import solved_facts, stated_facts
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import InputError, UntrustedError, explained
 from astroplate.plate.input.exposures import exposures_of_chips, read_with_settings
@@ -21,6 +22,7 @@ from astroplate.plate.reduction.result import ReducedPlate
 from astroplate.plate.reports.mosaic_wcs import plate_wcs
 from astroplate.plate.reports.result_table import plate_table
 from astroplate.plate.reports.solution_file import as_json, plate_solution
+from astroplate.plots.backdrop import Backdrop
 from astroplate.settings import Request
 from astroplate.tables.checksums import stamp_of
 from astroplate.tables.log import read_log
@@ -122,6 +124,7 @@ def _reduce(
     # a change that is made during this reduction.
     record.recipe = resources.fingerprinter.of(plate, resolved.settings)
     record.sha256, record.header = table.sha256, [(e.key, e.value) for e in table.header]
+    record.facts = stated_facts(table, resolved.settings)
 
     reduced = reduce_file(exposures_of_chips(chips), resources.request, resources.loader)
     files, file_warnings = result_files(reduced, suffixes)
@@ -132,12 +135,13 @@ def _reduce(
     record.model, record.rms_arcsec = models.most_common(1)[0][0], rms(residuals) / ARCSEC
     record.n_reference = len(residuals)
     record.warnings = reduced.failures + reduced.warnings + file_warnings
+    record.facts |= solved_facts(reduced)
     record.is_ok = True
     return files
 
 
 def result_files(
-    reduced: ReducedPlate, suffixes: tuple[str, ...]
+    reduced: ReducedPlate, suffixes: tuple[str, ...], backdrop: Backdrop | None = None
 ) -> tuple[dict[str, bytes], list[str]]:
     """Return the content of each result file by its extension, and any warnings about them."""
     table = plate_table(reduced)
@@ -150,4 +154,9 @@ def result_files(
             header = plate_wcs(reduced, f"--also {suffix[1:]}", suffix)
             files[suffix] = header.content
             warnings += [] if header.agreement.is_exact else [header.agreement.report()]
+    if ".png" in suffixes:
+        from astroplate.batch.report.plot import plate_plot
+
+        files[".png"], about_plot = plate_plot(reduced, backdrop)
+        warnings += about_plot
     return files, list(dict.fromkeys(warnings))

@@ -21,7 +21,7 @@ def reduce_batch(
 ) -> int:
     """Run a batch and print its totals. Return the exit status, which is 1 if any plate failed.
 
-    `batch_options` are the fields `jobs`, `scheduler` and `force` of `Batch`.
+    `batch_options` are the fields `jobs`, `scheduler`, `force` and `report` of `Batch`.
     """
     use_one_thread(insist=True)
     from astroplate.batch.run import Batch, run_batch
@@ -43,9 +43,10 @@ def reduce_batch(
         reporter.close()
         signal.signal(signal.SIGTERM, previous_handler)
     plates_in_all = count(counts.reduced + counts.unchanged + counts.failed, "plate")
+    overview = "index.html" if batch_options.get("report") else "summary.csv"
     reporter.tell(
         f"{plates_in_all}: {counts.reduced} reduced, {counts.unchanged} unchanged, "
-        f"{counts.failed} failed. See {out_dir / 'summary.csv'}."
+        f"{counts.failed} failed. See {out_dir / overview}."
     )
     return int(counts.failed > 0)
 

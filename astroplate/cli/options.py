@@ -136,11 +136,13 @@ def also_option(when: str) -> Callable[[Command], Command]:
     """Return a decorator that adds `--also`. `when` says in the help when the option applies."""
     return click.option(
         "--also",
-        type=click.Choice(("fits", "ecsv", "vot", "json", "wcs", "head"), case_sensitive=False),
+        type=click.Choice(
+            ("fits", "ecsv", "vot", "json", "wcs", "head", "png"), case_sensitive=False
+        ),
         multiple=True,
         help=f"{when}, write one more file for each plate: the table in another format, such as "
         "fits, or the solution (json), or the WCS header as FITS (wcs) or as text for SWarp "
-        "(head). The option may be repeated.",
+        "(head), or a plot of the residuals (png). The option may be repeated.",
     )
 
 

@@ -67,6 +67,12 @@ Examples:
 )
 @also_option("In a batch")
 @click.option(
+    "--report",
+    is_flag=True,
+    help="In a batch, write index.html: a page with the plates on the sky, the failures grouped by "
+    "cause, and a table that shows suspicious plates first.",
+)
+@click.option(
     "-j",
     "--jobs",
     type=click.IntRange(1),
@@ -94,6 +100,7 @@ def reduce(
     dependences: Path | None,
     out_dir: Path | None,
     also: tuple[str, ...],
+    report: bool,
     jobs: int | None,
     scheduler: str | None,
     force: bool,
@@ -118,6 +125,7 @@ def reduce(
         is_many = len(plates) != 1 or os.path.isdir(plates[0])  # noqa: PTH112
         batch_only = {
             "--also": also,
+            "--report": report,
             "--scheduler": scheduler,
             "a folder, a log or a list of plates": is_many,
         }
@@ -142,7 +150,7 @@ def reduce(
     if jobs and scheduler:
         raise InputError("a cluster has its own workers. Give --jobs or --scheduler, not both.")
     return reduce_batch(
-        run, plates, out_dir, also, jobs=jobs or 1, scheduler=scheduler, force=force
+        run, plates, out_dir, also, jobs=jobs or 1, scheduler=scheduler, force=force, report=report
     )
 
 
@@ -212,9 +220,11 @@ def _reduce_one(
 
         files[plot] = plot_mosaic(reduced, plot)
     elif plot:
+        from astroplate.plots.backdrop import Backdrop
         from astroplate.plots.reduction import plot_reduction
 
-        files[plot] = plot_reduction(reduced.only_exposure("--plot"), plot, image)
+        exposure = reduced.only_exposure("--plot")
+        files[plot] = plot_reduction(exposure, plot, Backdrop.of(image) if image else None)
     if solution:
         from astroplate.plate.reports.solution_file import as_json, plate_solution
 

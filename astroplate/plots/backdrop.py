@@ -1,36 +1,69 @@
 """An image drawn small, as the background of a plot."""
 
+import io
+import json
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from astroplate.images.image import Image, Pixels
+
+if TYPE_CHECKING:  # A batch keeps backdrops even when it draws nothing.
+    from matplotlib.axes import Axes
 
 _MOST_SIDE = 1400
 _SOFTENING = 6.0  # The stretch is linear up to about this many times the scatter of the sky.
 
 
-def draw_image(axes: Axes, image: Image) -> None:
-    """Draw an image in pixel coordinates, with dark stars on a pale sky, whatever its sign."""
-    n_rows, n_columns = image.shape
-    factor = -(-max(image.shape) // _MOST_SIDE)
-    small = binned(image, factor)
-    height, width = np.multiply(small.shape, factor)
-    axes.imshow(
-        _stretched(small),
-        cmap="gray_r",
-        vmin=0,
-        vmax=1,
-        origin="lower",
-        extent=(0.5, width + 0.5, 0.5, height + 0.5),
-        zorder=0,
-    )
-    rows = (n_rows + 0.5, 0.5) if is_seen_from_top(image) else (0.5, n_rows + 0.5)
-    axes.set(xlim=(0.5, n_columns + 0.5), ylim=rows, xlabel="x", ylabel="y")
+@dataclass(frozen=True)
+class Backdrop:
+    """A small picture of an image, with dark stars on a pale sky, whatever the image's sign."""
 
+    greys: NDArray[np.uint8]  # from 0 for black to 255 for white; a blank pixel is white
+    factor: int  # Each grey stands for a square of this many pixels on a side.
+    shape: tuple[int, int]  # the rows and columns of the whole image
+    is_seen_from_top: bool  # Viewers show the first row at the top in every format but FITS.
 
-def is_seen_from_top(image: Image) -> bool:
-    """Return whether viewers show the first row at the top, as they do for all but FITS."""
-    return image.format not in ("FITS", "array")
+    @classmethod
+    def of(cls, image: Image, most_side: int = _MOST_SIDE) -> "Backdrop":
+        """Read an image once, and return a picture of at most `most_side` pixels on a side."""
+        factor = -(-max(image.shape) // most_side)
+        darkness = np.nan_to_num(_stretched(binned(image, factor))).clip(0, 1)
+        greys = np.rint(255 * (1 - darkness)).astype(np.uint8)
+        return cls(greys, factor, image.shape, image.format not in ("FITS", "array"))
+
+    def as_bytes(self) -> bytes:
+        """Return the backdrop as a PNG file, from which `from_bytes` restores it exactly."""
+        from PIL import Image as Picture
+        from PIL.PngImagePlugin import PngInfo
+
+        data, about = io.BytesIO(), PngInfo()
+        geometry = [self.factor, *map(int, self.shape), self.is_seen_from_top]
+        about.add_text("geometry", json.dumps(geometry, default=int))
+        Picture.fromarray(self.greys).save(data, "png", pnginfo=about, compress_level=1)
+        return data.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Backdrop":
+        """Read the file that `as_bytes` gave."""
+        from PIL import Image as Picture
+
+        with Picture.open(io.BytesIO(data)) as picture:
+            factor, n_rows, n_columns, is_seen_from_top = json.loads(picture.info["geometry"])
+            return cls(np.asarray(picture), factor, (n_rows, n_columns), is_seen_from_top)
+
+    def draw(self, axes: "Axes") -> None:
+        """Draw the picture in the pixel coordinates of the whole image."""
+        n_rows, n_columns = self.shape
+        height, width = np.multiply(self.greys.shape, self.factor)
+        extent = (0.5, width + 0.5, 0.5, height + 0.5)
+        axes.imshow(
+            self.greys, cmap="gray", vmin=0, vmax=255, origin="lower", extent=extent, zorder=0
+        )
+        rows = (n_rows + 0.5, 0.5) if self.is_seen_from_top else (0.5, n_rows + 0.5)
+        axes.set(xlim=(0.5, n_columns + 0.5), ylim=rows, xlabel="x", ylabel="y")
 
 
 def binned(image: Image, factor: int) -> Pixels:

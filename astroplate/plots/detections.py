@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from astroplate.errors import count
 from astroplate.images.source_list import SourceList
-from astroplate.plots.backdrop import draw_image
+from astroplate.plots.backdrop import Backdrop
 from astroplate.plots.page import BLUE, ORANGE, RED, render_page
 
 _GREEN, _PURPLE, _SKY = "#009E73", "#CC79A7", "#56B4E9"
@@ -60,7 +60,7 @@ def _draw(lists: Sequence[SourceList], grid: tuple[int, int], figure: Figure) ->
 
 def _draw_objects(axes: Axes, found: SourceList, n_on_page: int) -> None:
     n_objects = len(found.objects)
-    draw_image(axes, found.image)
+    Backdrop.of(found.image).draw(axes)
     marks = found.marks | {"unflagged": np.ones(n_objects, bool)}
     others = [word for word in marks if word not in _STAR_STYLES]
     styles = dict(zip(others, cycle(_OTHER_STYLES))) | _STAR_STYLES

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from astroplate.arrays import Floats
+from astroplate.version import __version__
 
 # Colours that colour-blind readers can distinguish (Okabe and Ito 2008).
 BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#D55E00", "#8C8C8C"
@@ -24,11 +25,12 @@ _STYLE: Any = {
     "svg.hashsalt": "astroplate",
     "text.parse_math": False,  # A file name may hold dollar signs.
 }
-# The date is left out, so that the same input gives the same file.
-_NO_DATE: dict[str, dict[str, Any]] = {
+# The date is left out, so that the same input gives the same file. A batch knows its own
+# plots by their creator.
+_METADATA: dict[str, dict[str, Any]] = {
     "pdf": {"CreationDate": None},
     "svg": {"Date": None},
-    "png": {},
+    "png": {"CREATOR": f"astroplate {__version__}"},
 }
 
 
@@ -42,8 +44,18 @@ def render_page(draw: Callable[[Figure], None], path: Path, size_in: tuple[float
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=size_in, layout="constrained")
         draw(figure)
-        figure.savefig(data, format=kind, dpi=120, metadata=_NO_DATE[kind])
+        figure.savefig(data, format=kind, dpi=120, metadata=_METADATA[kind])
     return data.getvalue()
+
+
+def render_notice(text: str, path: Path) -> bytes:
+    """Return the content of an image file that shows a sentence in place of a plot."""
+
+    def draw(figure: Figure) -> None:
+        printable = text.encode(errors="replace").decode()
+        figure.text(0.5, 0.5, printable, ha="center", va="center", wrap=True)
+
+    return render_page(draw, path, (6, 2))
 
 
 def round_down(value: float) -> float:

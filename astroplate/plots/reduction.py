@@ -9,12 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from astroplate.arrays import Bools, Floats, diagonal, inverse
-from astroplate.images.image import Image
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.reduction.positions import locate
 from astroplate.plate.reduction.result import Reduction
 from astroplate.plate.reports.solution_file import figures
-from astroplate.plots.backdrop import draw_image, is_seen_from_top
+from astroplate.plots.backdrop import Backdrop
 from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, render_page
 from astroplate.plots.sky_grid import draw_sky_grid
 from astroplate.units import ARCSEC
@@ -25,7 +24,7 @@ _MOST_OBLONG = 3  # A longer strip is stretched to fill its panel.
 _MOST_ARROWS, _MOST_DOTS = 1200, 6000
 
 
-def plot_reduction(reduction: Reduction, path: Path, image: Image | None = None) -> bytes:
+def plot_reduction(reduction: Reduction, path: Path, image: Backdrop | None = None) -> bytes:
     """Return an image file with the residuals, their trends and a map of the reduction error.
 
     If the plate was measured on an `image`, the residuals and the grid are drawn over that image.
@@ -34,7 +33,7 @@ def plot_reduction(reduction: Reduction, path: Path, image: Image | None = None)
 
 
 class _ReductionPage:
-    def __init__(self, reduction: Reduction, image: Image | None) -> None:
+    def __init__(self, reduction: Reduction, image: Backdrop | None) -> None:
         self.image = image
         self.reduction, self.points = reduction, reduction.exposure.measures.points
         fitted = reduction.fitted
@@ -82,14 +81,14 @@ class _ReductionPage:
     def _frame(self, axes: Axes, title: str) -> None:
         limits = {"xlim": self.x[[0, -1]], "ylim": self.y[[0, -1]]}
         axes.set(title=title, xlabel="x", ylabel="y", **limits)
-        if self.image and is_seen_from_top(self.image):
+        if self.image and self.image.is_seen_from_top:
             axes.invert_yaxis()
         if 1 / _MOST_OBLONG < np.ptp(self.x) / np.ptp(self.y) < _MOST_OBLONG:
             axes.set_aspect("equal")
 
     def _plate(self, axes: Axes) -> None:
         if self.image:
-            draw_image(axes, self.image)
+            self.image.draw(axes)
             axes.set_aspect("auto")
         self._frame(axes, "Residuals, measured minus catalogue")
         direction = self.mesh.direction.reshape(_MESH_SIDE, _MESH_SIDE, 3)

@@ -250,7 +250,7 @@ def test_only_the_version_makes_a_batch_of_0_1_0_out_of_date(cli, stored_batch, 
 
 def test_a_state_of_a_later_format_is_refused(cli, stored_batch):
     with closing(sqlite3.connect("out/.astroplate/state.sqlite")) as state:
-        state.execute("PRAGMA user_version = 2")
+        state.execute("PRAGMA user_version = 99")
     cli(*stored_batch).refused(2, "later astroplate")
 
 

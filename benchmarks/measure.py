@@ -24,20 +24,21 @@ STARS_PER_PIXEL = 200_000 / 16_000**2
 FWHM = 4.0
 MATCH_RADIUS = 2.0
 BAND = 500
+DEFAULT_FILTER = "CONV NORM\n1 2 1\n2 4 2\n1 2 1\n"  # SExtractor's
 
 
-def simulate(path, size):
-    """Write the scan in bands, and return the true x and y of its stars."""
-    rng = np.random.default_rng(18)
-    n = round(STARS_PER_PIXEL * size**2)
-    xy = rng.uniform(0, size - 1, (n, 2))
-    height = np.minimum(3 * rng.random(n) ** (-1 / 0.6), 3e4)  # over the noise of a pixel
-    if path.exists():
-        return xy + 1
+def random_stars(rng, size, n=None):
+    """Return the x and y of stars, from 0, and their heights over the noise of a pixel."""
+    n = n or round(STARS_PER_PIXEL * size**2)
+    return rng.uniform(0, size - 1, (n, 2)), np.minimum(3 * rng.random(n) ** (-1 / 0.6), 3e4)
+
+
+def write_scan(path, rng, size, xy, height, keywords=()):
+    """Write the scan of some stars, in bands."""
     core = FWHM / (2 * np.sqrt(2 ** (1 / 3) - 1))  # of a Moffat profile of index 3
     reach = np.ceil(core * (height / 0.05) ** (1 / 6)).astype(int)
     cards = {"SIMPLE": True, "BITPIX": 16, "NAXIS": 2, "NAXIS1": size, "NAXIS2": size}
-    with fits.StreamingHDU(str(path), fits.Header(cards)) as stream:
+    with fits.StreamingHDU(str(path), fits.Header(cards | dict(keywords))) as stream:
         for top in range(0, size, BAND):
             rows, columns = np.arange(top, min(top + BAND, size)), np.arange(size)
             light = np.zeros((len(rows), size), np.float32)
@@ -52,6 +53,14 @@ def simulate(path, size):
             sky = 40 - 15 * ((rows[:, None] / size - 0.5) ** 2 + (columns / size - 0.4) ** 2)
             density = sky + 80 * light / (light + 80) + grain / grain.std()
             stream.write(np.rint(200 * density).astype(np.int16))
+
+
+def simulate(path, size):
+    """Write the scan unless it exists, and return the true x and y of its stars."""
+    rng = np.random.default_rng(18)
+    xy, height = random_stars(rng, size)
+    if not path.exists():
+        write_scan(path, rng, size, xy, height)
     return xy + 1
 
 
@@ -76,7 +85,7 @@ def astroplate(folder):
 def sextractor(folder, threshold):
     """Run SExtractor with its default filter."""
     (folder / "default.param").write_text("XWIN_IMAGE\nYWIN_IMAGE\nFLUX_AUTO\n")
-    (folder / "default.conv").write_text("CONV NORM\n1 2 1\n2 4 2\n1 2 1\n")
+    (folder / "default.conv").write_text(DEFAULT_FILTER)
     (folder / "default.sex").write_text("CATALOG_TYPE ASCII\nVERBOSE_TYPE QUIET\nNTHREADS 1\n")
     cost = run(["source-extractor", "scan.fits", "-DETECT_THRESH", str(threshold)], folder)
     return cost, np.loadtxt(folder / "test.cat")[:, :2]

@@ -8,6 +8,7 @@ other savings stated here.
 """
 
 import dataclasses
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal, Self
 
@@ -163,6 +164,29 @@ def normalised(vectors: Floats) -> Floats:
 def rms(vectors: Floats) -> float:
     """Return the root mean square of the lengths of (n, k) vectors."""
     return float(np.sqrt(np.sum(vectors**2) / len(vectors)))
+
+
+def median(values: Floats) -> Any:
+    """Return the median along the first axis, which is NaN if there are no values or any is NaN.
+
+    This and `quantiles` give the same numbers as numpy's functions. Those take several times as
+    long for a hundred rows and import numpy.ma, which adds 5% to the `small` and `batch` jobs.
+    """
+    if not (n := len(values)):
+        return np.full(values.shape[1:], np.nan)[()]
+    ordered = np.sort(values, axis=0)
+    middle = ordered[n // 2] if n % 2 else (ordered[n // 2 - 1] + ordered[n // 2]) / 2
+    return np.where(np.isnan(ordered[-1]), np.nan, middle)[()]
+
+
+def quantiles(values: Floats, fractions: Iterable[float]) -> Floats:
+    """Return linearly interpolated quantiles along the first axis. The values must be finite."""
+    ordered, found = np.sort(values, axis=0), []
+    for fraction in fractions:
+        place = fraction * (len(values) - 1)
+        low, high, part = ordered[math.floor(place)], ordered[math.ceil(place)], place % 1
+        found.append(low + (high - low) * part if part < 0.5 else high - (high - low) * (1 - part))
+    return np.array(found)
 
 
 def as_complex(xy: Floats) -> Complexes:

@@ -18,7 +18,7 @@ _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # This is more than the imports for a small plate make.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # These are defined in glibc's malloc.h.
 _KEPT_BYTES, _LARGEST_REUSED_BYTES = 2**27, 2**25
 

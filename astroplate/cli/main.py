@@ -5,27 +5,34 @@ import io
 import os
 import sys
 import warnings
+from collections import UserDict
 from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
 
 import click
 
-from astroplate.cli.calibrate import calibrate
-from astroplate.cli.doubles import doubles
-from astroplate.cli.forecast import forecast
-from astroplate.cli.inspect import inspect
-from astroplate.cli.measure import measure
-from astroplate.cli.overlap import overlap
-from astroplate.cli.propmotion import propmotion
-from astroplate.cli.radar import radar_au
-from astroplate.cli.ratan import ratan_eph, ratan_offsets, ratan_web
-from astroplate.cli.reduce import reduce
-from astroplate.cli.station import station
 from astroplate.errors import AstroplateError, explained
 from astroplate.process import reuse_memory, show_warnings, use_one_thread
 from astroplate.version import __version__
 
 _INTERRUPTED = 130
-
+# The module in `cli` that defines each command, as a function with the command's name.
+_COMMANDS = {
+    "reduce": "reduce",
+    "measure": "measure",
+    "inspect": "inspect",
+    "calibrate": "calibrate",
+    "propmotion": "propmotion",
+    "overlap": "overlap",
+    "doubles": "doubles",
+    "ratan-eph": "ratan",
+    "ratan-offsets": "ratan",
+    "ratan-web": "ratan",
+    "radar-au": "radar",
+    "station": "station",
+    "forecast": "forecast",
+}
 
 _EXAMPLE = """\b
 Example:
@@ -33,7 +40,19 @@ Example:
 """
 
 
+class _LazyCommands(UserDict[str, Any]):
+    """The commands by name. A command's module is imported only when the command is looked up.
+
+    A run then loads no other command, and numpy cannot load before `main` has limited its threads.
+    """
+
+    def __getitem__(self, name: str) -> Any:
+        module = import_module(f"astroplate.cli.{self.data[name]}")
+        return getattr(module, name.replace("-", "_"))
+
+
 @click.group(
+    commands=_LazyCommands(_COMMANDS),
     epilog=_EXAMPLE,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
@@ -43,21 +62,6 @@ def astroplate() -> None:
 
     Run `astroplate COMMAND --help` for the options of a command.
     """
-
-
-astroplate.add_command(reduce)
-astroplate.add_command(measure)
-astroplate.add_command(inspect)
-astroplate.add_command(calibrate)
-astroplate.add_command(propmotion)
-astroplate.add_command(overlap)
-astroplate.add_command(doubles)
-astroplate.add_command(ratan_eph)
-astroplate.add_command(ratan_offsets)
-astroplate.add_command(ratan_web)
-astroplate.add_command(radar_au)
-astroplate.add_command(station)
-astroplate.add_command(forecast)
 
 
 def main() -> None:

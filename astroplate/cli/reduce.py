@@ -167,9 +167,8 @@ def _reduce_one(
     from astroplate.catalogs.loader import CatalogueLoader
     from astroplate.plate.input.exposures import read_exposures
     from astroplate.plate.mosaic.pipeline import reduce_file
-    from astroplate.plate.reports.mosaic_wcs import chip_wcs_files, least_exact, plate_wcs
+    from astroplate.plate.reports import WCS_SUFFIXES
     from astroplate.plate.reports.result_table import plate_table
-    from astroplate.plate.reports.wcs import WCS_SUFFIXES
     from astroplate.tables.files import Content, check_destinations
     from astroplate.tables.result_table import stacked
     from astroplate.tables.writing import TABLE_SUFFIXES, render
@@ -206,11 +205,14 @@ def _reduce_one(
     files: dict[Path, Content] = {}
     wcs_remarks, warnings = [], reduced.warnings
     if wcs:
+        from astroplate.plate.reports.mosaic_wcs import plate_wcs
+
         header = plate_wcs(reduced, "--wcs", wcs.suffix)
         files[wcs] = header.content
         wcs_remarks = [f"  {remark}" for remark in header.remarks]
     if write_image and image:
         from astroplate.images.solved_copy import solved_copy
+        from astroplate.plate.reports.mosaic_wcs import chip_wcs_files, least_exact
 
         chips = chip_wcs_files(reduced, "--write-image", write_image.suffix)
         files[write_image] = solved_copy(image, extension, {k: c.content for k, c in chips.items()})

@@ -4,13 +4,14 @@ import re
 from dataclasses import dataclass, replace
 
 from astroplate.notation.numbers import is_number, parse_number, plain_signs
+from astroplate.notation.patterns import late_pattern
 
 FRAME_NAMES = {"icrs": "icrs", "fk5": "fk5", "j2000": "fk5", "fk4": "fk4", "b1950": "fk4"}
 
 _PLAIN_MARKS = str.maketrans("\xa0\u2009\u202fʰᵐˢ˚", "   hms°")
-_MARK_ON_THE_POINT = re.compile(r"""(?<=\d)([s"″])(\.\d+)$""")  # as in 45s.25
+_MARK_ON_THE_POINT = late_pattern(r"""(?<=\d)([s"″])(\.\d+)$""")  # as in 45s.25
 _FIELD = r"(\d+(?:[.,]\d*)?)"
-_SEXAGESIMAL = re.compile(
+_SEXAGESIMAL = late_pattern(
     rf"""([+-]?)\s*{_FIELD}\s*([hd°º:]?)
         (?:\s*(?<![\d.,]){_FIELD}\s*[m:'′’]?
            (?:\s*(?<![\d.,]){_FIELD}\s*(?:s|"|″|”|'')?)?)?""",

@@ -2,15 +2,17 @@
 
 import re
 
-SLASHED = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4})(?!\d)")
+from astroplate.notation.patterns import late_pattern
+
+SLASHED = late_pattern(r"(\d\d?)[/-](\d\d?)[/-](\d{4})(?!\d)")
 
 _MONTH = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
 _ROMAN = "I II III IV V VI VII VIII IX X XI XII".split()  # noqa: SIM905
-_ROMAN_DATE = re.compile(rf"(\d\d?)[. /]({'|'.join(_ROMAN)})[. /]")
+_ROMAN_DATE = late_pattern(rf"(\d\d?)[. /]({'|'.join(_ROMAN)})[. /]")
 _NAME = rf"(?P<m>{'|'.join(_MONTH)})[A-Z]*\.?"
 _DAY = r"(?P<d>\d\d?(?:[.,]\d+(?![\d:]))?)"
 _FORMS = tuple(
-    re.compile(form + r"(?!\d)")
+    late_pattern(form + r"(?!\d)")
     for form in (
         r"(?P<y>\d{4})[-/. ] *(?P<m>\d\d?)(?:[-/]| +)" + _DAY,
         r"(?P<y>\d{4})\.(?P<m>\d\d?)\." + _DAY,
@@ -21,9 +23,9 @@ _FORMS = tuple(
         rf"{_NAME} *(?P<d>\d\d?)(?:ST|ND|RD|TH)?[, ]+(?P<y>\d{{4}})",
     )
 )
-_SPELLED_CLOCK = re.compile(r"(\d\d?)H *(\d\d)M?(?: *([\d.,]+)S)?")
-_PACKED_CLOCK = re.compile(r"^T(\d\d)(\d\d)(\d\d)?")
-_HALF_DAY = re.compile(r"(\d\d?)(:[\d:.]+) *([AP])M")
+_SPELLED_CLOCK = late_pattern(r"(\d\d?)H *(\d\d)M?(?: *([\d.,]+)S)?")
+_PACKED_CLOCK = late_pattern(r"^T(\d\d)(\d\d)(\d\d)?")
+_HALF_DAY = late_pattern(r"(\d\d?)(:[\d:.]+) *([AP])M")
 
 
 def in_order(text: str, order: str) -> str:

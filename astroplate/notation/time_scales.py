@@ -1,12 +1,14 @@
-"""Convert atomic and dynamical times to civil time, which is UTC since 1972 and UT1 before."""
+"""Convert atomic and dynamical times to civil time, which is UTC since 1972 and UT1 before.
+
+The settings import this module, so numpy is imported late, and `--help` does not wait for it.
+"""
 
 import warnings
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from astroplate.arrays import TEXT, Array
+if TYPE_CHECKING:
+    from astroplate.arrays import Array
 
 # The names of FITS 4.0, with the deprecated ones, and the scale that each stands for.
 SCALES = {name: name for name in ("UTC", "UT1", "TAI", "TT", "TDB", "TCG", "TCB", "GPS")} | {
@@ -26,6 +28,8 @@ def civil_jd(jd: Any, scale: str) -> Any:
     """Convert a Julian date, or an array of them, from one of the `SCALES` to civil time."""
     if scale == "UTC":
         return jd
+    import numpy as np
+
     if scale == "UT1":
         is_known = (jd >= FIRST_LEAP_SECOND_JD) & (jd < timescale().delta_t_table[0][-1])
         return jd - np.where(is_known, timescale().ut1_jd(jd).dut1, 0.0) / 86400
@@ -53,8 +57,12 @@ def is_astropy_time(value: Any) -> bool:
     return any(kind.__name__ == "Time" for kind in type(value).__mro__) and hasattr(value, "jd1")
 
 
-def civil_text(time: Any) -> Array:
+def civil_text(time: Any) -> "Array":
     """Return an astropy `Time` in any scale as text in civil time. A masked time gives ''."""
+    import numpy as np
+
+    from astroplate.arrays import TEXT
+
     is_blank = np.asarray(time.mask)
     scale = SCALES.get(time.scale.upper(), "UTC")
     if scale == "UTC":

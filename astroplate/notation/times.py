@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from astroplate.notation.dates import iso_like
 from astroplate.notation.numbers import is_number, parse_number, plain_signs
+from astroplate.notation.patterns import late_pattern
 from astroplate.notation.time_scales import SCALES, civil_jd
 from astroplate.units import DAYS_PER_YEAR, J2000_JD
 
@@ -18,19 +19,19 @@ _J2000 = datetime(2000, 1, 1, 12)
 _MJD_ZERO = 2400000.5
 _B1900_JD, TROPICAL_YEAR_DAYS = 2415020.31352, 365.242198781
 CLOCK_RESOLUTION_DAYS = 0.01
-_ISO = re.compile(
+_ISO = late_pattern(
     r"""(\d{4})-(\d\d?)-(\d\d?)
         (?:([.,]\d+)|[T\s]+(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d+)?))?)?
         \s*(?:Z|UTC?|UT1|GMT)?\s*(?:([+-])(0?\d|1[0-4]):?([0-5]\d)?)?""",
     re.VERBOSE | re.ASCII,
 )
-_TAGGED = re.compile(r"(MJD|JD|B|J|)\s*([\d.,]+(?:[DE][+-]?\d+)?)")
-_SCALE = re.compile(r"(.*[\d ])\(?(TAI|TT|TDT|TDB|TCG|TCB|GPS)\)?")
-_OWN_SCALE = re.compile(r"(Z|UTC?|UT1|GMT|TAI|T[TDC][TBG]?|GPS|(UTC| |:\d\d)\+[\d:]+)\)?$")
+_TAGGED = late_pattern(r"(MJD|JD|B|J|)\s*([\d.,]+(?:[DE][+-]?\d+)?)")
+_SCALE = late_pattern(r"(.*[\d ])\(?(TAI|TT|TDT|TDB|TCG|TCB|GPS)\)?")
+_OWN_SCALE = late_pattern(r"(Z|UTC?|UT1|GMT|TAI|T[TDC][TBG]?|GPS|(UTC| |:\d\d)\+[\d:]+)\)?$")
 _CLOCK = r"\d\d?(?::|h ?)\d\d(?:[\d:.,ms]*[\dms])?(?: ?[ap]m)?"
-_RANGE = re.compile(rf"(.{{6,40}}?{_CLOCK})( *(?:[-−–—]|to|\.\.) *)(\d.*)", re.IGNORECASE)
-_END_OF_RANGE = re.compile(rf"({_CLOCK})(.*)", re.IGNORECASE)
-_WESTERN_ZONE = re.compile(r"(0?\d|1[0-2]):00|0?[2349]:30")
+_RANGE = late_pattern(rf"(.{{6,40}}?{_CLOCK})( *(?:[-−–—]|to|\.\.) *)(\d.*)", re.IGNORECASE)
+_END_OF_RANGE = late_pattern(rf"({_CLOCK})(.*)", re.IGNORECASE)
+_WESTERN_ZONE = late_pattern(r"(0?\d|1[0-2]):00|0?[2349]:30")
 _LONG_EXPOSURE_DAYS, _LONGEST_EXPOSURE_DAYS = 6 / 24, 14 / 24
 _FORMS = "write it like 1910-04-01T21:00 (UT), JD 2418763.375 or 1910.25"
 

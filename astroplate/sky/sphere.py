@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from astroplate.arrays import Floats, length, normalised, side_by_side
+from astroplate.arrays import Floats, length, median, normalised, side_by_side
 
 _OFF_THE_POLE = 1e-100
 
@@ -47,5 +47,5 @@ def median_direction(directions: Floats) -> Floats:
     If the directions cancel, the first one is returned.
     """
     # A row with no position counts as one more outlier, or its NaN would spread to the median.
-    middle = np.median(np.where(np.isnan(directions), np.inf, directions), axis=0)
+    middle = median(np.where(np.isnan(directions), np.inf, directions))
     return normalised(middle if 1e-6 < length(middle) < np.inf else directions[0])

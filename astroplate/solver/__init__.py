@@ -8,9 +8,9 @@ errors, and `evidence.py` selects terms. `bundle.py` solves many views of the sa
 the residuals.
 """
 
-from astroplate.solver.batch import fit_batch
-from astroplate.solver.blocks import BlockFit, Blocks, Sharing, fit_blocks, fit_blocks_nonlinear
-from astroplate.solver.curves import CurveFits, fit_curves
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from astroplate.solver.evidence import select_groups
 from astroplate.solver.linear import Fit, SingularError, fit_linear
 from astroplate.solver.nonlinear import differenced, fit_nonlinear
@@ -18,6 +18,18 @@ from astroplate.solver.problem import Design, LazyDesign, Problem
 from astroplate.solver.robust import Rejection, fit_robust, whole_if_clean
 from astroplate.solver.statistics import student_factor, student_widening
 from astroplate.solver.variance import VarianceFit, fit_variance
+
+if TYPE_CHECKING:
+    from astroplate.solver.batch import fit_batch
+    from astroplate.solver.blocks import BlockFit, Blocks, Sharing, fit_blocks, fit_blocks_nonlinear
+    from astroplate.solver.curves import CurveFits, fit_curves
+
+# One plate needs none of these modules, so each is imported when one of its names is first used.
+_LATE_MODULES = {
+    "batch": ("fit_batch",),
+    "blocks": ("BlockFit", "Blocks", "Sharing", "fit_blocks", "fit_blocks_nonlinear"),
+    "curves": ("CurveFits", "fit_curves"),
+}
 
 __all__ = [
     "BlockFit",
@@ -45,3 +57,12 @@ __all__ = [
     "student_widening",
     "whole_if_clean",
 ]
+
+
+if not TYPE_CHECKING:  # A type checker would take this to mean that any name exists.
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _LATE_MODULES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, length
+from astroplate.arrays import Bools, Floats, length, median
 from astroplate.solver.linear import Fit, SingularError, fit_linear
 from astroplate.solver.problem import Problem
 from astroplate.solver.statistics import beta_below, gaussian_tail, outlier_threshold
@@ -111,7 +111,7 @@ def whole_if_clean(part: Fit, rejection: Rejection) -> Fit | None:
         return None
     whole = fit_linear(part.problem) if n_left_out else part
     least = math.log(2) - _CLEAN_SIGMAS * _RATIO_SCATTER / math.sqrt(n)
-    has_long_tail = np.median(whole.loo_chi2) <= least * whole.loo_chi2.mean()
+    has_long_tail = median(whole.loo_chi2) <= least * whole.loo_chi2.mean()
     if has_long_tail or rejection.outliers(whole).any():
         return None
     chance = beta_below(part.chi2 / whole.chi2, part.dof / 2, int(n_left_out)) if n_left_out else 1

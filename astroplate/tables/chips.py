@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from astroplate.errors import InputError, count, listed
+from astroplate.notation.patterns import late_pattern
 from astroplate.tables.passport import Passport
 from astroplate.tables.result_table import Column
 from astroplate.tables.table import Table, text_array
@@ -23,7 +24,7 @@ Header = Mapping[str, Any]
 
 _KIND_KEYWORDS = ("EXTNAME", "EXTTYPE", "HDUCLAS2", "DES_EXT", "PRODTYPE")
 # The words in the names of planes that accompany an image, and show no stars to be measured.
-_COMPANION = re.compile(
+_COMPANION = late_pattern(
     r"\w*(WEIGHT|MASK|VARIANCE)\w*|W(GH?|H)?T(MAP)?|I?VAR|INVVAR|ERR(ORS?)?|UNCERT\w*|SIGMA|RMS"
     r"|NOISE|STAT|MSK|DQ\w*|BPM|FLAGS?|QUAL\w*|CONF\w*|CO[NV]|COVERAGE|CTX|SAMP|TIME|EXP(MAP|TIME)"
     r"|AREA|SEG(MAP|MENTATION)?|BKG|BACKGROUND|BIAS|DARK|FLAT|OVERSCAN|PSF|THUMB\w*|PREVIEW"
@@ -32,10 +33,10 @@ _COMPANION = re.compile(
 _PLACE_KEYWORDS = ("CRPIX1", "CRPIX2", "CRVAL1", "CRVAL2")
 _MATRIX_KEYWORDS = ("CD1_1", "CD1_2", "PC1_1", "PC1_2", "CDELT1", "CROTA2")
 _CHIP_KEYWORDS = ("DETSEC", "CCDNUM", "CCDNAME", "CCDCHIP", "CCD-ID", "CHIPID", "ESO DET CHIP ID")
-_NUMBERED_CHIP = re.compile(r"(SCI|IM|IMAGE|CCD|CHIP|DET|AMP|SENSOR)[\W_]*\d+\b.*")
-_NAME = re.compile(r"(?!\d+$)[\w.+-]+", re.ASCII)
-_FIGURE = re.compile(r"\d+(\.\d+)?")
-_OWN_KEY = re.compile(r"chip(\d+)_(.+)", re.IGNORECASE)
+_NUMBERED_CHIP = late_pattern(r"(SCI|IM|IMAGE|CCD|CHIP|DET|AMP|SENSOR)[\W_]*\d+\b.*")
+_NAME = late_pattern(r"(?!\d+$)[\w.+-]+", re.ASCII)
+_FIGURE = late_pattern(r"\d+(\.\d+)?")
+_OWN_KEY = late_pattern(r"chip(\d+)_(.+)", re.IGNORECASE)
 
 
 def is_companion(header: Header) -> bool:

@@ -7,6 +7,7 @@ that have the same words as one of these.
 import re
 from functools import cache, lru_cache
 
+from astroplate.notation.patterns import late_pattern
 from astroplate.tables.headings.folding import FoldedHeading, fold
 
 _SPELLINGS = {
@@ -208,12 +209,12 @@ _KNOWN = {"x", "y"} | {
 }
 
 
-_FRAME = re.compile(
+_FRAME = late_pattern(
     r"(r\.? ?a\.?|de(?:cl?)?\.?|right.ascension|declination)\s*[(\[]"
     r"(icrs|[jb]?(?:2000|1950))(?:\.0)?[)\]]",
     re.IGNORECASE,
 )
-_REDUCED_DAYS = re.compile(
+_REDUCED_DAYS = late_pattern(
     r"([bhm]?jd)(?:[ _(\[]*(utc?|tt|tdb)[)\]]?)?[ _(\[]*[-−–] ?(\d{5,7})(\.\d*)?[)\]]?"
     r"(?: ?[(\[](?:d|days?)[)\]])?",
     re.IGNORECASE,

@@ -10,22 +10,23 @@ from astroplate.arrays import Array
 from astroplate.errors import InputError
 from astroplate.notation.dates import SLASHED, in_order, orders_of
 from astroplate.notation.numbers import is_number, parse_number
+from astroplate.notation.patterns import late_pattern
 from astroplate.notation.times import Moment, parse_time
 from astroplate.tables.column_aliases import folded, folds_to_known_name
 from astroplate.tables.headings import units
 from astroplate.tables.table import Table, is_text, text_array
 
-_CLOCK = re.compile(r"\d\d?:\d\d.*")
+_CLOCK = late_pattern(r"\d\d?:\d\d.*")
 _SNIFFED_ROWS = 50
 _TIME_NAMES = {"time", "date", "ut", "utc"}
 _OTHER_TIME_NAMES = {"obs time", "datetime", "date time", "observed", "receive utc"}
-_OFFSET = re.compile(r"(?:utc?|gmt)? ?([+-][\d:]+)")
-_OTHER_ZONE_OR_SCALE = re.compile(r"ms[kd]|local|tdb|(?!ut|gmt)[a-z]{1,2}[sd]?t")
-_DAY_NUMBER = re.compile(r"([1-3]\d|4[0-7])\d{3}([.,]\d*)?")  # a spreadsheet's date, up to 2031
-_DAY_COUNT = re.compile(r"(m?)jd(?: ?- ?(2[\d.]{6,}))?(?:[ ,_(]+(\w+)\)?)?")
-_UT = re.compile(r"ut[c1]?|gmt|z")
-_UNIFORM_SCALE = re.compile(r"tt|tai|tdb|tc[bg]|gps|[bh]jd")
-_NOTATION = re.compile(
+_OFFSET = late_pattern(r"(?:utc?|gmt)? ?([+-][\d:]+)")
+_OTHER_ZONE_OR_SCALE = late_pattern(r"ms[kd]|local|tdb|(?!ut|gmt)[a-z]{1,2}[sd]?t")
+_DAY_NUMBER = late_pattern(r"([1-3]\d|4[0-7])\d{3}([.,]\d*)?")  # a spreadsheet's date, up to 2031
+_DAY_COUNT = late_pattern(r"(m?)jd(?: ?- ?(2[\d.]{6,}))?(?:[ ,_(]+(\w+)\)?)?")
+_UT = late_pattern(r"ut[c1]?|gmt|z")
+_UNIFORM_SCALE = late_pattern(r"tt|tai|tdb|tc[bg]|gps|[bh]jd")
+_NOTATION = late_pattern(
     r"iso.*|date|dat[e ]?t?ime|fits|[ymdhst:/. \-]{3,}|[bj]|(decimal ?|b)year"
     r"|(jul|bess)(el)?(ian)?\.?( ?(years?|yr))?"
 )

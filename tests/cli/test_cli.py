@@ -148,15 +148,40 @@ def test_an_unexpected_exception_gives_one_line_and_no_traceback(cli, plate, mon
     cli("reduce", plate).refused(1, "a fault in astroplate itself")
 
 
+def modules_loaded_by(*arguments):
+    code = (
+        "import sys; from astroplate.cli.main import run; status = run(sys.argv[1:]); "
+        "print(*sys.modules); sys.exit(status)"
+    )
+    done = python("-c", code, *arguments)
+    assert done.returncode == 0, done.stderr
+    return set(done.stdout.splitlines()[-1].split())
+
+
 def test_a_small_plate_imports_neither_astropy_nor_scipy():
     plate = SAMPLES / "simulated_pleiades_1905.csv"
-    done = python("-X", "importtime", "-m", "astroplate", "reduce", plate, "--model", "poly3")
-    assert done.returncode == 0
-    imported = {
-        line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()
-    }
-    assert "erfa" in imported
-    assert not imported & {"astropy", "scipy", "matplotlib", "polars"}
+    loaded = modules_loaded_by("reduce", plate, "--model", "poly3")
+    assert "erfa" in loaded
+    assert not loaded & {"astropy", "scipy", "matplotlib", "polars"}
+
+
+def test_a_plain_plate_does_not_import_the_steps_that_it_skips(cli):
+    rng = np.random.default_rng(1)
+    xy = rng.uniform(-1000, 1000, (100, 2))
+    truth = sim.camera().all_pix2world(xy, 1)
+    sim.table_of(xy + rng.normal(0, 0.1, xy.shape), truth).write("plate.csv")
+    loaded = modules_loaded_by("reduce", "plate.csv", "--model", "poly3", "-o", "out.csv")
+    assert "astroplate.plate.reduction.exposure" in loaded
+    skipped = (
+        *("batch", "cli.doubles", "images.measuring", "plate.input.repeats", "plate.photometry"),
+        *("plate.mosaic.layout", "plate.reduction.two_step", "plate.reports.wcs", "solver.blocks"),
+    )
+    assert not loaded & {"numpy.ma", *(f"astroplate.{name}" for name in skipped)}
+
+
+def test_help_does_not_import_numpy():
+    """The thread limit too works only if numpy is loaded after `main` has started."""
+    assert "numpy" not in modules_loaded_by("--help")
 
 
 def test_next_century_needs_no_network_and_no_home(cli, tmp_path):

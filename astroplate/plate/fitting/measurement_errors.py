@@ -14,6 +14,7 @@ from astroplate.arrays import (
     diagonal_matrices,
     inverse,
     propagate,
+    quantiles,
     side_by_side,
 )
 from astroplate.plate.input.measurements import Points
@@ -199,7 +200,7 @@ def _knots(sorted_magnitudes: Floats, n_knots: int) -> Floats:
     Equal counts alone would give the few bright stars too little influence.
     """
     inner = sorted_magnitudes[2:-2]
-    by_count = np.quantile(inner, np.linspace(0, 1, n_knots))
+    by_count = quantiles(inner, np.linspace(0, 1, n_knots))
     return np.asarray(by_count + np.linspace(inner[0], inner[-1], n_knots)) / 2
 
 

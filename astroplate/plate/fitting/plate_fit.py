@@ -17,6 +17,7 @@ from astroplate.arrays import (
     determinant,
     diagonal,
     inverse,
+    median,
     propagate,
     rows_of,
 )
@@ -325,7 +326,7 @@ def _iterate(
                 else layout.catalogue_covariance
             )
             known = _trace(stated) / _trace(covariance)
-            strict = replace(rejection, least_sigma=float(np.sqrt(np.median(known))))
+            strict = replace(rejection, least_sigma=float(np.sqrt(median(known))))
             fit = fit_robust(problem, strict, fit.kept, search=must_search and round_number == 0)
         change = np.log(_trace(covariance) / _trace(before.problem.covariance))
         # With no priors, a factor common to all the weights changes no residual.
@@ -363,6 +364,6 @@ def _check_amplification(fitted: PlateFit) -> None:
     """
     stars = fitted.layout.points[np.flatnonzero(fitted.fit.kept)[:: len(fitted.layout) // 200 + 1]]
     halfway = replace(stars, xy=(stars.xy + stars.xy.mean(axis=0)) / 2)
-    inside = np.median(_trace(fitted.reduction_covariance(halfway)))
-    if not inside < _MAX_AMPLIFICATION**2 * np.median(_trace(fitted.fit.problem.covariance)):
+    inside = median(_trace(fitted.reduction_covariance(halfway)))
+    if not inside < _MAX_AMPLIFICATION**2 * median(_trace(fitted.fit.problem.covariance)):
         raise SingularError(fitted.fit.least_determined())

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,7 +25,6 @@ from astroplate.plate.input.origins import Origins, origins_of
 from astroplate.plate.input.pixel_origin import pixel_origin
 from astroplate.plate.input.plate_table import read_plate_tables
 from astroplate.plate.input.repeated_measurements import average_pointings
-from astroplate.plate.input.repeats.repeated_images import RepeatedImages
 from astroplate.settings import Request, Settings, as_text
 from astroplate.settings.schema import SiteSettings
 from astroplate.settings.sources import ResolvedSettings
@@ -32,6 +32,9 @@ from astroplate.tables import Table, TableSource, passport_for
 from astroplate.tables.columns import Columns
 from astroplate.tables.header.instants import declared_scale
 from astroplate.tables.headings import units
+
+if TYPE_CHECKING:
+    from astroplate.plate.input.repeats.repeated_images import RepeatedImages
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:[\d.,]+)?( *([-–—]|to) *\d\d?:\d\d(:[\d.,]+)?)?")
 _LEAST_STARS = 3
@@ -52,7 +55,7 @@ class Exposure:
     origins: Origins = Origins()  # noqa: RUF009
     # A list with no times may still hold several exposures. Once they are found, `measures` holds
     # the images as folded onto the first exposure, and `repeats` holds them as they were measured.
-    repeats: RepeatedImages | None = None
+    repeats: "RepeatedImages | None" = None
     is_averaged: bool = False  # True if each row is the mean of an object's repeated images.
     centroid: str | None = None  # the method of x and y, once it is chosen among the list's own
 
@@ -66,14 +69,14 @@ class Exposure:
         """The x and y of each row as the list gives them."""
         return (self.repeats.measured if self.repeats else self.measures.points).xy
 
-    def folded(self, repeats: RepeatedImages) -> "Exposure":
+    def folded(self, repeats: "RepeatedImages") -> "Exposure":
         """Return this exposure with every image moved to where the first exposure would show it."""
         objects, is_marked = repeats.object_of, self.measures.is_target
         is_target = np.isin(objects, objects[is_marked])
         measures = replace(self.measures, points=repeats.folded, is_target=is_target)
         return replace(self, measures=measures, repeats=repeats)
 
-    def averaged(self, repeats: RepeatedImages) -> "Exposure":
+    def averaged(self, repeats: "RepeatedImages") -> "Exposure":
         """Return this exposure with one row for each object, at the mean of its folded images.
 
         The images whose exposure is unknown are left out, with a warning.

@@ -6,12 +6,11 @@ FITSH measures from the corner of the image, which puts it at (0.5, 0.5).
 Siril and ImageJ measure from the top left corner of the displayed image, so their y runs downwards.
 """
 
-import re
-
+from astroplate.notation.patterns import late_pattern
 from astroplate.tables.column_aliases import split_unit
 from astroplate.tables.columns import Columns
 
-_PHOTUTILS_X = re.compile(r"x_?centroid(_win|_quad)?|x_(fit|init|peak|0)")
+_PHOTUTILS_X = late_pattern(r"x_?centroid(_win|_quad)?|x_(fit|init|peak|0)")
 # These columns are written only by the LSST pipelines.
 _LSST = {"coord_ra", "slot_centroid_x", "base_sdsscentroid_x"}
 # The columns by which the lists of programs that count y downwards are recognised.
@@ -24,7 +23,7 @@ _FROM_TOP = (
 # These columns are written only by photutils or by sep, whatever the list calls its x.
 _FROM_0 = {"aperture_sum", "aperture_sum_0", "roundness1", "segment_flux", "qfit", "xcpeak"}
 # With --comment, the programs of FITSH record their command line above the list.
-_FITSH_COMMAND = re.compile(r"(\S*/)?(fistar|fiphot)\b")
+_FITSH_COMMAND = late_pattern(r"(\S*/)?(fistar|fiphot)\b")
 
 
 def pixel_origin(columns: Columns, given: float | None) -> float:

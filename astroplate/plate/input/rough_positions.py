@@ -4,21 +4,21 @@ ASTAP, Siril and survey pipelines add the position that the image's WCS gives fo
 A fit to these positions only recovers that WCS, with residuals near zero however wrong it is.
 """
 
-import re
 from contextlib import suppress
 
 import numpy as np
 
 from astroplate.errors import InputError
+from astroplate.notation.patterns import late_pattern
 from astroplate.tables.column_aliases import SPELLINGS, folded, split_unit
 from astroplate.tables.columns import Columns
 
-_OF_DETECTIONS = re.compile(
+_OF_DETECTIONS = late_pattern(
     r"hfd|fwhm[xy]?|snr|kronrad|xcpeak|sharp(ness)?|psfflux|sextractor_flags|flux_auto"
 )
 # A cross-match with a catalogue leaves one of these, and so does a user who marks the stars.
 _OF_STARS = ("pmra", "parallax", "ref_epoch", "role")
-_OF_CROSS_MATCH = re.compile(r"separation|angdist|match_weight|.*gaia.*|phot_g_mean_mag")
+_OF_CROSS_MATCH = late_pattern(r"separation|angdist|match_weight|.*gaia.*|phot_g_mean_mag")
 # A heading with one of these words says itself that it is not the catalogue's position.
 _NOT_CATALOGUE = {"obs", "observed", "measured", "fit", "fitted", "app", "apparent", "wcs"}
 _SAME_DEG, _NEAR_DEG = 1e-6, 0.1

@@ -18,8 +18,10 @@ from astroplate.arrays import (
     determinant,
     inverse,
     length,
+    median,
     product,
     propagate,
+    quantiles,
     rms,
     rows_of,
     times,
@@ -224,7 +226,7 @@ def lay_out(
     affine = solver_for(xy, None)(standard)
     residual_rad, predicted = length(standard - affine(xy)), affine(rows_of(xy, affine.kept))
     radius_rad = rms(predicted - predicted.mean(axis=0))
-    if np.median(residual_rad) > _BLUNDER_RADII * radius_rad:
+    if median(residual_rad) > _BLUNDER_RADII * radius_rad:
         raise UntrustedError(
             "the reference stars do not lie on the sky as they do on the plate. Check that the "
             "positions belong to these images."
@@ -290,7 +292,7 @@ def is_collinear(xy: Floats) -> bool:
 
     Distant outliers are ignored, because one mistyped point makes any set look like a line.
     """
-    distance, usual = length(xy - np.median(xy, axis=0)), (len(xy) - 1) * 7 // 10
+    distance, usual = length(xy - median(xy)), (len(xy) - 1) * 7 // 10
     near = rows_of(xy, distance <= 10 * np.partition(distance, usual)[usual])
     near = near - near.mean(axis=0)
     least, most = np.linalg.eigvalsh(near.T @ near) if len(near) > 2 else (0, 0)
@@ -307,7 +309,7 @@ def fit_affine(
     """
     if rejection and len(xy) > _MOST_STARS:
         return _fit_by_sample(xy, standard, rejection)
-    origin = np.median(xy, axis=0)
+    origin = median(xy)
     problem = _unweighted(LINEAR, xy - origin, standard)
     try:
         fit = fit_robust(problem, rejection) if rejection else fit_linear(problem, kept)
@@ -368,7 +370,7 @@ def field_bounds(xy: Floats, reference_xy: Floats | None = None) -> Floats:
     """
     # Only a few points may be outliers. A larger number is the sparse field round a dense cluster.
     fraction = min(0.1, 3 / len(xy) + 0.0005)
-    low, high = np.quantile(xy, (fraction, 1 - fraction), axis=0)
+    low, high = quantiles(xy, (fraction, 1 - fraction))
     if reference_xy is not None:
         low, high = np.minimum(low, reference_xy.min(0)), np.maximum(high, reference_xy.max(0))
     margin = _OUTLIER_FIELDS * (high - low).max()

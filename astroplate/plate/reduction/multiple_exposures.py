@@ -5,21 +5,27 @@ star. A star's images share the error of its catalogue position, so fitting all 
 the model seem better known than it is.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from astroplate.arrays import Floats, Ints, determinant, diagonal, propagate
+from astroplate.arrays import Bools, Floats, Ints, determinant, diagonal, propagate
 from astroplate.errors import AstroplateError, UntrustedError, count
 from astroplate.messages import Notes
 from astroplate.plate.input.exposures import Exposure
-from astroplate.plate.input.repeats.repeated_images import RepeatedImages, find_repeated_images
+from astroplate.plate.input.measurements import Points
 from astroplate.plate.matching.pairing import Pairing
 from astroplate.plate.reduction.positions import sky_jacobian
 from astroplate.plate.reduction.result import Reduction
+
+if TYPE_CHECKING:
+    from astroplate.plate.input.repeats.repeated_images import RepeatedImages
 
 # The pattern is real if this many of the brightest reference stars are repeated.
 _LEAST_REPEATED, _BRIGHTEST_STARS = 3, 12
@@ -67,7 +73,7 @@ def repeated_images_of(exposure: Exposure) -> RepeatedImages | None:
     asked = exposure.settings.plate.exposures
     if asked == 1 or exposure.is_averaged:
         return None
-    repeats = find_repeated_images(exposure.measures.points, exposure.measures.is_non_star)
+    repeats = _find_repeated_images(exposure.measures.points, exposure.measures.is_non_star)
     if asked and asked != (n_found := len(repeats) if repeats else 1):
         raise UntrustedError(
             f"plate.exposures is {asked}, but the images show {count(n_found, 'exposure')}. "
@@ -76,9 +82,17 @@ def repeated_images_of(exposure: Exposure) -> RepeatedImages | None:
     return repeats
 
 
+def _find_repeated_images(points: Points, is_non_star: Bools) -> RepeatedImages | None:
+    # A plate whose rows are all named stars needs no search, and should not wait for this import.
+    from astroplate.plate.input.repeats.repeated_images import find_repeated_images
+
+    return find_repeated_images(points, is_non_star)
+
+
 def _names_most_rows(exposure: Exposure, pairing: Pairing) -> bool:
     """Return whether most rows are different stars, which saves the search for a pattern."""
-    n_stars = len(np.unique(pairing.stars.direction[:_SAMPLE, 0]))
+    # A plain `np.unique` would import numpy.ma, which takes 4% of the time for a small plate.
+    n_stars = len(set(pairing.stars.direction[:_SAMPLE, 0].tolist()))
     is_each_once = n_stars == min(len(pairing.rows), _SAMPLE)
     return is_each_once and len(pairing.rows) > _MOST_ROWS * len(exposure.measures)
 
@@ -127,7 +141,7 @@ def _with_one_image_of_each_star(
     If the user has named the stars of one exposure, that exposure becomes the first.
     """
     first_images = repeats.first_images
-    if find_repeated_images(
+    if _find_repeated_images(
         repeats.folded[first_images], exposure.measures.is_non_star[first_images]
     ):
         raise UntrustedError(

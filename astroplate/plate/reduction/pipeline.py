@@ -9,7 +9,6 @@ from astroplate.plate.reduction.exposure import reduce_exposure
 from astroplate.plate.reduction.plan import ReductionPlan
 from astroplate.plate.reduction.reference_stars import CatalogueStars, ReferenceStars
 from astroplate.plate.reduction.result import ReducedPlate
-from astroplate.plate.reduction.two_step import reduce_wide_plate
 from astroplate.settings import Request
 from astroplate.tables import TableSource
 
@@ -46,5 +45,7 @@ def reference_stars_for(
     via = exposures[0].settings.via.file if via is None else via
     if via is None:
         return exposures, CatalogueStars(loader)
+    from astroplate.plate.reduction.two_step import reduce_wide_plate
+
     wide = reduce_wide_plate(via, request, exposures[0], CatalogueStars(loader))
     return [narrow.with_default_time(wide.wide.exposure.time) for narrow in exposures], wide

@@ -11,6 +11,7 @@ from astroplate.arrays import (
     diagonal,
     inverse,
     length,
+    median,
     propagate,
     rms,
     rows_of,
@@ -157,7 +158,7 @@ def check_residuals(fitted: PlateFit, notes: Notes) -> None:
     # sky has small residuals in ξ and η.
     held_out = length(times(fit.loo_residuals, inverse(layout.jacobian).T))[predictable(fit)]
     xy = rows_of(layout.points.xy, fit.kept)
-    fraction = float(np.median(held_out)) / rms(xy - xy.mean(axis=0)) if len(held_out) else 0.0
+    fraction = float(median(held_out)) / rms(xy - xy.mean(axis=0)) if len(held_out) else 0.0
     if not fraction < _MAX_RELATIVE_RESIDUAL:
         raise UntrustedError(
             f"under model {fitted.map.label} a star left out of the fit is missed by "

@@ -5,3 +5,6 @@ the user sees. `wcs` makes a FITS header, `ades` a report for the Minor Planet C
 `dependences` the weight of each star in each target's position. The modules whose names begin with
 `wcs_` and `ades_` make the parts of those two files.
 """
+
+HEAD_SUFFIX = ".head"
+WCS_SUFFIXES = (".fits", ".fit", ".wcs", HEAD_SUFFIX)

@@ -4,7 +4,8 @@ import io
 
 from astroplate.errors import InputError
 from astroplate.plate.reduction.result import ReducedPlate
-from astroplate.plate.reports.wcs import HEAD_SUFFIX, WcsFile, wcs_file
+from astroplate.plate.reports import HEAD_SUFFIX
+from astroplate.plate.reports.wcs import WcsFile, wcs_file
 
 _EMPTY_HEAD = b"END".ljust(80) + b"\n"
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from astroplate.notation.angles import format_dec, format_ra
 from astroplate.notation.text import read_bytes
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.matching.pairing import Pairing
-from astroplate.plate.photometry.calibration import Photometry
 from astroplate.plate.reduction.result import ReducedPlate, Reduction
 from astroplate.plate.reduction.satellites import GeocentricPositions
 from astroplate.sky.sphere import to_ra_dec
@@ -28,6 +27,9 @@ from astroplate.tables.result_table import (
 from astroplate.tables.table import is_text, text_array, with_plain_numbers
 from astroplate.units import DAYS_PER_YEAR, DEG, J2000_JD, MAS
 from astroplate.version import __version__
+
+if TYPE_CHECKING:
+    from astroplate.plate.photometry.calibration import Photometry
 
 RESULT_FORMAT = 1
 
@@ -131,7 +133,7 @@ def _exposure_column(exposure: Exposure, number: int | None) -> dict[str, Column
     return {"exposure": Column(numbers, description="Number of the exposure, from 1")}
 
 
-def _magnitude_columns(photometry: Photometry | None) -> dict[str, Column]:
+def _magnitude_columns(photometry: "Photometry | None") -> dict[str, Column]:
     if photometry is None or photometry.magnitude is None or photometry.error is None:
         return {}
     band = f"the band {photometry.band}" if photometry.band else "the catalogue's band"

@@ -6,7 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import Floats, apply, determinant, diagonal, inverse, propagate, rms, rows_of
+from astroplate.arrays import (
+    Floats,
+    apply,
+    determinant,
+    diagonal,
+    inverse,
+    median,
+    propagate,
+    rms,
+    rows_of,
+)
 from astroplate.plate.fitting.plate_fit import PlateFit
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.reduction.quality_checks import predictable
@@ -235,4 +245,4 @@ def _sigma_unit_weight(reduction: Reduction) -> tuple[float, str]:
 def _median_error_arcsec(covariance: Floats, reduction: Reduction) -> float:
     """Return the median error on one axis over the kept reference stars, in arcseconds."""
     variance = diagonal(covariance[reduction.is_reference]).mean(axis=1)
-    return float(np.sqrt(np.median(variance))) / ARCSEC if len(variance) else math.nan
+    return float(np.sqrt(median(variance))) / ARCSEC if len(variance) else math.nan

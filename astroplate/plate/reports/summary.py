@@ -1,18 +1,20 @@
 """The short summary of a reduction that the command line prints."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from astroplate.arrays import length
 from astroplate.errors import count
 from astroplate.notation.angles import format_dec, format_ra
-from astroplate.plate.photometry.calibration import Photometry
 from astroplate.plate.reduction.result import Reduction
 from astroplate.plate.reports.result_table import flags, local_columns
 from astroplate.plate.reports.solution_file import exposures, figures, time_and_site
 from astroplate.units import ARCSEC
+
+if TYPE_CHECKING:
+    from astroplate.plate.photometry.calibration import Photometry
 
 _FEW_DOF = 60  # With fewer degrees of freedom, the Student-t factor is shown.
 _SUSPECT_SIGMA_UNIT_WEIGHT = (
@@ -109,7 +111,7 @@ def _exposures(reduction: Reduction) -> str:
     return f"\n{'':10}".join(lines)
 
 
-def _magnitudes(photometry: Photometry) -> str:
+def _magnitudes(photometry: "Photometry") -> str:
     """Describe the calibration of the magnitudes, or say why there is none."""
     if not photometry.curves or (curve := photometry.curves[0]) is None:
         return photometry.remark or ""

@@ -18,6 +18,7 @@ from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.input.pixel_origin import counts_from_top
 from astroplate.plate.reduction.result import Reduction
+from astroplate.plate.reports import HEAD_SUFFIX
 from astroplate.plate.reports.solution_file import rms_arcsec, tangent_xy
 from astroplate.plate.reports.wcs_conventions import N_TPV_TERMS, Distortion, as_sip, as_tpv
 from astroplate.plate.reports.wcs_image import (
@@ -32,9 +33,6 @@ from astroplate.sky.sphere import separation_rad, to_ra_dec
 from astroplate.tables.header.frame import frame_cards
 from astroplate.units import ARCSEC, DEG, MAS
 from astroplate.version import __version__
-
-HEAD_SUFFIX = ".head"
-WCS_SUFFIXES = (".fits", ".fit", ".wcs", HEAD_SUFFIX)
 
 _GRID_SIDE = 48
 _NEGLIGIBLE_RAD = 1 * MAS

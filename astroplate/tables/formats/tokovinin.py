@@ -14,21 +14,22 @@ from astroplate.errors import InputError, listed
 from astroplate.messages import Notes
 from astroplate.notation.angles import format_dec, format_ra, parse_angle_deg
 from astroplate.notation.numbers import is_number, parse_number, plain_signs
+from astroplate.notation.patterns import late_pattern
 from astroplate.notation.yaml_text import Entry
 from astroplate.tables.table import Companions, Table
 
 _NUMBER = r"[+\-−]?[\d.]+(?:[eE][+-]?\d+)?"
-_DATA_LINE = re.compile(
+_DATA_LINE = late_pattern(
     rf"^[ \t]*\d[\d.]+(?:[ \t,;]+{_NUMBER}){{2,}}(?:[ \t,;]+\w)?[ \t,;]+(?:I\d|V[ab])(?![^\s,;])",
     re.MULTILINE | re.IGNORECASE,
 )
-_OBJECT_LINE = re.compile(r'^[ "]?Object ?:', re.MULTILINE | re.IGNORECASE)
-_ANY_TAG = re.compile(r"[ \t,;](?:I\d|V[ab])\b", re.IGNORECASE)
+_OBJECT_LINE = late_pattern(r'^[ "]?Object ?:', re.MULTILINE | re.IGNORECASE)
+_ANY_TAG = late_pattern(r"[ \t,;](?:I\d|V[ab])\b", re.IGNORECASE)
 _SNIFFED = 20_000
-_TAG = re.compile(r"(I\d|V[a-d][ab12]?|V[123])[:*?]?", re.IGNORECASE)
-_COMMENT = re.compile(r"C.*|\s*(?:[cC]+(?:\s.*)?|[!;%].*)")
-_ELEMENT = re.compile(r"\*? ?(?:P|T|T0|TE|e|a|W|i|K|V0)\d?[ :=]+[+\-]?[\d.].*", re.IGNORECASE)
-_KEYWORD = re.compile(r"([A-Za-z][\w. ]*?) ?[:=] ?(.*)|(Object|R\.?A\.?|Dec|Parallax) (.*)")
+_TAG = late_pattern(r"(I\d|V[a-d][ab12]?|V[123])[:*?]?", re.IGNORECASE)
+_COMMENT = late_pattern(r"C.*|\s*(?:[cC]+(?:\s.*)?|[!;%].*)")
+_ELEMENT = late_pattern(r"\*? ?(?:P|T|T0|TE|e|a|W|i|K|V0)\d?[ :=]+[+\-]?[\d.].*", re.IGNORECASE)
+_KEYWORD = late_pattern(r"([A-Za-z][\w. ]*?) ?[:=] ?(.*)|(Object|R\.?A\.?|Dec|Parallax) (.*)")
 _KEYS = {"name": "object", "de": "dec", "decl": "dec", "par": "parallax", "plx": "parallax"}
 _STARS = {"Va": "rv1", "V1": "rv1", "Vb": "rv2", "V2": "rv2"}
 _REDUCED_JD = 2_400_000

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from astroplate.notation.numbers import is_number, parse_number
+from astroplate.notation.patterns import late_pattern
 from astroplate.tables.header.cards import Cards
 
 _KEYWORDS = ("TELAPSE", "XPOSURE", "EXPTIME", "EXP-TIME", "EXPOSURE")
@@ -19,7 +20,7 @@ _IN_COMMENT = {name: rf"(?<![\w:'./-])({words})(?![\w:])" for name, (_, words) i
 # EXPOSURE is in minutes in the Digitized Sky Survey, and in seconds in camera programs.
 _DSS_KEYWORDS = ("PLTRAH", "PLTLABEL", "AMDX1")
 _CAMERA_KEYWORDS = ("SWCREATE", "XPIXSZ", "XBINNING", "CCD-TEMP", "CCDSUM", "GAIN", "EGAIN")
-_LOOK_ALIKE = re.compile(
+_LOOK_ALIKE = late_pattern(
     r"EXP(OS(URE)?)?-?(T|TIM|TIME|DUR|DURATION|LEN|LENGTH|MS|US|SEC|MIN)?|T-?EXP|EXPOINUS|"
     r"(I|INT|ON|LIVE|ELAP|SHUT|TOT)-?TIME?|INTEG(R|RATION)?|ELAPSED|DURATION"
 )

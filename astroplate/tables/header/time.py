@@ -1,9 +1,9 @@
 """The time of mid-exposure, from the keywords of FITS 4.0 and those of common programs."""
 
-import re
 from dataclasses import replace
 
 from astroplate.notation.dates import in_order
+from astroplate.notation.patterns import late_pattern
 from astroplate.notation.times import Moment, parse_time
 from astroplate.notation.yaml_text import FALLBACK, Entry
 from astroplate.tables.header.cards import Cards
@@ -29,15 +29,15 @@ from astroplate.tables.header.instants import (
 _REMEDY = "give the time of mid-exposure in UT with --time."
 _ROUNDING_S = 2.0
 _OVERHEAD_S = 60.0  # A recorded end may include the shutter's delay and the readout.
-_LIKE_DATE = re.compile(
+_LIKE_DATE = late_pattern(
     r"(OBS|UTC?|EXP|START|PLATE)-?(DATE?|M?JD)|DATE?-?(OBS|UTC?|ORIG|LOC|START|STA).*|JULIAN|"
     r"JUL-?DATE?|[HB]JD.*|M?JD-?(OBS|UTC?|START|STA|STR|HELIO)|EXP(START|MID)|OBS-?TIME|YEAR-AVG"
 )
 _DESCRIBED_DATE = r"(date|epoch) of (the )?(obs|exposure|plate$)|observation date"
-_LIKE_CLOCK = re.compile(
+_LIKE_CLOCK = late_pattern(
     r"UT.*|(OBS|START|EXP)-?(TIME?|UTC?|START)|TIME-?(OBS|START|STA)?|TMS-ORIG"
 )
-_LIKE_SCALE = re.compile(r"TIME?-?(SYS(TEM)?|SCAL?E?|ZONE?|STD)|T-?(SYS|SCALE|ZONE)|TZ")
+_LIKE_SCALE = late_pattern(r"TIME?-?(SYS(TEM)?|SCAL?E?|ZONE?|STD)|T-?(SYS|SCALE|ZONE)|TZ")
 # Comments that date a file or a readout, or an unspecified instant of the exposure.
 _NOT_THE_START = r"creat|writ(e|ten|ing)|saved|download|read-?out|typical|\bmean\b(?! time)"
 # The number of frames that were combined into one image, as stacking programs record it.

@@ -5,6 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+from astroplate.notation.patterns import late_pattern
+
 _SYNONYMS = {
     word: usual
     for usual, words in {
@@ -29,12 +31,12 @@ _STEMS = (
     "pm ra dec error ref epoch mag flux cos icrs theta rho sep pa rv parallax x y obs time date "
     "source id delay doppler centroid pos mean exp jd mjd j2000 b1950 alpha delta"
 )
-_STEM = re.compile("|".join(sorted([*_STEMS.split(), *_SYNONYMS], key=len, reverse=True)))
-_BAND = re.compile(r"([a-z]{1,2}\d?)(mag)")
-_INITIALS = re.compile(r"(?<![a-z])([a-z])\. ?([a-z])(?![a-z])\.?", re.IGNORECASE)
-_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])")
+_STEM = late_pattern("|".join(sorted([*_STEMS.split(), *_SYNONYMS], key=len, reverse=True)))
+_BAND = late_pattern(r"([a-z]{1,2}\d?)(mag)")
+_INITIALS = late_pattern(r"(?<![a-z])([a-z])\. ?([a-z])(?![a-z])\.?", re.IGNORECASE)
+_CAMEL_CASE = late_pattern(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])")
 _FILLERS = ("of", "in", "on", "the", "per")
-_UNIT = re.compile(
+_UNIT = late_pattern(
     r"\b(deg|degrees|rad|hours|arcsec|arcmin|mas|uas|km|au|k?pc|mm|um|px|pix|pixels?|yr|days|sec|ms"
     r"|us|[km]?hz)(?: (yr|year|cy|s))?\b"
 )

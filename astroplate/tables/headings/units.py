@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
+from astroplate.notation.patterns import late_pattern
 from astroplate.units import DAYS_PER_YEAR
 
 _AU_KM = 149_597_870.7
@@ -88,13 +89,13 @@ MAGNITUDE = Dimension("mag, mmag", _sizes({"mag magnitude": 1, "mmag": 1e-3}))
 DIMENSIONS = (ANGLE, MOTION, DURATION, LENGTH, SPEED, FREQUENCY, MASS, PIXELS, MAGNITUDE)
 
 _NUMBER = r"10(?:\*\*|\^)?[+-]\d\d?|10(?:\*\*|\^)\d\d?|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d\d?)?"
-_FACTOR = re.compile(rf"({_NUMBER})?[ *.x]??([^\d]+)")
+_FACTOR = late_pattern(rf"({_NUMBER})?[ *.x]??([^\d]+)")
 _INVERSE = r"(?:\*\*|\^)?-1"
 _RATES = (
-    re.compile(r"(?P<top>.+?) ?(?:/| per ) ?(?P<bottom>.+)"),
-    re.compile(rf"(?P<top>.+)[ .*·](?P<bottom>[^\W\d]+){_INVERSE}"),
-    re.compile(rf"(?P<bottom>[^\W\d]+){_INVERSE}[ .*·](?P<top>.+)"),
-    re.compile(rf"(?P<top>km)(?P<bottom>s)(?:{_INVERSE})?"),
+    late_pattern(r"(?P<top>.+?) ?(?:/| per ) ?(?P<bottom>.+)"),
+    late_pattern(rf"(?P<top>.+)[ .*·](?P<bottom>[^\W\d]+){_INVERSE}"),
+    late_pattern(rf"(?P<bottom>[^\W\d]+){_INVERSE}[ .*·](?P<top>.+)"),
+    late_pattern(rf"(?P<top>km)(?P<bottom>s)(?:{_INVERSE})?"),
 )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from astroplate.errors import InputError
 from astroplate.notation.numbers import is_blank, is_number
+from astroplate.notation.patterns import late_pattern
 from astroplate.notation.yaml_text import Entry
 from astroplate.tables.column_aliases import folds_to_known_name, is_known_name
 from astroplate.tables.passport import Passport
@@ -15,19 +16,19 @@ from astroplate.tables.text.fixed_width import holds_data, is_rule
 MOST_PREAMBLE_LINES = 2000
 
 _DELIMITERS = ("\t", ";", "|", ",")
-_HEADER_LINE = re.compile(r"#+\s*([A-Za-z][\w.\- ]*?)\s*[:=]\s*(.*)")
-_CARD = re.compile(r"#+\s*[\w-]+\s*=\s*+('[^']*'|.*?)(?:(?:(?<=')|\s)[/#](.*))?")
-_SEXTRACTOR_LINE = re.compile(r"#\s+(\d+)\s+([A-Za-z]\w*)\s*(.*?)(?:\[(.*)\])?\s*")
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
-_SPACED_OFFSET = re.compile(r"JD(?:_[A-Z]+)? ?[-−–] ?\d{5,7}[.\d]*", re.IGNORECASE)
-_BRACKETED = re.compile(r"(?<=\S) +(?=[\[(][^\s\])]+[\])])")
-_UNIT = re.compile(
+_HEADER_LINE = late_pattern(r"#+\s*([A-Za-z][\w.\- ]*?)\s*[:=]\s*(.*)")
+_CARD = late_pattern(r"#+\s*[\w-]+\s*=\s*+('[^']*'|.*?)(?:(?:(?<=')|\s)[/#](.*))?")
+_SEXTRACTOR_LINE = late_pattern(r"#\s+(\d+)\s+([A-Za-z]\w*)\s*(.*?)(?:\[(.*)\])?\s*")
+_WORD = late_pattern(r'"([^"]*)"|(\S+)')
+_SPACED_OFFSET = late_pattern(r"JD(?:_[A-Z]+)? ?[-−–] ?\d{5,7}[.\d]*", re.IGNORECASE)
+_BRACKETED = late_pattern(r"(?<=\S) +(?=[\[(][^\s\])]+[\])])")
+_UNIT = late_pattern(
     r"[\d.]*(deg(rees?)?|°|rad|h|hours?|[hd]:?m:?s|arc(sec|min)|″|[mu]as|[cmkuµμ]?m|мм|pix(els?)?"
     r"|px|mag|[mu]?s|yr|years?|d|au|"
     r"[km]?hz|(?:utc?|gmt)([+-][\d:]+)?|ms[kd]|m?jd|град|hpa|mmhg)([/.]\w+(-1)?)?",
     re.IGNORECASE,
 )
-_SPLIT_UNIT = re.compile(r"\b([hd]) +m +s\b")
+_SPLIT_UNIT = late_pattern(r"\b([hd]) +m +s\b")
 _ANGLE = r"[+-]?\d+:\d\d:[\d.]+"
 _PLAIN = r"[+-]?[\d.]+"
 # Lists that never have a line of names.

@@ -3,6 +3,7 @@
 The settings import this module, so numpy is imported late, and `--help` does not wait for it.
 """
 
+import re
 import warnings
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,15 @@ FIRST_LEAP_SECOND_JD = 2441317.5  # 1972 January 1
 TT_MINUS_TAI_S = 32.184
 
 _TAI_MINUS_GPS_S = 19.0
+
+
+def declared_scale(timesys: object) -> str | None:
+    """Return the time scale that a value of TIMESYS names, or None if it is not known.
+
+    A realisation in brackets, as in TT(TAI), is ignored.
+    """
+    words = re.split(r"[\s(/]", str(timesys or "UTC").strip().upper())
+    return SCALES.get(words[0]) if not re.search(r"[+-] ?\d", str(timesys)) else None
 
 
 def civil_jd(jd: Any, scale: str) -> Any:

@@ -11,8 +11,10 @@ from astroplate.arrays import (
     Floats,
     RowWise,
     has_nan,
+    median,
     normalised,
     or_zero,
+    quantiles,
     transposed,
 )
 from astroplate.sky.sphere import to_direction, to_ra_dec
@@ -95,5 +97,5 @@ def _typical_motion(known: Floats) -> tuple[Floats, float, float]:
     """Return the median motion, the scatter to expect about it, and the error of that median."""
     if len(known) < _ENOUGH_MOTIONS:
         return np.zeros(2), UNKNOWN_MOTION, UNKNOWN_DRIFT
-    scatter = max(float(np.percentile(np.abs(known), 68)), UNKNOWN_MOTION)
-    return np.median(known, axis=0), scatter, min(scatter / len(known) ** 0.5, UNKNOWN_DRIFT)
+    scatter = max(float(quantiles(np.abs(known).ravel(), [0.68])[0]), UNKNOWN_MOTION)
+    return median(known), scatter, min(scatter / len(known) ** 0.5, UNKNOWN_DRIFT)

@@ -13,10 +13,10 @@ from astroplate.messages import Notes
 from astroplate.notation.angles import parse_angle_deg
 from astroplate.notation.names import plain_names
 from astroplate.notation.numbers import is_number, parse_number, plain_signs
+from astroplate.notation.time_scales import declared_scale
 from astroplate.notation.times import Moment, in_civil_time, parse_time
 from astroplate.tables.column_aliases import IMPLIED_UNITS, SPELLINGS, folded, split_unit
 from astroplate.tables.date_columns import time_parser
-from astroplate.tables.header.instants import declared_scale
 from astroplate.tables.headings import units
 from astroplate.tables.headings.assignment import Assignment, assign, sample
 from astroplate.tables.headings.look_alikes import Resemblance, look_alikes, other_time_scale

@@ -13,6 +13,7 @@ from astroplate.arrays import Bools, Floats, Ints
 from astroplate.catalogs.survey_columns import with_survey
 from astroplate.errors import InputError, UntrustedError, count
 from astroplate.messages import Notes
+from astroplate.notation.time_scales import declared_scale
 from astroplate.notation.times import CLOCK_RESOLUTION_DAYS, Moment, in_civil_time, parse_time
 from astroplate.plate.input.measurements import (
     Measurements,
@@ -30,7 +31,6 @@ from astroplate.settings.schema import SiteSettings
 from astroplate.settings.sources import ResolvedSettings
 from astroplate.tables import Table, TableSource, passport_for
 from astroplate.tables.columns import Columns
-from astroplate.tables.header.instants import declared_scale
 from astroplate.tables.headings import units
 
 if TYPE_CHECKING:
@@ -183,7 +183,13 @@ def read_with_settings(
     """
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     resolved = request.resolve((), path)
-    tables = read_plate_tables(source, resolved.settings)
+    return with_settings(read_plate_tables(source, resolved.settings), path, request, resolved)
+
+
+def with_settings(
+    tables: list[Table], path: Path | None, request: Request, resolved: ResolvedSettings
+) -> list[tuple[Table, ResolvedSettings]]:
+    """Return each table of a plate with its settings. `resolved` are those without any header."""
     if log := request.log:
         tables = [
             replace(t, warnings=(*t.warnings, *log.warnings), remarks=(*t.remarks, *log.remarks))

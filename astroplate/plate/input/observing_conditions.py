@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroplate.arrays import Floats
+from astroplate.arrays import Floats, median
 from astroplate.errors import InputError
 from astroplate.messages import Notes
 from astroplate.notation.angles import Position
@@ -74,7 +74,7 @@ def observing_conditions(
     """Return the date, the observer and the frames of an exposure whose catalogue has `stars`."""
     time = exposure.time
     epochs = stars.epoch_year[~np.isnan(stars.epoch_year)]
-    year = time.julian_year if time else float(np.median(epochs)) if len(epochs) else None
+    year = time.julian_year if time else float(median(epochs)) if len(epochs) else None
     if time is None and year is not None:
         notes.warn(
             f"the plate has no date, so the stars stay at their catalogue's epoch, {year:.2f}. "

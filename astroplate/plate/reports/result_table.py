@@ -14,6 +14,7 @@ from astroplate.plate.matching.pairing import Pairing
 from astroplate.plate.reduction.result import ReducedPlate, Reduction
 from astroplate.plate.reduction.satellites import GeocentricPositions
 from astroplate.sky.sphere import to_ra_dec
+from astroplate.tables.checksums import sha256_of
 from astroplate.tables.chips import FRAME_COLUMN, frame_column
 from astroplate.tables.header.frame import frame_cards
 from astroplate.tables.passport import BUILT_IN
@@ -230,7 +231,8 @@ def input_hashes(plate: Exposure, pairing: Pairing | None) -> dict[str, str]:
     for name in filter(
         None, (settings.plate.passport, settings.catalog.passport, settings.camera.file)
     ):
-        hashes[name] = hashlib.sha256(read_bytes(BUILT_IN.get(name, Path(name)))).hexdigest()
+        path = BUILT_IN.get(name, Path(name))
+        hashes[name] = sha256_of(path) or hashlib.sha256(read_bytes(path)).hexdigest()
     return hashes
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from astroplate.notation.dates import in_order
-from astroplate.notation.time_scales import SCALES
+from astroplate.notation.time_scales import declared_scale
 from astroplate.notation.times import Moment, parse_time
 from astroplate.tables.header.cards import Cards
 
@@ -82,15 +82,6 @@ def scale_of(cards: Cards, key: str) -> str:
 def scale_in_comment(cards: Cards, key: str) -> str | None:
     """Return the time scale that a keyword's comment names, or None."""
     return cards.meaning(key, _SCALES)
-
-
-def declared_scale(timesys: object) -> str | None:
-    """Return the time scale that a value of TIMESYS names, or None if it is not known.
-
-    A realisation in brackets, as in TT(TAI), is ignored.
-    """
-    words = re.split(r"[\s(/]", str(timesys or "UTC").strip().upper())
-    return SCALES.get(words[0]) if not re.search(r"[+-] ?\d", str(timesys)) else None
 
 
 def _instant(cards: Cards, key: str, date_order: str | None) -> Instant:

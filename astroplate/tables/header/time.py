@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from astroplate.notation.dates import in_order
 from astroplate.notation.patterns import late_pattern
+from astroplate.notation.time_scales import declared_scale
 from astroplate.notation.times import Moment, parse_time
 from astroplate.notation.yaml_text import FALLBACK, Entry
 from astroplate.tables.header.cards import Cards
@@ -20,7 +21,6 @@ from astroplate.tables.header.instants import (
     MIDDLE,
     START,
     Instant,
-    declared_scale,
     read_instants,
     scale_in_comment,
     scale_of,

@@ -16,11 +16,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from astroplate.batch.listing import STATE_FOLDER, without_gz
+from astroplate.batch.jobs import PlateResult
+from astroplate.batch.listing import STATE_FOLDER, without_packing
 from astroplate.batch.naming import SUMMARY
 from astroplate.batch.record import PlateRecord
 from astroplate.batch.state import BatchState, PlateEntry
-from astroplate.batch.work import PlateResult
 from astroplate.errors import InputError
 from astroplate.notation.formulas import guarded
 from astroplate.tables.checksums import sha256_of, stamp_of
@@ -173,7 +173,7 @@ class OutputFolder:
             )
         for suffix in ours - set(record.files):
             _mark_stale(self.path / (entry.name + suffix))
-        stem = without_gz(entry.path).stem
+        stem = without_packing(entry.path).stem
         if entry.record is None and stem != entry.name and not self.state.is_name_taken(stem):
             # The state was lost, so these results may belong to any plate with this stem.
             for suffix in self._results(stem):
@@ -182,6 +182,11 @@ class OutputFolder:
             record.earlier = before.as_json() if before.is_ok else before.earlier
         self.state.save_record(entry, record)
         return record
+
+    def write_file(self, path: Path, data: bytes) -> None:
+        """Write a file that is not a result, so that it appears whole or not at all."""
+        self._temporary.write_bytes(data)
+        self._temporary.replace(path)
 
     def write_summary(self) -> None:
         """Write summary.csv. An identical file is left untouched, so that make sees no change."""

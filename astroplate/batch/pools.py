@@ -1,14 +1,15 @@
 """Keep a pool of workers busy, with only a few plates submitted at any time."""
 
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+from astroplate.batch.jobs import PlateJob, PlateResult
+from astroplate.batch.memory.budget import ProcessBudget
 from astroplate.batch.record import PlateRecord
-from astroplate.batch.work import PlateResult, WorkerOptions, work
+from astroplate.batch.work import WorkerOptions, work
 from astroplate.workers import Workers
 
 Tag = TypeVar("Tag")
@@ -26,7 +27,7 @@ class WorkerPool(Protocol):
     def size(self) -> int:
         """The number of plates that the pool can reduce at the same time."""
 
-    def submit(self, plates: list[Path], /) -> Any:
+    def submit(self, jobs: list[PlateJob], /) -> Any:
         """Send plates to one worker, and return a future for their results."""
 
     def finished(self, futures: Collection[Any]) -> Iterable[Any]:
@@ -35,50 +36,57 @@ class WorkerPool(Protocol):
     def results(self, future: Any) -> list[PlateResult] | None:
         """Return the results of a finished future, or None if a worker's death lost them."""
 
-    def retry_alone(self, plate: Path) -> PlateResult | None:
+    def retry_alone(self, job: PlateJob) -> PlateResult | None:
         """Reduce one plate on its own, and return None if the worker dies again."""
 
     def close(self) -> None:
         """Release the workers, and abandon any unfinished work."""
 
 
-def reduce_in_pool(
-    pool: WorkerPool, plates: Iterator[tuple[Tag, Path]]
-) -> Iterator[tuple[Tag, PlateResult]]:
-    """Yield the result of each plate, with the caller's tag, in the order of finishing.
+def run_in_pool(
+    pool: WorkerPool,
+    jobs: Iterator[tuple[Tag, PlateJob]],
+    receive: Callable[[Tag, PlateJob, PlateResult], PlateJob | None],
+    budget: ProcessBudget | None,
+) -> None:
+    """Run the jobs within the memory budget, and pass each result to `receive` as it finishes.
 
-    When a worker dies, the lost plates are tried again one by one, so that only a plate which kills
-    its worker fails.
+    If `receive` returns a further job, that job goes before those not yet sent. When a worker dies,
+    the lost jobs are tried again one by one, so that only a plate which kills its worker fails.
     """
-    running: dict[Any, list[tuple[Tag, Path]]] = {}
-    bundles = _bundles(plates, pool)
+    running: dict[Any, list[tuple[Tag, PlateJob]]] = {}
+    bundles, waiting = _bundles(jobs, pool), deque[list[tuple[Tag, PlateJob]]]()
     while True:
-        for bundle in islice(bundles, max(2 * pool.size + 1 - len(running), 0)):
-            running[pool.submit([plate for _, plate in bundle])] = bundle
+        while len(running) <= 2 * pool.size:
+            if not (bundle := waiting.popleft() if waiting else next(bundles, None)):
+                break
+            needs_bytes = [max(j.need_bytes for _, j in b) for b in (*running.values(), bundle)]
+            if budget and not budget.admits(needs_bytes):
+                waiting.appendleft(bundle)
+                break
+            running[pool.submit([job for _, job in bundle])] = bundle
         if not running:
             return
         for future in pool.finished(running):
             bundle, results = running.pop(future), pool.results(future)
-            for rank, (tag, plate) in enumerate(bundle):
-                yield (
-                    tag,
-                    results[rank] if results else pool.retry_alone(plate) or _worker_died(plate),
-                )
+            for rank, (tag, job) in enumerate(bundle):
+                result = results[rank] if results else pool.retry_alone(job)
+                if further := receive(tag, job, result or _worker_died(job.path)):
+                    waiting.appendleft([(tag, further)])
 
 
 def _bundles(
-    plates: Iterator[tuple[Tag, Path]], pool: WorkerPool
-) -> Iterator[list[tuple[Tag, Path]]]:
+    jobs: Iterator[tuple[Tag, PlateJob]], pool: WorkerPool
+) -> Iterator[list[tuple[Tag, PlateJob]]]:
     """Group small plates, to send fewer messages. Bundles start with one plate and grow slowly, so
     that a short run leaves no worker idle.
     """
     bundle, n_bytes = [], 0
-    for n_sent, (tag, plate) in enumerate(plates):
-        bundle.append((tag, plate))
-        with suppress(OSError):
-            n_bytes += plate.stat().st_size
+    for n_sent, (tag, job) in enumerate(jobs):
+        bundle.append((tag, job))
+        n_bytes += job.n_bytes
         most = min(_BUNDLE_PLATES, n_sent / (_PLATES_TO_GROW * max(pool.size, 1)))
-        if len(bundle) >= most or n_bytes > _BUNDLE_BYTES:
+        if len(bundle) >= most or n_bytes > _BUNDLE_BYTES or job.need_bytes:
             yield bundle
             bundle, n_bytes = [], 0
     if bundle:
@@ -94,7 +102,7 @@ def _worker_died(plate: Path) -> PlateResult:
     )
 
 
-class LocalPool(Workers[list[Path], list[PlateResult]]):
+class LocalPool(Workers[list[PlateJob], list[PlateResult]]):
     """A `WorkerPool` of processes on this machine.
 
     Even a single job has its own process, so that a plate which kills it cannot stop the run.
@@ -103,7 +111,7 @@ class LocalPool(Workers[list[Path], list[PlateResult]]):
     def __init__(self, options: WorkerOptions, size: int) -> None:
         super().__init__(partial(work, options), size)
 
-    def retry_alone(self, plate: Path) -> PlateResult | None:
+    def retry_alone(self, job: PlateJob) -> PlateResult | None:
         """Reduce one plate in a spare process, and return None if that process dies."""
-        results = self.run_alone([plate])
+        results = self.run_alone([job])
         return results[0] if results else None

@@ -1,50 +1,30 @@
 """Run a batch: list the plates, reduce those that have changed, and write the summary."""
 
 import os
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Protocol
 
-from astroplate.batch.folder import OutputFolder, open_output_folder
-from astroplate.batch.listing import PlateListing
+from astroplate.batch.coordinator import BatchCounts, Coordinator, Reporter, with_relative_paths
+from astroplate.batch.folder import open_output_folder
+from astroplate.batch.listing import PlateListing, input_identities
+from astroplate.batch.memory.available import available_bytes
+from astroplate.batch.memory.budget import ProcessBudget
 from astroplate.batch.naming import assign_names
-from astroplate.batch.pools import LocalPool, WorkerPool, reduce_in_pool
-from astroplate.batch.record import PlateRecord
-from astroplate.batch.state import PlateEntry
-from astroplate.batch.work import PlateResult, WorkerOptions, WorkerResources
+from astroplate.batch.pools import LocalPool, WorkerPool, run_in_pool
+from astroplate.batch.work import WorkerOptions
 from astroplate.catalogs.catalogue import Catalogue
+from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import InputError
-from astroplate.messages import about
 from astroplate.plate.camera.file import read_camera
 from astroplate.plate.models.registry import model_name
 from astroplate.plate.reduction.two_step import wide_request
+from astroplate.settings import Request
 from astroplate.settings.schema import BUILT_IN
 from astroplate.tables import passport_for
-from astroplate.tables.checksums import identity
-
-
-class Reporter(Protocol):
-    """Where a batch sends its messages and its progress."""
-
-    def tell(self, remark: str) -> None:
-        """Show a remark, which the user may have chosen to hide."""
-
-    def warn(self, warning: str) -> None:
-        """Show a warning."""
-
-    def fail(self, failure: str) -> None:
-        """Show the reason why a plate failed."""
-
-    def start(self, n_plates: int) -> None:
-        """Begin to show the progress through this number of plates."""
-
-    def step(self) -> None:
-        """Count one more plate as finished, whether it was reduced, was unchanged or failed."""
+from astroplate.tables.log import read_log
 
 
 @dataclass(frozen=True)
@@ -55,19 +35,12 @@ class Batch:
     inputs: Sequence[Path]  # These are the other files that the run reads.
     out_dir: Path
     options: WorkerOptions
+    log: Path | None = None
+    images: bool = False  # If true, the TIFF, PNG and JPEG files in a folder are plates too.
     jobs: int = 1
     scheduler: str | None = None
     force: bool = False
     report: bool = False  # A report that exists already is brought up to date even without this.
-
-
-@dataclass
-class BatchCounts:
-    """The numbers of plates that were reduced, were unchanged, and failed."""
-
-    reduced: int = 0
-    unchanged: int = 0
-    failed: int = 0
 
 
 def run_batch(batch: Batch, reporter: Reporter) -> BatchCounts:
@@ -76,16 +49,15 @@ def run_batch(batch: Batch, reporter: Reporter) -> BatchCounts:
     A plate that fails is reported, and the run continues. Bad usage raises `InputError` before any
     result is changed.
     """
-    if batch.options.log:
-        _check_plain_file(batch.options.log)
-    resources = batch.options.open()
-    listing = PlateListing(
-        batch.named, resources.request.log, batch.out_dir, set(map(identity, batch.inputs))
-    )
+    if batch.log:
+        _check_plain_file(batch.log.absolute())
+    request = batch.options.request.with_log(batch.log and batch.log.absolute(), read_log)
+    others = input_identities(batch.inputs)
+    listing = PlateListing(batch.named, request.log, batch.out_dir, others, batch.images)
     listing.check_some_exist()
-    about_catalogue = _check_shared_inputs(resources)
+    about_catalogue = _check_shared_inputs(request)
     with (
-        closing(_pool(batch)) as pool,
+        closing(_pool(batch, reporter)) as pool,
         open_output_folder(batch.out_dir, reporter.tell, reporter.warn) as folder,
     ):
         n_plates = folder.state.list_plates(listing)
@@ -102,43 +74,54 @@ def run_batch(batch: Batch, reporter: Reporter) -> BatchCounts:
                 f"{batch.out_dir / lengthened_name}.csv. The earlier result is unchanged."
             )
         reporter.start(n_plates)
-        coordinator = _Coordinator(batch, resources, folder, reporter, BatchCounts())
-        for entry, result in reduce_in_pool(pool, coordinator.plates_to_reduce()):
-            coordinator.store(entry, result)
+        suffixes = batch.options.suffixes
+        coordinator = Coordinator(request, suffixes, folder, reporter, force=batch.force)
+        run_in_pool(pool, coordinator.jobs(), coordinator.receive, _budget(batch, reporter))
+        folder.state.commit()
+        coordinator.lists.remove_superseded()
         folder.write_summary()
         if batch.report or folder.has_report():
             from astroplate.batch.report.page import report_text
 
-            folder.write_report(report_text(folder.state.entries(), resources.request))
+            folder.write_report(report_text(folder.state.entries(), request))
     return coordinator.counts
 
 
-def _pool(batch: Batch) -> WorkerPool:
+def _pool(batch: Batch, reporter: Reporter) -> WorkerPool:
     if batch.scheduler is None:
         return LocalPool(batch.options, batch.jobs)
     from astroplate.batch.cluster import ClusterPool
 
-    return ClusterPool(batch.options, batch.scheduler)
+    return ClusterPool(batch.options, batch.scheduler, reporter.tell)
 
 
-def _check_shared_inputs(resources: WorkerResources) -> tuple[str, ...]:
+def _budget(batch: Batch, reporter: Reporter) -> ProcessBudget | None:
+    """Return the memory budget of local workers. One job needs none, and a cluster has its own."""
+    if batch.jobs == 1 or (n_bytes := available_bytes()) is None:
+        return None
+    return ProcessBudget(n_bytes, batch.jobs, reporter.tell)
+
+
+def _check_shared_inputs(request: Request) -> tuple[str, ...]:
     """Raise `InputError` for a mistake that would fail every plate, before any result is changed.
 
     This also indexes a large catalogue before the workers need it. The remarks on the
     catalogue are returned, since a batch prints no summary of each plate.
     """
-    settings = resources.request.settings()
+    settings = request.settings()
     model_name(settings.model)
     passport_for(settings.plate)
     catalogue = None if settings.catalog.file in BUILT_IN["catalog.file"] else settings.catalog.file
-    for name in filter(None, (catalogue, settings.via.file, settings.camera.file)):
+    if catalogue and not os.path.isdir(catalogue):
+        _check_plain_file(Path(catalogue))
+    for name in filter(None, (settings.via.file, settings.camera.file)):
         _check_plain_file(Path(name))
     if settings.camera.file:
         read_camera(settings.camera.file)
-    wide_request(resources.request, settings.via)
+    wide_request(request, settings.via)
     if not catalogue:
         return ()
-    opened = resources.loader.open(settings.catalog, settings.gaia, settings.cache, year=None)
+    opened = CatalogueLoader().open(settings.catalog, settings.gaia, settings.cache, year=None)
     return (opened if isinstance(opened, Catalogue) else opened.sample).remarks
 
 
@@ -147,84 +130,5 @@ def _check_plain_file(path: Path) -> None:
     if not os.path.isfile(path):
         problem = "a batch needs a plain file" if os.path.exists(path) else "no such file"
         raise InputError(
-            f"{_with_relative_paths(str(path))}: {problem}. Check the name and the folder."
+            f"{with_relative_paths(str(path))}: {problem}. Check the name and the folder."
         )
-
-
-@dataclass(frozen=True)
-class _Coordinator:
-    """Decides which plates need work, and stores, counts and reports their results."""
-
-    batch: Batch
-    resources: WorkerResources
-    folder: OutputFolder
-    reporter: Reporter
-    counts: BatchCounts
-    here: Path = field(default_factory=Path.cwd)
-
-    def plates_to_reduce(self) -> Iterator[tuple[PlateEntry, Path]]:
-        """Yield each plate that needs work, with its absolute path, and report the others."""
-        for entry in self.folder.state.entries():
-            if problem := self._log_ambiguity(entry):
-                self.store(entry, PlateResult(PlateRecord(message=problem)))
-            elif not self.batch.force and (record := self._current_record(entry)):
-                self.counts.unchanged += record.is_ok
-                self._report(record)
-            else:
-                yield entry, self.here / entry.path
-
-    def store(self, entry: PlateEntry, result: PlateResult) -> None:
-        """Write a plate's result to the output folder, count it, and show its messages."""
-        record = result.record
-        record.message = _with_relative_paths(record.message)
-        record.warnings = list(map(_with_relative_paths, record.warnings))
-        shown = _with_relative_paths(str(entry.path))
-        if record.message and not record.message.startswith(shown):
-            record.message = f"{shown}: {record.message}"
-        record = self.folder.store(entry, result)
-        self.counts.reduced += record.is_ok
-        for warning in record.warnings:
-            self.reporter.warn(about(shown, warning))
-        self._report(record)
-
-    def _report(self, record: PlateRecord) -> None:
-        if not record.is_ok:
-            self.counts.failed += 1
-            self.reporter.fail(record.message)
-        self.reporter.step()
-
-    def _current_record(self, entry: PlateEntry) -> PlateRecord | None:
-        """Return the record that is valid for the plate as it is, or None if it needs work.
-
-        This may be the last good record of a failed plate, whose stale files are then restored.
-        """
-        if (record := entry.record) is None:
-            return None
-        is_current = partial(self.resources.fingerprinter.is_current, self.here / entry.path)
-        suffixes, before = self.batch.options.suffixes, record.as_json()
-        if is_current(record) and self.folder.has_files(entry.name, record, suffixes):
-            if record.as_json() != before:
-                self.folder.state.save_record(entry, record)
-            return record
-        earlier = PlateRecord.from_json(record.earlier)
-        if earlier and is_current(earlier) and self.folder.restore_stale(entry, earlier, suffixes):
-            return earlier
-        return None
-
-    def _log_ambiguity(self, entry: PlateEntry) -> str | None:
-        """Return an error message if one file name in the log could mean several plates."""
-        log = self.resources.request.log
-        if log and not log.has_path(entry.path) and self.folder.state.has_same_stem(entry.path):
-            return (
-                "another plate has the same file name. In the log, give each plate's path from "
-                "the log's folder."
-            )
-        return None
-
-
-def _with_relative_paths(message: str) -> str:
-    """Shorten the absolute paths in a worker's message that lie under the working folder."""
-    if os.sep not in message:
-        return message
-    here = re.escape(os.getcwd() + os.sep)
-    return re.sub(rf"(?<![^\s(']){here}", "", message)

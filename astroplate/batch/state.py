@@ -12,22 +12,26 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from astroplate.batch.listing import without_gz
+from astroplate.batch.listing import without_packing
 from astroplate.batch.record import PlateRecord
 from astroplate.errors import InputError
-from astroplate.tables.checksums import identity
+from astroplate.tables.checksums import identity, settled_stamp, sha256_of
 
 STATE_FORMAT = 2  # Format 2 adds keys to the records, which release 0.1.0 cannot read.
 
 _PAGE_ROWS = 200
 # In exclusive locking mode the journal needs no shared memory, so it works on a network disc. The
-# folder's lock already keeps other runs out. Only the table `plates` is stored. `found` holds this
-# run's plates, and `moves` holds the pairs of folders between which a plate has moved.
+# folder's lock already keeps other runs out. `lists` gives the kept list of each scan by the folded
+# result name, and `checksums` spares an unchanged scan or catalogue from being read. `found` holds
+# this run's plates, and `moves` holds the pairs of folders between which a plate has moved.
 _SETUP = """
 PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
 PRAGMA temp_store = FILE;
 CREATE TABLE IF NOT EXISTS plates
     (key BLOB PRIMARY KEY, name BLOB, folded BLOB UNIQUE, record TEXT);
+CREATE TABLE IF NOT EXISTS lists (folded BLOB PRIMARY KEY, file TEXT);
+CREATE INDEX IF NOT EXISTS by_file ON lists (file);
+CREATE TABLE IF NOT EXISTS checksums (key BLOB PRIMARY KEY, stamp TEXT, sha256 TEXT);
 CREATE TEMP TABLE found (key BLOB PRIMARY KEY, place INTEGER, path BLOB, stem BLOB, folder BLOB);
 CREATE TEMP TABLE moves (old BLOB, new BLOB, PRIMARY KEY (old, new));
 CREATE INDEX temp.alike ON found (stem, folder);
@@ -86,7 +90,7 @@ class BatchState:
         rows = ((self.key_of(path), rank, path) for rank, path in plates)
         self._db.executemany(
             "INSERT OR IGNORE INTO found VALUES (?, ?, ?, ?, ?)",
-            ((k, n, bytes(p), _folded(without_gz(p).stem), _folder(k)) for k, n, p in rows),
+            ((k, n, bytes(p), _folded(without_packing(p).stem), _folder(k)) for k, n, p in rows),
         )
         self._db.execute(
             "CREATE TEMP TABLE run AS SELECT key, path FROM found ORDER BY place, path"
@@ -94,7 +98,7 @@ class BatchState:
         return int(self._scalar("SELECT count(*) FROM run"))
 
     def commit(self) -> None:
-        """Store the names and keys that have been added or changed since `list_plates`."""
+        """Store the names, keys and checksums that have been added or changed."""
         self._db.commit()
 
     def entries(self) -> Iterator[PlateEntry]:
@@ -118,6 +122,44 @@ class BatchState:
                 "UPDATE plates SET record = ? WHERE key = ?", (record.as_json(), entry.key)
             )
 
+    def stamp_and_checksum(self, path: Path) -> tuple[str | None, str | None]:
+        """Return a file's stamp and SHA-256. The file is read only if the stamp is new."""
+        stamp, sql = settled_stamp(path), "SELECT sha256 FROM checksums WHERE key = ? AND stamp = ?"
+        if known := self._db.execute(sql, (self.key_of(path), stamp)).fetchone():
+            return stamp, known[0]
+        if sha256 := sha256_of(path):
+            self.add_checksum(path, stamp, sha256)
+        return stamp, sha256
+
+    def checksum_of(self, path: Path) -> str | None:
+        """Return what `sha256_of` would, but without reading a file that has not changed."""
+        return self.stamp_and_checksum(path)[1]
+
+    def add_checksum(self, path: Path, stamp: str | None, sha256: str) -> None:
+        """Remember a file's checksum. The stamp must have been taken before the file was read."""
+        self._db.execute(
+            "INSERT OR REPLACE INTO checksums VALUES (?, ?, ?)", (self.key_of(path), stamp, sha256)
+        )
+
+    def list_of(self, entry: PlateEntry) -> str | None:
+        """Return the file name of the list that was last kept for a plate, if there is one."""
+        name: str | None = self._scalar(
+            "SELECT max(file) FROM lists WHERE folded = ?", _folded(entry.name)
+        )
+        return name
+
+    def save_list(self, entry: PlateEntry, file_name: str | None) -> None:
+        """Replace the file name of a plate's kept list, and commit at once."""
+        with self._db:
+            self._db.execute(
+                "INSERT OR REPLACE INTO lists VALUES (?, ?)", (_folded(entry.name), file_name)
+            )
+
+    def is_list_used(self, file_name: str, *, in_run: bool) -> bool:
+        """Return whether a kept list is that of any plate, or of a plate of this run."""
+        tables = "lists JOIN plates USING (folded) JOIN found USING (key)" if in_run else "lists"
+        return bool(self._scalar(f"SELECT count(*) FROM {tables} WHERE file = ?", file_name))
+
     def is_name_in_run(self, name: str) -> bool:
         """Return whether a plate of this run has this result name."""
         sql = "SELECT count(*) FROM plates JOIN found USING (key) WHERE folded = ?"
@@ -126,7 +168,13 @@ class BatchState:
     def has_same_stem(self, plate: Path) -> bool:
         """Return whether another plate of this run has the same stem, like a/p.csv and b/p.txt."""
         sql = "SELECT count(*) FROM (SELECT 1 FROM found WHERE stem = ? LIMIT 2)"
-        return bool(self._scalar(sql, _folded(without_gz(plate).stem)) > 1)
+        return bool(self._scalar(sql, _folded(without_packing(plate).stem)) > 1)
+
+    def same_stem_elsewhere(self, key: bytes) -> Iterator[Path]:
+        """Yield the plates of this run that have the same stem as this one, in other folders."""
+        stem = _folded(without_packing(self.path_of(key)).stem)
+        sql = "SELECT key FROM found WHERE stem = ? AND folder != ?"
+        return (self.path_of(other) for (other,) in self._db.execute(sql, (stem, _folder(key))))
 
     def is_name_taken(self, name: str) -> bool:
         """Return whether a plate of this run or of an earlier run has this result name."""
@@ -135,7 +183,7 @@ class BatchState:
     def has_same_stem_in_folder(self, key: bytes) -> bool:
         """Return whether another plate of this run has the same stem and the same folder."""
         sql = "SELECT count(*) FROM found WHERE stem = ? AND folder = ?"
-        stem = without_gz(self.path_of(key)).stem
+        stem = without_packing(self.path_of(key)).stem
         return bool(self._scalar(sql, _folded(stem), _folder(key)) > 1)
 
     def unnamed_keys(self) -> Iterator[bytes]:
@@ -162,6 +210,12 @@ class BatchState:
     def change_key(self, old_key: bytes, new_key: bytes) -> None:
         """Transfer the name and the record of a plate that has moved to its new key."""
         self._db.execute("UPDATE plates SET key = ? WHERE key = ?", (new_key, old_key))
+        self._db.execute("DELETE FROM checksums WHERE key = ?", (old_key,))
+
+    def has_absent_plates(self) -> bool:
+        """Return whether any plate of an earlier run is not in this run."""
+        sql = "SELECT EXISTS (SELECT 1 FROM plates WHERE key NOT IN (SELECT key FROM found))"
+        return bool(self._scalar(sql))
 
     def absent_owners(self, names: list[str]) -> list[tuple[bytes, PlateRecord | None]]:
         """Return the key and record of each plate that has one of these names but is not in this

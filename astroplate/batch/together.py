@@ -17,10 +17,11 @@ from typing import Any
 import numpy as np
 
 from astroplate.batch.folder import SUFFIXES, OutputFolder, open_output_folder
-from astroplate.batch.listing import STATE_FOLDER, PlateListing
+from astroplate.batch.jobs import PlateResult
+from astroplate.batch.listing import STATE_FOLDER, PlateListing, input_identities
 from astroplate.batch.naming import SUMMARY, assign_names
 from astroplate.batch.record import PlateRecord
-from astroplate.batch.work import PlateResult, result_files
+from astroplate.batch.work import result_files
 from astroplate.errors import AstroplateError, InputError
 from astroplate.messages import Notes, about, progress
 from astroplate.overlap.reports.plate_reductions import against_ties, plate_reduction
@@ -38,19 +39,21 @@ def find_plates(
     others: Iterable[Path],
     notes: Notes,
     out_dir: Path | None = None,
+    with_pictures: bool = False,
 ) -> list[Any]:
-    """Return the named plates with each folder replaced by its tables, or else the log's plates.
+    """Return the named plates with each folder replaced by its plates, or else the log's plates.
 
     The `others` are the inputs that are not plates. They are left out even if a shell pattern
     names them. Having no plate, or the same plate twice, raises `InputError`.
     """
-    plates, not_plates = [], set(map(identity, others))
+    plates, not_plates = [], input_identities(others)
     for source in named:
         if not isinstance(source, str | os.PathLike):
             plates.append(source)
         elif os.path.isdir(source):
             folder = Path(source)
-            listing = PlateListing([folder], None, out_dir or folder / STATE_FOLDER, not_plates)
+            output = out_dir or folder / STATE_FOLDER
+            listing = PlateListing([folder], None, output, not_plates, with_pictures)
             listing.check_some_exist()
             plates += sorted(path for _, path in listing)
             notes.remarks += listing.remarks()

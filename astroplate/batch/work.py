@@ -1,4 +1,4 @@
-"""The work of a worker: reduce plates, and return the bytes of their result files."""
+"""The work of a worker: measure scans or reduce plates, and return the bytes of their files."""
 
 import os
 import traceback
@@ -12,20 +12,22 @@ import numpy as np
 
 from astroplate.arrays import rms, rows_of
 from astroplate.batch.fingerprint import Fingerprinter
+from astroplate.batch.jobs import KeptList, PlateJob, PlateResult
 from astroplate.batch.record import PlateRecord
 from astroplate.batch.report.facts import solved_facts, stated_facts
+from astroplate.batch.scans.measured_scan import MeasuredScan
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import InputError, UntrustedError, explained
-from astroplate.plate.input.exposures import exposures_of_chips, read_with_settings
+from astroplate.plate.input.exposures import exposures_of_chips, with_settings
+from astroplate.plate.input.plate_table import read_list, without_pointing
 from astroplate.plate.mosaic.pipeline import reduce_file
 from astroplate.plate.reduction.result import ReducedPlate
 from astroplate.plate.reports.mosaic_wcs import plate_wcs
 from astroplate.plate.reports.result_table import plate_table
 from astroplate.plate.reports.solution_file import as_json, plate_solution
 from astroplate.plots.backdrop import Backdrop
-from astroplate.settings import Request
-from astroplate.tables.checksums import stamp_of
-from astroplate.tables.log import read_log
+from astroplate.settings import Request, Settings
+from astroplate.tables.checksums import settled_stamp, stamp_of
 from astroplate.tables.writing import TABLE_SUFFIXES, render
 from astroplate.units import ARCSEC
 from astroplate.version import __version__
@@ -35,52 +37,30 @@ from astroplate.version import __version__
 class WorkerOptions:
     """The options of a run as they are sent to a worker. They are small, and paths are absolute."""
 
-    request: Request = field(compare=False)  # It has no log. Each worker reads `log` once.
-    log: Path | None
+    request: Request = field(compare=False)  # It has no log. Each job brings its own rows.
     suffixes: tuple[str, ...]  # Each plate gets a result file with each of these extensions.
     version: str = __version__
     # A cluster's worker outlives a run. The token stops it reusing an earlier run's resources.
     token: bytes = field(default_factory=lambda: os.urandom(8))
 
     @classmethod
-    def of(cls, request: Request, log: Path | None, suffixes: tuple[str, ...]) -> "WorkerOptions":
+    def of(cls, request: Request, suffixes: tuple[str, ...]) -> "WorkerOptions":
         """Build the options with absolute paths, since a worker may run in another folder."""
         config, command_line = (
             tuple(replace(entry, folder=(entry.folder or Path()).absolute()) for entry in entries)
             for entries in (request.config, request.command_line)
         )
-        return cls(
-            Request(request.config_path, config, command_line), log and log.absolute(), suffixes
-        )
-
-    def open(self) -> "WorkerResources":
-        """Read the log, and set up the caches that the plates of this run share."""
-        request = self.request.with_log(self.log, read_log)
-        return WorkerResources(request, CatalogueLoader(), Fingerprinter(request))
+        return cls(Request(request.config_path, config, command_line), suffixes)
 
 
-@dataclass(frozen=True)
-class WorkerResources:
-    """What a process reuses from plate to plate: the log, open catalogues and checksums."""
-
-    request: Request
-    loader: CatalogueLoader
-    fingerprinter: Fingerprinter
+@lru_cache(2)
+def _resources_for(_: WorkerOptions) -> tuple[CatalogueLoader, Fingerprinter]:
+    """Return what a process reuses from plate to plate in one run: catalogues and checksums."""
+    return CatalogueLoader(), Fingerprinter()
 
 
-@dataclass(frozen=True)
-class PlateResult:
-    """What a worker returns for one plate: its record, and its files unless it failed."""
-
-    record: PlateRecord
-    files: dict[str, bytes] = field(default_factory=dict)  # The keys are extensions.
-
-
-_resources_for = lru_cache(2)(WorkerOptions.open)
-
-
-def work(options: WorkerOptions, plates: Sequence[Path]) -> list[PlateResult]:
-    """Reduce the plates, and return a result for each, in order.
+def work(options: WorkerOptions, jobs: Sequence[PlateJob]) -> list[PlateResult]:
+    """Do the jobs, and return a result for each, in order.
 
     A plate's failure goes in its record. Only a problem that would fail every plate is raised.
     """
@@ -89,18 +69,17 @@ def work(options: WorkerOptions, plates: Sequence[Path]) -> list[PlateResult]:
             f"a worker has astroplate {__version__}, but the command has {options.version}. "
             "Install the same version on every worker."
         )
-    return [_try_plate(_resources_for(options), plate, options.suffixes) for plate in plates]
+    return [_try_plate(options, job) for job in jobs]
 
 
-def _try_plate(resources: WorkerResources, plate: Path, suffixes: tuple[str, ...]) -> PlateResult:
-    """Reduce one plate, and turn any exception into a failed record.
+def _try_plate(options: WorkerOptions, job: PlateJob) -> PlateResult:
+    """Do one job, and turn any exception into a failed record.
 
     An untrusted plate keeps its fingerprint, because it would fail in the same way again.
     """
-    record = PlateRecord(stamp=stamp_of(plate))
+    record = PlateRecord(stamp=job.kept.stamp if job.kept else stamp_of(job.path))
     try:
-        files = _reduce(resources, plate, suffixes, record)
-        return PlateResult(record, files)
+        return _advance(options, job, record)
     except UntrustedError as error:
         record.message = str(error)
     except Exception as error:
@@ -110,34 +89,60 @@ def _try_plate(resources: WorkerResources, plate: Path, suffixes: tuple[str, ...
     return PlateResult(record)
 
 
-def _reduce(
-    resources: WorkerResources, plate: Path, suffixes: tuple[str, ...], record: PlateRecord
-) -> dict[str, bytes]:
-    """Reduce one plate and return its files. `record` is filled in step by step, so that a failure
-    leaves in it what was already known.
+def _advance(options: WorkerOptions, job: PlateJob, record: PlateRecord) -> PlateResult:
+    """Measure a scan that has no list yet, or reduce a plate.
+
+    `record` is filled in step by step, so that a failure leaves in it what was already known.
     """
+    plate, request = job.path, replace(options.request, log=job.log)
     if plate.exists() and not (plate.is_file() or plate.is_dir()):
         raise InputError(f"{plate} is a pipe or a device. Save the plate in a file.")
-    chips = read_with_settings(plate, resources.request)
-    table, resolved = chips[0]
+    unheaded, scan = request.resolve((), plate), None
+    if job.kept:
+        scan, record.sha256 = MeasuredScan.from_bytes(job.kept.data, plate), job.kept.sha256
+    tables = scan.tables(unheaded.settings) if scan else read_list(plate, unheaded.settings)
+    if tables is None:
+        return PlateResult(record, measured=_measured(plate, unheaded.settings))
+    chips = with_settings(list(map(without_pointing, tables)), plate, request, unheaded)
+    wide_plates = {Path(own.settings.via.file) for _, own in chips if own.settings.via.file}
+    if job.log and not wide_plates <= set(job.log.plates):
+        return PlateResult(record, unlogged=tuple(wide_plates))
+
+    (table, resolved), (loader, fingerprinter) = chips[0], _resources_for(options)
     # The fingerprint is taken before the files that it covers are read, so that the next run sees
     # a change that is made during this reduction.
-    record.recipe = resources.fingerprinter.of(plate, resolved.settings)
+    record.recipe = fingerprinter.of(plate, resolved.settings, request, job.contents)
     record.sha256, record.header = table.sha256, [(e.key, e.value) for e in table.header]
     record.facts = stated_facts(table, resolved.settings)
 
-    reduced = reduce_file(exposures_of_chips(chips), resources.request, resources.loader)
-    files, file_warnings = result_files(reduced, suffixes)
+    reduced = reduce_file(exposures_of_chips(chips), request, loader)
+    backdrop = scan.backdrop() if scan and ".png" in options.suffixes else None
+    files, file_warnings = result_files(reduced, options.suffixes, backdrop)
+    _describe(reduced, record)
+    record.warnings += file_warnings
+    return PlateResult(record, files)
+
+
+def _measured(plate: Path, settings: Settings) -> KeptList:
+    """Measure a scan. One that changes meanwhile is refused, as its list would fit no checksum."""
+    stamp, before = settled_stamp(plate), stamp_of(plate, is_ours=True)
+    scan = MeasuredScan.of(plate, settings)
+    if stamp_of(plate, is_ours=True) != before:
+        raise InputError(f"{plate}: it changed while it was measured. Run the command again.")
+    return KeptList(scan.as_bytes(), stamp, scan.sha256)
+
+
+def _describe(reduced: ReducedPlate, record: PlateRecord) -> None:
+    """Enter the figures and the warnings of a reduced plate in its record."""
     # A mosaic is described by all its chips, and a plate of several exposures by the first.
     parts = reduced.exposures if reduced.is_mosaic else reduced.exposures[:1]
     residuals = np.concatenate([rows_of(part.residuals_rad, part.is_reference) for part in parts])
     models = Counter(part.fitted.map.model.name for part in parts if not part.borrowing)
     record.model, record.rms_arcsec = models.most_common(1)[0][0], rms(residuals) / ARCSEC
     record.n_reference = len(residuals)
-    record.warnings = reduced.failures + reduced.warnings + file_warnings
+    record.warnings = reduced.failures + reduced.warnings
     record.facts |= solved_facts(reduced)
     record.is_ok = True
-    return files
 
 
 def result_files(

@@ -21,27 +21,30 @@ def reduce_batch(
 ) -> int:
     """Run a batch and print its totals. Return the exit status, which is 1 if any plate failed.
 
-    `batch_options` are the fields `jobs`, `scheduler`, `force` and `report` of `Batch`.
+    `batch_options` are the fields `images`, `jobs`, `scheduler`, `force` and `report` of `Batch`.
     """
     use_one_thread(insist=True)
     from astroplate.batch.run import Batch, run_batch
     from astroplate.batch.work import WorkerOptions
 
     request = replace(run, log=None).request()
-    options = WorkerOptions.of(
-        request, run.log, (".csv", *(f".{kind}" for kind in dict.fromkeys(also)))
-    )
+    options = WorkerOptions.of(request, (".csv", *(f".{kind}" for kind in dict.fromkeys(also))))
+    inputs = run.inputs(request.settings())
     reporter = _TerminalReporter(run)
     # SIGTERM must stop the workers and close the state, as Ctrl-C does.
     previous_handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         counts = run_batch(
-            Batch(plates, run.inputs(request.settings()), out_dir, options, **batch_options),
-            reporter,
+            Batch(plates, inputs, out_dir, options, run.log, **batch_options), reporter
         )
     finally:
         reporter.close()
         signal.signal(signal.SIGTERM, previous_handler)
+    if n_scans := counts.measured + counts.from_kept_lists:
+        reporter.tell(
+            f"{count(n_scans, 'scan')}: {counts.measured} measured, {counts.from_kept_lists} from "
+            "kept lists."
+        )
     plates_in_all = count(counts.reduced + counts.unchanged + counts.failed, "plate")
     overview = "index.html" if batch_options.get("report") else "summary.csv"
     reporter.tell(

@@ -132,6 +132,15 @@ def plot_option(subject: str) -> Callable[[Command], Command]:
     return output_option("--plot", text)
 
 
+def images_option(command: Command) -> Command:
+    """Add `--images`, which makes the pictures in a folder count as plates."""
+    text = (
+        "In a folder of plates, take the TIFF, PNG and JPEG files too, and measure them. FITS "
+        "images are always taken."
+    )
+    return click.option("--images", is_flag=True, help=text)(command)
+
+
 def also_option(when: str) -> Callable[[Command], Command]:
     """Return a decorator that adds `--also`. `when` says in the help when the option applies."""
     return click.option(

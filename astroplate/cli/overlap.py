@@ -9,6 +9,7 @@ from astroplate.cli.options import (
     FILE,
     FOLDER,
     also_option,
+    images_option,
     plate_options,
     plot_option,
     shared_options,
@@ -37,12 +38,14 @@ Examples:
     help="Also write each plate's table, as `astroplate reduce` would, and summary.csv to this "
     "folder, such as results.",
 )
+@images_option
 @also_option("With --out-dir")
 @plot_option("the plates on the sky, the map of errors and the residuals between plates")
 @shared_options
 def overlap(
     plates: tuple[Path, ...],
     out_dir: Path | None,
+    images: bool,
     also: tuple[str, ...],
     plot: Path | None,
     **shared: Any,
@@ -70,7 +73,7 @@ def overlap(
         raise InputError("--also writes a file for each plate. Give --out-dir for those files.")
     request = run.request()
     inputs = run.inputs(request.settings())
-    sources = find_plates(plates, request, inputs, notes, out_dir)
+    sources = find_plates(plates, request, inputs, notes, out_dir, images)
     if out_dir:
         suffixes = (".csv", *(f".{kind}" for kind in dict.fromkeys(also)))
         outputs = [path for path in (run.output, plot) if path]

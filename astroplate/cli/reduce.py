@@ -11,6 +11,7 @@ from astroplate.cli.options import (
     FILE,
     FOLDER,
     also_option,
+    images_option,
     output_option,
     plate_options,
     plot_option,
@@ -27,6 +28,7 @@ _EXAMPLE = """\b
 Examples:
   astroplate reduce plate.csv --catalog gaia.csv --time 1951-11-29T12:07 -o positions.csv
   astroplate reduce plates/ --log log.csv --out-dir results --jobs 4
+  astroplate reduce scans/ --images --out-dir results --jobs 8 --report
 """
 
 
@@ -65,6 +67,7 @@ Examples:
     help="Reduce a batch of plates, and write their results and summary.csv to this folder, such "
     "as results.",
 )
+@images_option
 @also_option("In a batch")
 @click.option(
     "--report",
@@ -77,7 +80,8 @@ Examples:
     "--jobs",
     type=click.IntRange(1),
     metavar="N",
-    help="In a batch, reduce this number of plates in parallel, such as 4. The default is 1.",
+    help="In a batch, reduce up to this number of plates in parallel, such as 4, as far as they "
+    "fit in memory. The default is 1.",
 )
 @click.option(
     "--scheduler",
@@ -88,7 +92,7 @@ Examples:
 @click.option(
     "--force",
     is_flag=True,
-    help="In a batch, reduce every plate again, even if nothing has changed.",
+    help="In a batch, measure and reduce every plate again, even if nothing has changed.",
 )
 @shared_options
 def reduce(
@@ -99,6 +103,7 @@ def reduce(
     plot: Path | None,
     dependences: Path | None,
     out_dir: Path | None,
+    images: bool,
     also: tuple[str, ...],
     report: bool,
     jobs: int | None,
@@ -124,6 +129,7 @@ def reduce(
             raise InputError(NO_PLATE)
         is_many = len(plates) != 1 or os.path.isdir(plates[0])  # noqa: PTH112
         batch_only = {
+            "--images": images,
             "--also": also,
             "--report": report,
             "--scheduler": scheduler,
@@ -150,7 +156,15 @@ def reduce(
     if jobs and scheduler:
         raise InputError("a cluster has its own workers. Give --jobs or --scheduler, not both.")
     return reduce_batch(
-        run, plates, out_dir, also, jobs=jobs or 1, scheduler=scheduler, force=force, report=report
+        run,
+        plates,
+        out_dir,
+        also,
+        images=images,
+        jobs=jobs or 1,
+        scheduler=scheduler,
+        force=force,
+        report=report,
     )
 
 

@@ -29,12 +29,17 @@ def opened(source: Any, settings: Settings) -> list[Image]:
 
 
 def measure_source(source: Any, settings: Settings) -> list[SourceList]:
-    """Open and measure an image, and return its list, or a list for each chip of a mosaic.
+    """Open and measure an image, and return its list, or a list for each chip of a mosaic."""
+    return measure_chips(opened(source, settings), settings)
+
+
+def measure_chips(images: list[Image], settings: Settings) -> list[SourceList]:
+    """Measure the images of one file, and return a list for each that shows objects.
 
     Chips that show no object are named in a warning. A file that shows none raises
     `UntrustedError`.
     """
-    images, lists, empty = opened(source, settings), [], []
+    lists, empty = [], []
     for image in images:
         try:
             found = measure_image(image, settings.measure)
@@ -65,10 +70,11 @@ def measuring_warnings(lists: list[SourceList]) -> list[str]:
 
 def measured_tables(source: Any, settings: Settings) -> list[Table]:
     """Measure an image, and return the list of each chip as if it had been read from a file."""
-    return [_as_table(found, settings) for found in measure_source(source, settings)]
+    return [as_table(found, settings) for found in measure_source(source, settings)]
 
 
-def _as_table(found: SourceList, settings: Settings) -> Table:
+def as_table(found: SourceList, settings: Settings) -> Table:
+    """Return a source list as a plate's table, with the remarks and warnings of the measuring."""
     columns, table = list_columns(found), header_table(found.image, settings)
     return replace(
         table,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from astroplate.images.binning import Binner
 from astroplate.images.image import Image, Pixels
 
 if TYPE_CHECKING:  # A batch keeps backdrops even when it draws nothing.
@@ -29,10 +30,14 @@ class Backdrop:
     @classmethod
     def of(cls, image: Image, most_side: int = _MOST_SIDE) -> "Backdrop":
         """Read an image once, and return a picture of at most `most_side` pixels on a side."""
-        factor = -(-max(image.shape) // most_side)
-        darkness = np.nan_to_num(_stretched(binned(image, factor))).clip(0, 1)
-        greys = np.rint(255 * (1 - darkness)).astype(np.uint8)
-        return cls(greys, factor, image.shape, image.format not in ("FITS", "array"))
+        return cls.of_binned(Binner.to_fit(image, most_side))
+
+    @classmethod
+    def of_binned(cls, binner: Binner) -> "Backdrop":
+        """Return the picture of a binner's image, which may have been read already."""
+        darkness = np.nan_to_num(_stretched(binner.means())).clip(0, 1)
+        greys, image = np.rint(255 * (1 - darkness)).astype(np.uint8), binner.image
+        return cls(greys, binner.factor, image.shape, image.format not in ("FITS", "array"))
 
     def as_bytes(self) -> bytes:
         """Return the backdrop as a PNG file, from which `from_bytes` restores it exactly."""
@@ -64,19 +69,6 @@ class Backdrop:
         )
         rows = (n_rows + 0.5, 0.5) if self.is_seen_from_top else (0.5, n_rows + 0.5)
         axes.set(xlim=(0.5, n_columns + 0.5), ylim=rows, xlabel="x", ylabel="y")
-
-
-def binned(image: Image, factor: int) -> Pixels:
-    """Return the means of squares of `factor` pixels on a side, reading the image in strips."""
-    starts = np.arange(0, image.shape[1], factor)
-    widths = np.diff(starts, append=image.shape[1])
-    heights = np.bincount(np.arange(image.shape[0]) // factor)
-    sums, first = np.zeros((len(heights), len(starts)), np.float32), 0
-    for block in image.read_rows():
-        rows = np.arange(first, first := first + len(block)) // factor
-        np.add.at(sums, rows, np.add.reduceat(block, starts, axis=1))
-    means: Pixels = (sums / np.outer(heights, widths)).astype(np.float32)
-    return means
 
 
 def _stretched(pixels: Pixels) -> Pixels:

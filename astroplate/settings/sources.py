@@ -66,9 +66,6 @@ class LogLookup(Protocol):
     def plates(self) -> Iterable[Path]:
         """The paths of the plates that the log lists."""
 
-    def has_path(self, plate: Path) -> bool:
-        """Return whether a row names this plate by its path from the log's folder."""
-
     def entries(self, plate: Path) -> list[Entry]:
         """Return the values in this plate's row, as if they were lines of its header."""
 

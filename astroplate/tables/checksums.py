@@ -3,11 +3,13 @@
 import hashlib
 import os
 import time
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
 # A file that changed this recently may change again within one tick of the file system's clock.
-_FRESH_NS = 2 * 10**9
+# Some file systems count in steps of one or two seconds. The others have a tick of 16 ms at most.
+_FRESH_COARSE_S, _FRESH_FINE_S = 2.0, 0.2
 
 
 def stamp_of(path: Path, *, is_ours: bool = False) -> str | None:
@@ -20,20 +22,50 @@ def stamp_of(path: Path, *, is_ours: bool = False) -> str | None:
         status = path.stat()
     except OSError:
         return None
-    if not is_ours and time.time_ns() - status.st_ctime_ns < _FRESH_NS:
+    if not is_ours and _fresh_for_s(status) > 0:
         return None
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
+def settled_stamp(path: Path) -> str | None:
+    """Return a file's stamp as `stamp_of` does, but first wait if the file has only just changed.
+
+    The wait is shorter than reading a large file again. A time in the future is not waited for.
+    """
+    with suppress(OSError):
+        if 0 < (wait_s := _fresh_for_s(path.stat())) <= _FRESH_COARSE_S:
+            time.sleep(wait_s)
+    return stamp_of(path)
+
+
+def _fresh_for_s(status: os.stat_result) -> float:
+    """Return how much longer a file's times are too recent to be trusted."""
+    window_s = _FRESH_FINE_S if status.st_ctime_ns % 10**9 else _FRESH_COARSE_S
+    return window_s - (time.time_ns() - status.st_ctime_ns) / 1e9
+
+
 def sha256_of(path: Path) -> str | None:
-    """Return a file's SHA-256 checksum, or None unless it is a regular file that can be read."""
+    """Return a file's SHA-256 checksum, or None unless it is a regular file that can be read.
+
+    A file that this process has lately hashed is read again only if its stamp has changed.
+    """
     try:
         if not path.is_file():
             return None
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        stamp = stamp_of(path)
+        return _remembered_sha256(path.absolute(), stamp) if stamp else _read_sha256(path)
     except OSError:
         return None
+
+
+@lru_cache(1024)
+def _remembered_sha256(path: Path, _stamp: str) -> str:
+    return _read_sha256(path)
+
+
+def _read_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def digest(*parts: object) -> str:

@@ -1,17 +1,17 @@
 """Read an observing log: a table with a row for each plate, whose columns are settings."""
 
+import json
 import os
-import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
-from itertools import islice
+import weakref
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from astroplate.arrays import Array
 from astroplate.errors import InputError, listed
+from astroplate.messages import Notes
 from astroplate.notation.numbers import is_blank
 from astroplate.notation.yaml_text import Entry
 from astroplate.tables.checksums import identity
@@ -24,65 +24,107 @@ _USUAL_COLUMNS = (
     *(name for names in LOG_SPELLINGS.values() for name in names),
     *("date-obs", "camera.file"),
 )
+_PIECE_BYTES, _GZIP_RATIO = 2**17, 4
+# `name` is as the log gives it, `path` is its `identity`, and `leaf` is its last part. `place` is
+# the end of the row's place in a message, and `cells` is a JSON object of the cells with a value.
+_SETUP = """
+PRAGMA journal_mode = OFF; PRAGMA cache_size = -1000;
+CREATE TABLE rows (name TEXT, path BLOB UNIQUE, leaf BLOB, place TEXT, cells TEXT);
+CREATE INDEX by_leaf ON rows (leaf);
+"""
+
+
+class LogExcerpt(NamedTuple):
+    """The part of a log that concerns a few plates. It stands in for the log in a worker."""
+
+    warnings: list[str]
+    remarks: list[str]
+    rows: dict[Path, list[Entry] | str]  # A plate that has no row has the error message.
+
+    @property
+    def plates(self) -> Iterable[Path]:
+        """The plates that were looked up."""
+        return self.rows.keys()
+
+    def entries(self, plate: Path) -> list[Entry]:
+        """Return the settings in a plate's row, or raise `InputError` if the plate has no row."""
+        if isinstance(row := self.rows[plate], str):
+            raise InputError(row)
+        return row
 
 
 class Log:
     """An observing log, in which the settings of each plate can be looked up.
 
-    It is held as columns of text, because an archive's log has hundreds of thousands of rows.
+    An archive's log has hundreds of thousands of rows. They are therefore kept in a temporary
+    SQLite database, which moves to the disc as it grows and vanishes however the process ends.
     """
 
-    def __init__(
-        self, table: Table, names: Array, cells: dict[str, Array], warnings: list[str]
-    ) -> None:
-        self.warnings, self.remarks = warnings, list(table.remarks)
-        self.path, self._table, self._names, self._cells = Path(table.source), table, names, cells
-        self._by_path = _Lookup(partial(_identity_of, self.path.parent, names), len(names))
-        self._by_name = _Lookup(partial(_file_name_of, names), len(names))
+    def __init__(self, path: Path) -> None:
+        import sqlite3
+
+        self.path, self.warnings, self.remarks = path, list[str](), list[str]()
+        self._db = sqlite3.connect("", check_same_thread=False)
+        weakref.finalize(self, self._db.close)
+        self._db.executescript(_SETUP)
 
     @property
     def plates(self) -> Iterator[Path]:
         """Yield the path of each plate, in the order of the rows."""
-        return (self.path.parent / name for name in self._names)
+        folder, names = self.path.parent, self._db.execute("SELECT name FROM rows ORDER BY rowid")
+        return (folder / name for (name,) in names)
 
     def has_path(self, plate: Path) -> bool:
-        """Return whether a row gives the path of this plate.
+        """Return whether a row gives the path of this plate, and not only its name."""
+        return bool(self._rows("path", identity(plate)))
 
-        A match by name alone does not count.
-        """
-        return bool(self._by_path.rows(identity(plate)))
+    def has_name(self, name: str) -> bool:
+        """Return whether exactly one row gives this file name, with any folder or with none."""
+        return len(self._rows("leaf", name)) == 1
 
     def entries(self, plate: Path) -> list[Entry]:
         """Return the settings in a plate's row, or raise `InputError` if the plate has no row.
 
         The row is found by the path from the log's folder, or else by a name that only one row has.
         """
-        row = self._row(plate)
-        given = {key: cells[row] for key, cells in self._cells.items() if not is_blank(cells[row])}
-        return [
-            Entry(k, value, self._table.where(row), self.path.parent) for k, value in given.items()
-        ]
+        _, place, cells = self._row(plate)
+        origin, folder = f"{self.path}{place}", self.path.parent
+        return [Entry(key, value, origin, folder) for key, value in json.loads(cells).items()]
 
-    def check_distinct(self) -> None:
-        """Raise `InputError` if a row names no plate, or if a plate is listed twice."""
-        twice = [
-            r
-            for r in self._by_path.maybe_repeated()
-            if self._row(self.path.parent / self._names[r]) < r
-        ]
-        for row in [*np.flatnonzero(self._names == ""), *twice]:
-            name = self._names[row]
-            problem = f"'{name}' is listed twice" if name else "the plate has no name"
-            raise InputError(f"{self._table.where(row)}: {problem}. Give each plate one row.")
+    def excerpt(self, *plates: Path) -> LogExcerpt:
+        """Return the rows of these plates, with the log's remarks and warnings."""
+        rows: dict[Path, list[Entry] | str] = {}
+        for plate in plates:
+            try:
+                rows[plate] = self.entries(plate)
+            except InputError as error:
+                rows[plate] = str(error)
+        return LogExcerpt(self.warnings, self.remarks, rows)
 
-    def _row(self, plate: Path) -> int:
-        if rows := self._by_path.rows(identity(plate)) or self._by_path.rows(
-            os.path.realpath(plate)
+    def add_rows(self, table: Table, names: Array, cells: dict[str, Array]) -> None:
+        """Add a table's rows. A row that names no plate, or a plate twice, raises `InputError`."""
+        folder, n_before = self.path.parent, len(table.source)
+        columns = (column.tolist() for column in (names, *cells.values()))
+        for row, (name, *values) in enumerate(zip(*columns, strict=True)):
+            given = {
+                k: value for k, value in zip(cells, values, strict=True) if not is_blank(value)
+            }
+            keys = map(os.fsencode, (identity(folder / name), name.rpartition("/")[2]))
+            stored = (name, *keys, table.where(row)[n_before:], json.dumps(given))
+            sql = "INSERT OR IGNORE INTO rows VALUES (?, ?, ?, ?, ?)"
+            if not (name and self._db.execute(sql, stored).rowcount):
+                problem = f"'{name}' is listed twice" if name else "the plate has no name"
+                raise InputError(f"{table.where(row)}: {problem}. Give each plate one row.")
+
+    def _row(self, plate: Path) -> tuple[str, str, str]:
+        if rows := self._rows("path", identity(plate)) or self._rows(
+            "path", os.path.realpath(plate)
         ):
             return rows[0]
-        for name in (plate.name, plate.stem):
-            if len(rows := self._by_name.rows(name)) == 1:
-                listed_as = self.path.parent / self._names[rows[0]]
+        is_packed = plate.suffix.lower() in (".gz", ".fz")
+        for name in (plate.name, plate.stem, *[Path(plate.stem).stem] * is_packed):
+            if len(rows := self._rows("leaf", name)) == 1:
+                listed_as = self.path.parent / rows[0][0]
                 # The row belongs to another plate if its path leads to another file.
                 if not listed_as.is_file() or (plate.exists() and listed_as.samefile(plate)):
                     return rows[0]
@@ -90,43 +132,10 @@ class Log:
             f"{plate} is not in {self.path}. Add a row for it, with its path from the log's folder."
         )
 
-
-class _Lookup:
-    """An index that finds rows by a text key, and stores only a checksum of each key.
-
-    For 20,000 plates the log's two indexes take 1.4 MB. Dictionaries take 9 MB, which would add 14%
-    to the memory of a batch of that size in benchmarks/archive.py, if it had a log.
-    """
-
-    def __init__(self, key_of: Callable[[int], str], n_rows: int) -> None:
-        self._key_of = key_of
-        sums = np.fromiter((_checksum(key_of(row)) for row in range(n_rows)), np.uint32, n_rows)
-        self._order = np.argsort(sums, kind="stable")
-        self._sums = sums[self._order]
-
-    def maybe_repeated(self) -> list[int]:
-        """Return the rows whose key has the same checksum as the key of an earlier row."""
-        return sorted(self._order[1:][np.diff(self._sums) == 0].tolist())
-
-    def rows(self, key: str) -> list[int]:
-        """Return the first two rows that have this key, which is enough to detect a repeat."""
-        checksum = np.uint32(_checksum(key))
-        rows = self._order[
-            self._sums.searchsorted(checksum) : self._sums.searchsorted(checksum, "right")
-        ]
-        return list(islice((int(row) for row in rows if self._key_of(row) == key), 2))
-
-
-def _checksum(key: str) -> int:
-    return zlib.crc32(os.fsencode(key))
-
-
-def _identity_of(folder: Path, names: Array, row: int) -> str:
-    return identity(folder / names[row])
-
-
-def _file_name_of(names: Array, row: int) -> str:
-    return str(names[row]).rpartition("/")[2]
+    def _rows(self, column: str, key: str) -> list[tuple[str, str, str]]:
+        """Return the name, place and cells of up to two rows, which is enough to see a repeat."""
+        sql = f"SELECT name, place, cells FROM rows WHERE {column} = ? LIMIT 2"
+        return self._db.execute(sql, (os.fsencode(key),)).fetchall()
 
 
 def read_log(path: Path, date_order: str | None = None) -> Log:
@@ -135,18 +144,38 @@ def read_log(path: Path, date_order: str | None = None) -> Log:
     Columns `ra` and `dec` are joined into `centre`, unless the log has that column.
     """
     usual = {name: name for name in _USUAL_COLUMNS}
-    table = read_table(path, Passport(columns=usual, section="", date_order=date_order))
-    keys = log_headings(table)
-    warnings, column = log_warnings(table, keys), keys.pop("plate", None)
-    if column is None:
-        raise InputError(
-            f"{path}: there is no column plate among {listed(table.columns)}. Add one with the "
-            "file names."
-        )
-    cells = {key: in_setting_unit(table, key, heading) for key, heading in keys.items()}
+    log, keys = Log(path), dict[str, str]()
+    for table in _pieces(path, Passport(columns=usual, section="", date_order=date_order)):
+        if not keys:
+            keys = log_headings(table)
+            log.warnings += log_warnings(table, keys)
+        if "plate" not in keys:
+            raise InputError(
+                f"{path}: there is no column plate among {listed(table.columns)}. Add one with the "
+                "file names."
+            )
+        Notes(log.remarks, log.warnings).add_new(table.remarks, table.warnings)
+        log.add_rows(table, table.text(keys["plate"]), _setting_columns(table, keys))
+    return log
+
+
+def _pieces(path: Path, passport: Passport) -> Iterator[Table]:
+    """Yield the rows of a log in tables of a bounded size. A log with no rows is refused."""
+    has_rows = False
+    if os.path.isfile(path) and path.stat().st_size > _PIECE_BYTES // _GZIP_RATIO:  # noqa: PTH113
+        from astroplate.tables.pieces.reading import read_pieces
+
+        for table in read_pieces(path, passport, _PIECE_BYTES):
+            has_rows = True
+            yield table
+    if not has_rows:
+        yield read_table(path, passport)
+
+
+def _setting_columns(table: Table, headings: dict[str, str]) -> dict[str, Array]:
+    """Return the text of each column by its key, in the unit of the setting."""
+    cells = {k: in_setting_unit(table, k, own) for k, own in headings.items() if k != "plate"}
     if "ra" in cells and "dec" in cells and "centre" not in cells:
         ra, dec = cells["ra"], cells["dec"]
         cells["centre"] = np.where((ra != "") & (dec != ""), ra + " " + dec, "")
-    log = Log(replace(table, columns={}), table.text(column), cells, warnings)
-    log.check_distinct()
-    return log
+    return cells

@@ -101,10 +101,10 @@ def test_a_workers_death_loses_no_plate(expected):
     assert contents("out") == expected
 
 
-def fatal_to_its_worker(options, plates):
-    if any(plate.name == "p040.csv" for plate in plates):
+def fatal_to_its_worker(options, jobs):
+    if any(job.path.name == "p040.csv" for job in jobs):
         os.kill(os.getpid(), signal.SIGKILL)
-    return work(options, plates)
+    return work(options, jobs)
 
 
 def test_a_plate_that_kills_its_worker_fails_alone(cli, expected, monkeypatch):

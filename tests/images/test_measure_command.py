@@ -14,8 +14,8 @@ from scipy.spatial import KDTree
 
 import astroplate
 from astroplate.images import measuring
+from astroplate.images.binning import Binner
 from astroplate.images.image import Image
-from astroplate.plots.backdrop import binned
 from tests.support import scans
 from tests.support.paths import ROOT
 
@@ -166,6 +166,6 @@ def test_the_plots_show_the_image(cli, frame):
 
 def test_binning_crosses_the_borders_of_strips(scan):
     means = scan.pixels[:294, :357].reshape(42, 7, 51, 7).mean(axis=(1, 3))
-    small = binned(Image.of(scan.pixels), 7)
+    small = Binner(Image.of(scan.pixels), 7).means()
     np.testing.assert_allclose(small[:42, :51], means, rtol=1e-5)
     assert small[-1, -1] == pytest.approx(scan.pixels[294:, 357:].mean())

@@ -42,5 +42,6 @@ def test_a_header_needs_camera_name_and_a_line_camera_is_still_a_comment():
 def test_the_label_changes_no_record_of_a_single_reduction(tmp_path):
     plain, labelled = Request().settings(), logged(tmp_path, "camera", "Zeiss")
     assert as_text(plain) == as_text(labelled)
-    fingerprinter = Fingerprinter(Request())
-    assert len({fingerprinter.of(tmp_path / "a.csv", s) for s in (plain, labelled)}) == 1
+    fingerprinter = Fingerprinter()
+    recipes = {fingerprinter.of(tmp_path / "a.csv", s, Request(), {}) for s in (plain, labelled)}
+    assert len(recipes) == 1

@@ -31,7 +31,7 @@ _ALPHA = (1, 2)  # Another extra sample, such as a scanner's infrared channel, i
 def open_tiff(path: Path, extension: str | None) -> Image:
     """Open one page of a TIFF file. Thumbnails and masks do not count as pages."""
     source = str(path)
-    with _tiff_file(path) as file:
+    with tiff_file(path) as file:
         pages = [page for page in file.pages if not (page.is_reduced or page.is_mask)]
         if not (pages := pages or list(file.pages)):
             raise EOFError("it has no directory of images")
@@ -42,20 +42,27 @@ def open_tiff(path: Path, extension: str | None) -> Image:
         _check_page(page, source, path.stat().st_size)
         if not _can_be_read_in_strips(page):
             return replace(open_whole(path, "TIFF", index), warnings=warnings)
-        if not is_raw(page):
-            height, _, n_samples = segment_shape(page)
-            width = max(page.imagewidth, page.tilewidth)
-            check_piece(source, height * width * n_samples * page.dtype.itemsize)
+        check_piece(source, decoded_bytes(page))
 
     def read_rows() -> Iterator[Pixels]:
-        with _tiff_file(path) as file:
+        with tiff_file(path) as file:
             yield from _grey_blocks(file.pages[index])
 
     return Image(source, shape, read_rows, warnings=warnings)
 
 
+def decoded_bytes(page: Any) -> int:
+    """Return the size of the largest piece of a page that has to be decoded at once."""
+    if not _can_be_read_in_strips(page):
+        return int(page.imagelength * page.imagewidth * 4)  # Pillow takes at most this.
+    if is_raw(page):
+        return 0
+    height, _, n_samples = segment_shape(page)
+    return int(height * max(page.imagewidth, page.tilewidth) * n_samples * page.dtype.itemsize)
+
+
 @contextmanager
-def _tiff_file(path: Path) -> Iterator[Any]:
+def tiff_file(path: Path) -> Iterator[Any]:
     """Open a file with tifffile, and keep its remarks on damage off standard error."""
     logger, silence = logging.getLogger("tifffile"), logging.NullHandler()
     logger.addHandler(silence)

@@ -1,6 +1,7 @@
 """The camera file, which is YAML that people can read and may also write by hand."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from astroplate.plate.camera.optics import TERMS, Optics
 from astroplate.plate.camera.radial_uncertainty import MOST_POWERS
 from astroplate.settings import values as parsers
 from astroplate.sky.projection import PROJECTIONS
+from astroplate.tables.checksums import sha256_of
 from astroplate.units import ARCSEC
 
 CAMERA_FORMAT = 1
@@ -115,7 +117,21 @@ def as_yaml(document: Mapping[str, Any]) -> bytes:
 
 
 def read_camera(path: str) -> Camera:
-    """Read a camera file. An invalid file raises `InputError`."""
+    """Read a camera file. An invalid file raises `InputError`.
+
+    The file is parsed only once while its content stays the same, so the camera is shared and must
+    not be altered.
+    """
+    sha256 = sha256_of(Path(path))
+    return _remembered(path, sha256) if sha256 else _parsed(path)
+
+
+@lru_cache(8)
+def _remembered(path: str, _sha256: str) -> Camera:
+    return _parsed(path)
+
+
+def _parsed(path: str) -> Camera:
     return camera_of(read_entries(Path(path), skip=("report",)), path)
 
 

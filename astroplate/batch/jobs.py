@@ -1,0 +1,43 @@
+"""What a worker is sent for one plate, and what it sends back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from astroplate.batch.fingerprint import FileContent
+from astroplate.batch.record import PlateRecord
+from astroplate.tables.log import LogExcerpt
+
+
+class KeptList(NamedTuple):
+    """The file of a `MeasuredScan`, with the stamp and the checksum of the scan."""
+
+    data: bytes
+    stamp: str | None
+    sha256: str
+
+
+@dataclass(frozen=True, eq=False)
+class PlateJob:
+    """One plate, with all that spares its worker from reading the log or hashing shared files."""
+
+    path: Path  # It is absolute.
+    log: LogExcerpt | None
+    contents: Mapping[str, FileContent]  # of the files that the settings name, by their paths
+    n_bytes: int  # the size of the file, or 0 if it is missing
+    kept: KeptList | None = None  # With this, the scan is not opened.
+    need_bytes: int = 0  # the memory beyond that of an idle worker; 0 for a small plate
+
+
+@dataclass(frozen=True)
+class PlateResult:
+    """What a worker returns for one plate: its record, and its files unless it failed.
+
+    With `measured` or `unlogged`, the plate is not finished, and must be sent out again.
+    """
+
+    record: PlateRecord
+    files: dict[str, bytes] = field(default_factory=dict)  # The keys are extensions.
+    measured: KeptList | None = None  # the list of a scan, to be stored before it is reduced
+    unlogged: tuple[Path, ...] = ()  # the wide-field plates whose rows of the log are needed too

@@ -3,22 +3,27 @@
 import numpy as np
 
 from astroplate.arrays import Bools, Ints
-from astroplate.images.detection.segments import Lit, greatest
+from astroplate.images.detection.islands import Lit
 
 _FOOT = 0.4  # of the peak. No isophote that gives a centre is lower.
 
 
-def blended(lit: Lit, of: Ints, labels: Ints) -> Bools:
+def blended(lit: Lit, of: Ints, summit: Ints, labels: Ints) -> Bools:
     """Return which objects meet another above the foot of their own image.
 
-    `labels` is the image of `of` + 1. A centre comes from the upper part of an image, with the
-    neighbours masked, so a much fainter or a distant neighbour hardly moves it.
+    `summit` is the highest pixel of each object, and `labels` is the image of `of` + 1. A centre
+    comes from the upper part of an image, with the neighbours masked, so a much fainter or a
+    distant neighbour hardly moves it.
     """
-    width = labels.shape[1] + 2
-    padded, at = np.pad(labels, 1).ravel(), (lit.row + 1) * width + lit.column + 1
-    own, touches = padded[at], np.zeros(len(lit), dtype=bool)
-    for offset in (1, width - 1, width, width + 1):
-        for there in (padded[at + offset], padded[at - offset]):
-            touches |= (there > 0) & (there != own)
-    peak = greatest(of, lit.height)
-    return np.asarray(greatest(of[touches], lit.height[touches], len(peak)) > _FOOT * peak)
+    island = lit.island[summit]
+    has_company = np.bincount(island)[island] > 1
+    foot = np.where(has_company, _FOOT * lit.height[summit], np.inf).astype(np.float32)
+    at = np.flatnonzero(lit.height > foot.take(of))
+    own, steps = of[at] + 1, np.arange(-1, 2)[:, None]
+    rows = np.clip(lit.row[at] + steps, 0, labels.shape[0] - 1)
+    columns = np.clip(lit.column[at] + steps, 0, labels.shape[1] - 1)
+    touches = np.zeros(len(at), dtype=bool)
+    for row in rows:
+        there = labels.take(row * labels.shape[1] + columns)
+        touches |= np.any((there > 0) & (there != own), axis=0)
+    return np.bincount(own[touches] - 1, minlength=len(summit)) > 0

@@ -1,11 +1,14 @@
 """Keep a trail, a scratch or a réseau line in one piece, and free the stars that lie on it."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy import ndimage
+from numpy.typing import NDArray
 
 from astroplate.arrays import Bools, Floats, Ints
 from astroplate.images.detection import mesh
-from astroplate.images.detection.segments import Lit, greatest, renumbered, where_greatest
+from astroplate.images.detection.groups import greatest, renumbered, where_greatest
+from astroplate.images.detection.islands import Lit, islands_of
 from astroplate.images.image import Pixels
 
 _LEAST_LENGTH_FWHMS = 6
@@ -17,10 +20,11 @@ _N_DIRECTIONS = 12
 _HALF_LENGTH = 7  # of the filter for faint lines, in pixels that are binned once more
 _CLIP_SIGMAS = 2.0
 _BRIGHT_SIGMAS = 5.0
+_SUMS_AT_ONCE = 2**17  # in each direction; they then stay in the processor's cache
 
 
-def faint_lines(sigmas: Pixels, threshold: float) -> Bools:
-    """Return the pixels on lines that are too faint to stay above the threshold all along.
+def faint_lines(sigmas: Pixels, threshold: float) -> tuple[Ints, Ints]:
+    """Return the rows and columns of the pixels on lines that are too faint to be lit all along.
 
     The filtered image, in units of its noise, is clipped so that stars count for little, and summed
     along short segments in each direction. A line stands out in one direction, unlike a nebula.
@@ -33,52 +37,85 @@ def faint_lines(sigmas: Pixels, threshold: float) -> Bools:
         is_bright[:-1] |= is_bright[1:]
         is_bright[:, 1:] |= is_bright[:, :-1]
         is_bright[:, :-1] |= is_bright[:, 1:]
-    coarse = np.clip(coarse, -_CLIP_SIGMAS, _CLIP_SIGMAS) * ~is_bright
     # Small integers make the many sums fast.
-    padded = np.pad(np.rint(coarse * (8 / _CLIP_SIGMAS)).astype(np.int8), _HALF_LENGTH)
-    n_rows, n_columns = coarse.shape
-    steps = np.arange(-_HALF_LENGTH, _HALF_LENGTH + 1)
-    sums = np.zeros((_N_DIRECTIONS, n_rows, n_columns), np.int8)
-    for total, angle in zip(sums, np.arange(_N_DIRECTIONS) * np.pi / _N_DIRECTIONS, strict=True):
-        direction = np.array([np.sin(angle), np.cos(angle)])
-        offsets = np.rint(np.outer(steps, direction / np.abs(direction).max())).astype(int)
-        for row, column in offsets + _HALF_LENGTH:
-            total += padded[row : row + n_rows, column : column + n_columns]
-    low, middle = np.percentile(sums[:, ::11, ::11], (16, 50))
+    coarse *= 8 / _CLIP_SIGMAS
+    levels = np.rint(np.clip(coarse, -8, 8, out=coarse), out=coarse).astype(np.int8) * ~is_bright
+    sums = _sums_along_lines(levels)
+    sample = np.bincount(sums[:, ::11, ::11].ravel().astype(int) + 128)
+    low, middle = np.searchsorted(sample.cumsum(), sample.sum() * np.array([0.16, 0.5])) - 128
     noise = max(middle - low, 12.0)  # White noise gives about this much.
     best = sums.max(axis=0)
-    at = np.nonzero(best > middle + 0.7 * threshold * noise)
-    excess = best[at] - np.maximum(np.median(sums[:, at[0], at[1]], axis=0), middle)
-    is_ridge = np.zeros(coarse.shape, dtype=bool)
-    is_ridge[at] = excess > 0.6 * threshold * noise
-    ridges, n_ridges = ndimage.label(is_ridge, np.ones((3, 3)))
-    of = ridges[at]
-    is_line = greatest(of, excess, n_ridges + 1) > threshold * noise
-    extent = [greatest(of, v, n_ridges + 1) + greatest(of, -v, n_ridges + 1) for v in at]
+    least = min(int(np.floor(middle + 0.7 * threshold * noise)), 127)
+    row, column = np.divmod(np.flatnonzero(best > least), best.shape[1])
+    around = np.sort(sums[:, row, column].T.astype(np.float32, order="C"))
+    usual = (around[:, _N_DIRECTIONS // 2 - 1] + around[:, _N_DIRECTIONS // 2]) / 2
+    excess = around[:, -1] - np.maximum(usual, middle)
+    is_ridge = excess > 0.6 * threshold * noise
+    row, column, excess = row[is_ridge], column[is_ridge], excess[is_ridge]
+    of = islands_of(row, column)
+    is_line = greatest(of, excess) > threshold * noise
+    extent = [greatest(of, v) + greatest(of, -v) for v in (row, column)]
     is_line &= np.hypot(*extent) > 2 * _HALF_LENGTH
-    is_line[0] = False
-    is_ridge[at] = is_line[of]
-    return mesh.enlarged(is_ridge, 2, sigmas.shape)
+    row, column = 2 * row[is_line[of], None], 2 * column[is_line[of], None]
+    return (
+        np.minimum(row + np.array([0, 0, 1, 1]), sigmas.shape[0] - 1),
+        np.minimum(column + np.array([0, 1, 0, 1]), sigmas.shape[1] - 1),
+    )
+
+
+def _sums_along_lines(levels: NDArray[np.int8]) -> NDArray[np.int8]:
+    """Return the sum along a segment through each pixel, as (directions, rows, columns)."""
+    n_rows, width = len(levels), levels.shape[1] + 2 * _HALF_LENGTH
+    # In the flattened image, each term of a sum is one unbroken slice.
+    padded = np.pad(levels, ((_HALF_LENGTH, _HALF_LENGTH + 1), (_HALF_LENGTH,) * 2)).ravel()
+    angles = np.arange(_N_DIRECTIONS) * np.pi / _N_DIRECTIONS
+    directions = np.column_stack([np.sin(angles), np.cos(angles)])
+    directions /= np.abs(directions).max(axis=1, keepdims=True)
+    steps = np.arange(-_HALF_LENGTH, _HALF_LENGTH + 1)[:, None]
+    offsets = (np.rint(steps * directions[:, None]).astype(int) + _HALF_LENGTH) @ [width, 1]
+    sums = np.zeros((_N_DIRECTIONS, n_rows * width), np.int8)
+    for start in range(0, sums.shape[1], _SUMS_AT_ONCE):
+        for total, own in zip(sums[:, start : start + _SUMS_AT_ONCE], offsets + start, strict=True):
+            for offset in own.tolist():
+                total += padded[offset : offset + len(total)]
+    return sums.reshape(_N_DIRECTIONS, n_rows, width)[..., : levels.shape[1]]
 
 
 def gather_lines(lit: Lit, of: Ints, saddle: Floats, fwhm: float, threshold: float) -> Ints:
-    """Return the object of each pixel, after the thin parts of each island are made one object.
+    """Return the object of each pixel, after the thin parts of each island are made one object."""
+    left, right, top, bottom = lit.boxes(lit.island).T
+    length = np.hypot(right - left, bottom - top)
+    is_long = length > _LEAST_LENGTH_FWHMS * fwhm
+    if not is_long.any():
+        return of
+    at = np.flatnonzero(is_long.take(lit.island))
+    long, objects = lit[at], np.flatnonzero(np.bincount(of[at]))
+    long = replace(long, island=renumbered(long.island))
+    owner = _owners(long, renumbered(of[at]), saddle[objects], length[is_long], fwhm, threshold)
+    of = of.copy()
+    of[at] = np.r_[objects, len(saddle) + np.arange(is_long.sum())][owner]
+    return renumbered(of)
+
+
+def _owners(
+    lit: Lit, of: Ints, saddle: Floats, length: Floats, fwhm: float, threshold: float
+) -> Ints:
+    """Return the object of each pixel of some long islands. Lines are numbered after the objects.
 
     A star fills a disc around its peak. An island with many pixels outside all such discs holds a
     line. There a peak keeps its disc only if it rises well above the line.
     """
     summit = where_greatest(of, lit.height)
     peak, island = lit.height[summit], lit.island[summit]
-    distance = np.hypot(lit.row - lit.row[summit][of], lit.column - lit.column[summit][of])
+    distance = np.sqrt(
+        (lit.row - lit.row[summit][of]) ** 2 + (lit.column - lit.column[summit][of]) ** 2
+    )
     radius = _filled_radius(of, distance)
     is_outlying = distance > 1.3 * radius[of] + 1
 
     area = np.bincount(lit.island)
     n_outlying = np.bincount(lit.island, is_outlying)
-    extent = [greatest(lit.island, v) + greatest(lit.island, -v) for v in (lit.row, lit.column)]
-    length = np.hypot(*extent)
     has_line = (n_outlying > _LEAST_OUTLYING_SHARE * area) | (length**2 > _LEAST_ELONGATION * area)
-    has_line &= length > _LEAST_LENGTH_FWHMS * fwhm
     if not has_line.any():
         return of
 
@@ -104,7 +141,7 @@ def gather_lines(lit: Lit, of: Ints, saddle: Floats, fwhm: float, threshold: flo
     )
     is_spiked = is_star[main] & (offset < 1.5 * radius[main]) & (length < 20 * radius[main])
     owner[is_spiked] = main[is_spiked]
-    return renumbered(np.where(on_line, owner[lit.island], of))
+    return np.where(on_line, owner[lit.island], of)
 
 
 def _are_flashes(

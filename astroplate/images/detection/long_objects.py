@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from astroplate.arrays import Bools, Floats, Ints, RowWise
+from astroplate.images.detection.groups import greatest, where_greatest
 from astroplate.images.detection.objects import Segmented, ellipse
-from astroplate.images.detection.segments import greatest, where_greatest
 from astroplate.images.image import Pixels
 from astroplate.images.strip import Objects
 

@@ -1,18 +1,21 @@
 """Robust statistics on a mesh of square cells, and the way back from the mesh to pixels."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from astroplate.arrays import Ints
+from astroplate.arrays import Bools, Ints
 from astroplate.images.image import Pixels
 
 T = TypeVar("T", bound=np.generic)
 
 _CLIP_SIGMAS = 2.5
 _SAMPLES_ALONG_CELL = 24
+_BLOCK_PIXELS = 2**16
 
 
 def binned(pixels: Pixels, factor: int) -> Pixels:
@@ -21,12 +24,23 @@ def binned(pixels: Pixels, factor: int) -> Pixels:
         return pixels
     if any(short := [-n % factor for n in pixels.shape]):
         pixels = np.pad(pixels, [(0, n) for n in short], mode="edge")
-    rows = pixels.reshape(-1, factor, pixels.shape[1]).sum(axis=1)
-    total: Pixels = rows[:, ::factor].copy()
-    for offset in range(1, factor):
-        total += rows[:, offset::factor]
-    total /= factor**2
-    return total
+    means = np.empty((len(pixels) // factor, pixels.shape[1] // factor), pixels.dtype)
+    for part in _blocks(len(means), factor * pixels.shape[1]):
+        block = pixels[part.start * factor : part.stop * factor]
+        rows = block[::factor] + block[1::factor]
+        for offset in range(2, factor):
+            rows += block[offset::factor]
+        total = np.add(rows[:, ::factor], rows[:, 1::factor], out=means[part])
+        for offset in range(2, factor):
+            total += rows[:, offset::factor]
+        total /= factor**2
+    return means
+
+
+def _blocks(n_rows: int, row_pixels: int) -> Iterator[slice]:
+    """Yield slices of rows that stay in the processor's cache."""
+    step = max(_BLOCK_PIXELS // row_pixels, 1)
+    return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
 
 
 def enlarged(cells: NDArray[T], factor: int, shape: tuple[int, ...]) -> NDArray[T]:
@@ -44,27 +58,51 @@ def cell_statistics(pixels: Pixels, cell: int) -> tuple[Pixels, Pixels]:
     """
     step = max(cell // _SAMPLES_ALONG_CELL, 1)
     rows, columns = (_sampled(n, cell, step) for n in pixels.shape)
-    samples = pixels[rows.ravel()].take(columns.ravel(), axis=1).reshape(rows.shape + columns.shape)
-    samples = np.sort(samples.swapaxes(1, 2).reshape(len(rows), len(columns), -1))
-    is_kept = ~np.isnan(samples)
-    n_valid = is_kept.sum(axis=-1, keepdims=True)
+    samples = np.empty((len(rows), len(columns), rows.shape[1], columns.shape[1]), pixels.dtype)
+    for cells, own in zip(samples, rows, strict=True):
+        cells[:] = pixels[own[0] : own[-1] + 1 : step].take(columns, axis=1).swapaxes(0, 1)
+    by_cell = samples.reshape(len(rows) * len(columns), -1)
+    by_cell.sort()
+    level, rms = _clipped_statistics(by_cell)
+    return level.reshape(len(rows), -1), rms.reshape(len(rows), -1)
+
+
+def _clipped_statistics(samples: Pixels) -> tuple[Pixels, Pixels]:
+    """Return the clipped mean and RMS of each row of sorted samples, which are overwritten."""
+    n_samples = samples.shape[1]
+    origin = np.arange(len(samples)) * n_samples
+
+    def n_leading(passes: Callable[[Pixels], Bools]) -> Ints:
+        """Count by bisection the samples of each row that pass a test, which the lowest do."""
+        count = np.zeros(len(samples), int)
+        for power in reversed(range(n_samples.bit_length())):
+            more = np.minimum(count + 2**power, n_samples)
+            count += (more - count) * passes(samples.take(origin + more - 1))
+        return count
+
+    n_valid = n_leading(lambda values: ~np.isnan(values))
     first, n_kept = np.zeros_like(n_valid), n_valid
     for _ in range(4):
         low, middle, high = (
-            np.take_along_axis(samples, first + (share * n_kept).astype(int), -1)
+            samples.take(origin + first + (share * n_kept).astype(int), mode="clip")
             for share in (0.16, 0.5, 0.84)
         )
         # Stars widen one side only. A side with no width is clipped or quantised, and is ignored.
-        narrow, wide = np.sort([middle - low, high - middle], axis=0)
+        narrow, wide = (
+            np.minimum(middle - low, high - middle),
+            np.maximum(middle - low, high - middle),
+        )
         reach = _CLIP_SIGMAS * np.where(narrow > 0.1 * wide, np.minimum(1.2 * narrow, wide), wide)
-        is_kept = np.abs(samples - middle) <= reach
-        first, n_kept = is_kept.argmax(axis=-1, keepdims=True), is_kept.sum(axis=-1, keepdims=True)
-    offsets = np.where(is_kept, samples - middle, 0)
-    count = np.where(n_valid > np.size(samples, -1) / 4, n_kept, np.nan)[..., 0]
-    mean = offsets.sum(axis=-1) / count
-    variance = np.maximum(np.square(offsets).sum(axis=-1) / count - mean**2, 0)
+        first = n_leading(partial(np.greater, middle - reach))
+        n_kept = n_leading(partial(np.greater_equal, middle + reach)) - first
+    is_kept = (samples >= (middle - reach)[:, None]) & (samples <= (middle + reach)[:, None])
+    samples -= middle[:, None]
+    samples[~is_kept] = 0
+    count = np.where(n_valid > n_samples / 4, n_kept, np.nan)
+    mean = samples.sum(axis=1) / count
+    variance = np.maximum(np.vecdot(samples, samples) / count - mean**2, 0)
     rms = np.sqrt(variance) / 0.955  # Clipping leaves this share of a normal distribution's RMS.
-    return (middle[..., 0] + mean).astype(np.float32), rms.astype(np.float32)
+    return (middle + mean).astype(np.float32), rms.astype(np.float32)
 
 
 def _sampled(n_pixels: int, cell: int, step: int) -> Ints:
@@ -124,18 +162,23 @@ def smoothed(pixels: Pixels, sigma: float) -> Pixels:
     """
     weights = np.exp(-0.5 * (np.arange(int(2.5 * sigma + 0.5) + 1) / sigma) ** 2)
     weights = (weights / (2 * weights.sum() - 1)).astype(np.float32)
-    reach, result = len(weights) - 1, np.empty_like(pixels)
-    padded = np.pad(pixels, reach)
-    n_rows = max(2**16 // padded.shape[1], 1)  # A block of this size stays in the CPU's cache.
-    for start in range(0, len(pixels), n_rows):
-        block = padded[start : start + n_rows + 2 * reach]
-        for _ in range(2):
-            n = len(block) - 2 * reach
-            total = block[reach : reach + n] * weights[0]
-            for shift in range(1, reach + 1):
-                pair = block[reach - shift :][:n] + block[reach + shift :][:n]
-                pair *= weights[shift]
-                total += pair
-            block = total.T
-        result[start : start + n_rows] = block
+    reach, result = len(weights) - 1, np.empty(pixels.shape, pixels.dtype)
+    (n_rows, n_columns), width = pixels.shape, pixels.shape[1] + reach
+
+    def convolved(values: Pixels, stride: int) -> Pixels:
+        n = len(values) - 2 * reach * stride
+        total: Pixels = values[reach * stride :][:n] * weights[0]
+        for shift in range(1, reach + 1):
+            pair = values[(reach - shift) * stride :][:n] + values[(reach + shift) * stride :][:n]
+            pair *= weights[shift]
+            total += pair
+        return total
+
+    # Each block is flattened, with zeros between its rows, so that every slice is unbroken.
+    for part in _blocks(n_rows, width):
+        top, n = part.start - reach, part.stop - part.start
+        block = np.zeros((n + 2 * reach) * width + 2 * reach, pixels.dtype)
+        rows, inner = pixels[max(top, 0) : part.stop + reach], block[reach : len(block) - reach]
+        inner.reshape(-1, width)[max(-top, 0) :][: len(rows), :n_columns] = rows
+        result[part] = convolved(convolved(block, width), 1).reshape(n, width)[:, :n_columns]
     return result

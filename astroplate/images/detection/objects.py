@@ -8,8 +8,10 @@ from scipy import ndimage
 from astroplate.arrays import Bools, Floats, Ints
 from astroplate.images.detection import mesh
 from astroplate.images.detection.blends import blended
+from astroplate.images.detection.groups import where_greatest
+from astroplate.images.detection.islands import Lit, lit_pixels
 from astroplate.images.detection.lines import faint_lines, gather_lines
-from astroplate.images.detection.segments import Lit, greatest, lit_pixels, separate, where_greatest
+from astroplate.images.detection.segments import separate
 from astroplate.images.detection.sky import Sky
 from astroplate.images.image import Pixels
 from astroplate.images.strip import Objects
@@ -46,28 +48,32 @@ def find_objects(
         of = gather_lines(lit, of, saddle, sky.binned_fwhm, sky.threshold)
 
     labels = np.zeros(binned.shape, np.int32)
-    labels[lit.row, lit.column] = of + 1
-    is_blended = blended(lit, of, labels)
+    labels.ravel()[lit.row * binned.shape[1] + lit.column] = of + 1
+    summit = where_greatest(of, lit.height)
+    is_blended = blended(lit, of, summit, labels)
     labels = mesh.enlarged(labels, sky.binning, signal.shape)
     is_cut = ((lit.row == 0) & (first_row == 0)) | ((lit.row == len(binned) - 1) & is_last)
     is_cut |= (lit.column == 0) | (lit.column == binned.shape[1] - 1)
     if has_blanks:
         labels[is_blank] = -1
         is_cut |= ndimage.maximum_filter(blank_share > 0, 3)[lit.row, lit.column]
-    summit = where_greatest(of, lit.height)
     objects = _describe(lit, of, summit, is_cut, is_blended, signal, binned, first_row, sky)
-    return Segmented(objects, labels, np.column_stack([lit.row, lit.column])[summit] * sky.binning)
+    return Segmented(
+        objects, labels, np.column_stack([lit.row[summit], lit.column[summit]]) * sky.binning
+    )
 
 
 def _lit_pixels(binned: Pixels, is_void: Bools, sky: Sky, settings: MeasureSettings) -> Lit:
     filtered = mesh.smoothed(binned, sky.filter_sigma)
     noise = sky.noise_of(filtered, is_void)
-    sigmas = filtered / noise
-    on_line = faint_lines(sigmas, settings.line_threshold)
+    sigmas = np.divide(filtered, noise, out=filtered)
     least = settings.threshold or sky.threshold - _MARGINAL_SIGMAS
-    is_lit = (sigmas > min(settings.edge_threshold, least)) | on_line
-    is_seed = ((sigmas > least) | on_line) & ~is_void
-    return lit_pixels(filtered, noise, is_lit, is_seed)
+    is_lit, is_seed = sigmas > min(settings.edge_threshold, least), sigmas > least
+    on_line = faint_lines(sigmas, settings.line_threshold)
+    is_lit[on_line] = is_seed[on_line] = True
+    if is_void.any():
+        is_seed &= ~is_void
+    return lit_pixels(sigmas, noise, is_lit, is_seed)
 
 
 def _describe(
@@ -82,7 +88,7 @@ def _describe(
     sky: Sky,
 ) -> Objects:
     n, factor = len(summit), sky.binning
-    values = binned[lit.row, lit.column]
+    values = binned.take(lit.row * binned.shape[1] + lit.column)
     # The small constant keeps the total positive where noise makes the signal negative.
     weight = np.maximum(values, 0) + 1e-3 * lit.noise.astype(float)
     total = np.bincount(of, weight, n)
@@ -100,15 +106,8 @@ def _describe(
     a, b, angle_rad = ellipse(mean(dx * dx) + 1 / 12, mean(dy * dy) + 1 / 12, mean(dx * dy))
     last = np.array(signal.shape[::-1]) - 1
     xy = np.minimum((np.column_stack([x, y]) + 0.5) * factor - 0.5, last)
-    box = np.column_stack(
-        [
-            end
-            for along, limit in zip((lit.column, lit.row), last, strict=True)
-            for end in (
-                -greatest(of, -along) * factor,
-                np.minimum((greatest(of, along) + 1) * factor - 1, limit),
-            )
-        ]
+    box = np.minimum(
+        (lit.boxes(of) + np.array([0, 1, 0, 1])) * factor - [0, 1, 0, 1], last.repeat(2)
     )
     brightest = lit[where_greatest(of, values)]
     rows = np.minimum(brightest.row[:, None] * factor + np.arange(factor), last[1])
@@ -116,7 +115,7 @@ def _describe(
     return Objects(
         label=np.arange(1, n + 1),
         xy=xy,
-        box=box.astype(int),
+        box=box,
         a=a * factor,
         b=b * factor,
         angle_rad=angle_rad,
@@ -128,7 +127,7 @@ def _describe(
         is_blended=is_blended,
         is_marginal=(lit.height[summit] < sky.threshold * lit.noise[summit])
         & (a < sky.binned_fwhm),
-        is_truncated=np.bincount(of, is_cut, n) > 0,
+        is_truncated=np.bincount(of[is_cut], minlength=n) > 0,
     )
 
 

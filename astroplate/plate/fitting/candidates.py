@@ -53,9 +53,8 @@ def candidate_maps(
     elif len(layout) < _MIN_STARS_FOR_SIX or is_collinear(layout.points.xy):
         models = camera_models[-1:] or [MODELS["four"]]
     else:
-        models = camera_models or [
-            MODELS["six"],
-            *variants(layout, options.camera_terms, among_others=True),
-        ]
+        models = camera_models or [MODELS["six"]]
+        if options.tries_lenses and not camera:
+            models += variants(layout, options.camera_terms, among_others=True)
         models += [model for model in MODELS.values() if model is not models[0]]
     return [map_of(model) for model in models]

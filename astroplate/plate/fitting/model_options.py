@@ -19,6 +19,7 @@ class ModelOptions:
     camera_terms: CameraSettings
     may_noise_grow: bool = True  # whether errors allow for more noise beyond the stars' magnitudes
     projection: str = "gnomonic"  # a projection's name, or "auto"
+    tries_lenses: bool = True  # whether model auto also tries the forms of the geometric model
 
     @classmethod
     def of(cls, model: str, fit: FitSettings, camera_terms: CameraSettings) -> "ModelOptions":

@@ -19,7 +19,8 @@ from astroplate.plate.reduction.known_camera import (
     open_camera,
     with_usual_measuring_error,
 )
-from astroplate.plate.reduction.local import locate_locally, solve_locally
+from astroplate.plate.reduction.local.solutions import locate_locally
+from astroplate.plate.reduction.local.solving import solve_locally
 from astroplate.plate.reduction.multiple_exposures import with_exposure_errors
 from astroplate.plate.reduction.plan import ReductionPlan
 from astroplate.plate.reduction.positions import locate

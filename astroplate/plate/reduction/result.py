@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,7 @@ from astroplate.plate.fitting.plate_fit import PlateFit
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.input.near_objects import NearObjects
 from astroplate.plate.matching.pairing import Pairing
-from astroplate.plate.photometry.calibration import Photometry, calibrate_magnitudes
-from astroplate.plate.reduction.local import LocalSolutions
+from astroplate.plate.reduction.local.solutions import LocalSolutions
 from astroplate.plate.reduction.positions import Positions
 from astroplate.plate.reduction.quality_checks import Quality
 from astroplate.plate.reduction.satellites import GeocentricPositions
@@ -22,6 +22,9 @@ from astroplate.sky.sphere import east_north
 from astroplate.sky.stars import Places
 from astroplate.solver.long_tails import ErrorDistribution
 from astroplate.tables.chips import shared_once
+
+if TYPE_CHECKING:
+    from astroplate.plate.photometry.calibration import Photometry
 
 
 @dataclass(frozen=True)
@@ -95,8 +98,12 @@ class Reduction:
         return error_distribution(fitted.fit, fitted.noise, measuring, layout.catalogue_covariance)
 
     @cached_property
-    def photometry(self) -> Photometry | None:
+    def photometry(self) -> "Photometry | None":
         """The calibrated magnitudes, or None if the plate or its catalogue has no magnitudes."""
+        if np.isnan(self.exposure.measures.points.magnitude).all():
+            return None
+        from astroplate.plate.photometry.calibration import calibrate_magnitudes
+
         wide = self.wide.photometry if self.wide else None
         if self.wide and wide is None:
             return None

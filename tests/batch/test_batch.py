@@ -14,22 +14,18 @@ from astropy.table import Table
 from astropy.wcs import WCS
 
 from astroplate.batch import fingerprint, run
-from astroplate.batch.work import work
-from tests.support.archives import contents, rows_of, target_of, write_plate, write_plates
+from tests.support.archives import (
+    InlinePool,
+    contents,
+    rows_of,
+    target_of,
+    write_plate,
+    write_plates,
+)
 from tests.support.paths import ROOT, SAMPLES
 
 BATCH = ("reduce", "plates", "--out-dir", "out", "--model", "six")
 NEAR = {"abs": 1e-4}
-
-
-class InlinePool:
-    """A pool that works in this process, for speed. `test_batch_processes` tests the real pools."""
-
-    size = 1
-
-    def __init__(self, options, _):
-        self.results = lambda plates: work(options, plates)
-        self.submit, self.finished, self.close = tuple, list, lambda: None
 
 
 @pytest.fixture(autouse=True)

@@ -10,11 +10,22 @@ from pathlib import Path
 
 import numpy as np
 
+from astroplate.batch.work import work
 from tests.support import simulation as sim
 from tests.support.paths import ROOT
 
 ENV = {"PYTHONPATH": str(ROOT)}
 ASTROPLATE = (sys.executable, "-m", "astroplate")
+
+
+class InlinePool:
+    """A pool that works in this process, for speed. `test_batch_processes` tests the real pools."""
+
+    size = 1
+
+    def __init__(self, options, _):
+        self.results = lambda plates: work(options, plates)
+        self.submit, self.finished, self.close = tuple, list, lambda: None
 
 
 def write_plate(path, seed, n_stars=30, header=""):

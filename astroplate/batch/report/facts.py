@@ -50,10 +50,16 @@ class Facts(TypedDict, total=False):
 
 def stated_facts(table: Table, settings: Settings) -> Facts:
     """Return the facts that are known before a plate is reduced, so that a failure keeps them."""
-    facts, plate = Facts(), settings.plate
+    facts = logged_facts(settings)
     names = (str(table.keywords.get(key) or "").strip() for key in _SERIES_KEYWORDS)
     if instrument := ", ".join(dict.fromkeys(filter(None, names))):
         facts["instrument"] = instrument
+    return facts
+
+
+def logged_facts(settings: Settings) -> Facts:
+    """Return the date and the centre that a plate's settings give."""
+    facts, plate = Facts(), settings.plate
     if plate.time:
         facts["jd"], facts["resolution_days"] = plate.time.jd, plate.time.resolution_days
     if plate.centre:

@@ -1,11 +1,59 @@
-"""Fill the template of index.html."""
+"""Fill the template of index.html, which holds its own style, scripts and data."""
 
+import base64
+import hashlib
 from collections.abc import Iterable, Iterator
+from importlib import resources
 
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from astroplate.batch.report.survey import ArchiveSurvey, readable
 from astroplate.batch.state import PlateEntry
 from astroplate.settings import Request
+from astroplate.version import __version__
+
+_SCRIPTS = ("plates.js", "canvas.js", "sky.js", "trend.js", "table.js", "main.js")
+_BLOCK_ROWS = 2000  # The data is written, and parsed by the browser, in blocks of this many plates.
 
 
 def report_text(entries: Iterable[PlateEntry], request: Request) -> Iterator[str]:
-    """Yield the text of index.html in pieces."""
-    yield "<!doctype html>\n<!-- The report of an astroplate batch. -->\n"
+    """Return the text of index.html in pieces. The same records always give the same text."""
+    survey = ArchiveSurvey(entries, request)
+    style, script = _source("style.css"), "\n".join(map(_source, _SCRIPTS))
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"readable": readable, "grouped": "{:,}".format, "sentence": _sentence}
+    rms_arcsec = survey.figures.rms_arcsec[np.isfinite(survey.figures.rms_arcsec)]
+    starts = range(0, len(survey.rows), _BLOCK_ROWS)
+    return environment.from_string(_source("index.html")).generate(
+        version=__version__,
+        n_plates=len(survey.rows),
+        n_series=len(survey.series),
+        counts=survey.counts,
+        median_rms_arcsec=float(np.median(rms_arcsec)) if len(rms_arcsec) else None,
+        causes=sorted(enumerate(survey.index.causes), key=lambda item: -item[1].n_plates),
+        # The survey's JSON is already safe inside a script element.
+        shared=Markup(survey.shared_json()),
+        blocks=(Markup(",\n".join(survey.rows[at : at + _BLOCK_ROWS])) for at in starts),
+        style=Markup(style),
+        script=Markup(script),
+        style_hash=_policy_hash(style),
+        script_hash=_policy_hash(script),
+    )
+
+
+def _source(name: str) -> str:
+    return (resources.files(__package__) / "templates" / name).read_text(encoding="utf-8")
+
+
+def _policy_hash(text: str) -> str:
+    """Return the hash by which the page's Content Security Policy allows this text alone."""
+    return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+
+
+def _sentence(text: str) -> str:
+    """Return a text with a capital letter, unless it begins with the name of a setting."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text

@@ -1,11 +1,13 @@
 """The band of a catalogue's magnitudes, and the colours of its stars."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 
 import numpy as np
 
 from astroplate.arrays import Floats
+from astroplate.catalogs.tally import Tally
 from astroplate.errors import InputError
 from astroplate.tables.columns import Columns
 
@@ -16,7 +18,9 @@ _SLOAN_SURVEYS = re.compile(r"SDSS|Pan-STARRS|ATLAS|NOIRLab")
 _FAINTEST_MAG, _REDDEST_MAG = 50, 9  # Larger numbers stand for a missing value.
 
 
-def band_and_magnitudes(columns: Columns, survey: str | None) -> tuple[str | None, Floats]:
+def band_and_magnitudes(
+    columns: Columns, survey: str | None, tally: Tally
+) -> tuple[str | None, Floats]:
     """Return the name of the catalogue's band, if it is known, and the magnitudes in that band.
 
     A magnitude that was taken from another band is NaN. If a column `band` names the band of each
@@ -31,10 +35,12 @@ def band_and_magnitudes(columns: Columns, survey: str | None) -> tuple[str | Non
         is_own &= magnitude == table.numbers(heading)
     band = "Hp" if table.source == "hipparcos" else _band_in(heading, survey or "")
     listed = next((name for name in table.columns if name.lower() == "band"), None)
-    if listed and not band and is_own.any():
+    if listed and not band:
         names = table.text(listed)
-        bands, counts = np.unique(names[is_own], return_counts=True)
-        band = str(bands[counts.argmax()])
+        in_each = Counter(names[is_own].tolist())
+        band = tally.decide(
+            "band", in_each, lambda n: max(sorted(n), key=n.__getitem__, default="")
+        )
         is_own &= names == band
     return band or None, np.where(is_own, magnitude, np.nan)
 
@@ -49,10 +55,11 @@ def _band_in(heading: str, survey: str) -> str | None:
     return _BANDS.get(letters.lower())
 
 
-def colours(columns: Columns) -> Floats:
+def colours(columns: Columns, tally: Tally) -> Floats:
     """Return the stars' colours. They are NaN where unknown, or if the column holds no numbers."""
-    try:
+    colour = None
+    with suppress(InputError):
         colour = columns.numbers("colour")
-    except InputError:
+    if tally.any("unreadable colours", np.array(colour is None)) or colour is None:
         return np.full(len(columns.table), np.nan)
     return np.where(np.abs(colour) < _REDDEST_MAG, colour, np.nan)

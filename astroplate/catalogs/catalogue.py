@@ -1,8 +1,10 @@
 """Read stars from a catalogue, or from a plate's own rows, and convert them to the ICRS."""
 
+import os
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -26,6 +28,7 @@ from astroplate.catalogs.gaia_releases import GAIA_NAME
 from astroplate.catalogs.hipparcos import read_hipparcos
 from astroplate.catalogs.survey_columns import is_from_survey, survey_of, with_survey
 from astroplate.catalogs.survey_names import looks_published, survey_name
+from astroplate.catalogs.tally import Tally
 from astroplate.errors import InputError, count
 from astroplate.messages import Notes
 from astroplate.notation.names import plain_name
@@ -102,6 +105,33 @@ class Catalogue:
         return {self.bare(name): i for i, name in enumerate(self.stars.id.tolist()) if name}
 
 
+@dataclass(frozen=True)
+class RowsLeftOut:
+    """The count of a catalogue's rows, and of those that have no position."""
+
+    n_rows: int = 0
+    n_left_out: int = 0
+    first: str = ""  # the file and line of the first such row
+
+    def after(self, piece: Catalogue) -> "RowsLeftOut":
+        """Return the count with the rows of a further piece of the catalogue."""
+        table, first = piece.table, self.first
+        if (n_new := len(table) - len(piece.rows)) and not first:
+            first = table.where(int(np.setdiff1d(np.arange(len(table)), piece.rows)[0]))
+        return RowsLeftOut(self.n_rows + len(table), self.n_left_out + n_new, first)
+
+    def report(self, source: str, notes: Notes) -> None:
+        """Say how many rows are left out, or raise `InputError` if all are."""
+        if self.n_left_out == self.n_rows:
+            raise InputError(f"{source}: no row has a position. Check the file.")
+        if self.n_left_out:
+            is_usual = self.n_left_out <= _USUAL_SHARE_LEFT_OUT * self.n_rows
+            (notes.inform if is_usual else notes.warn)(
+                f"{self.first}: this row has no position, and is left out. In all, that applies "
+                f"to {self.n_left_out} of the catalogue's {count(self.n_rows, 'row')}."
+            )
+
+
 def bare_names(names: Array) -> Array:
     """Return names without their Gaia or Tycho prefix. Other names are unchanged."""
     bare, odd = names.copy(), ~np.strings.isdecimal(names)
@@ -132,15 +162,23 @@ def catalogue_columns(source: TableSource, settings: CatalogSettings) -> Columns
 def read_undated(source: TableSource, settings: CatalogSettings) -> Catalogue:
     """Read a whole catalogue. Call `Catalogue.at` with a plate's date before using the stars."""
     if isinstance(source, str) and source == "hipparcos":
-        return _undated(Columns.of(read_hipparcos()), CatalogSettings())
+        return undated_stars(Columns.of(read_hipparcos()), CatalogSettings(), Tally())
     if isinstance(source, str) and source in _ONLY_FOR_PLATES:
         raise InputError(
             f"Only plates can be reduced with {_ONLY_FOR_PLATES[source]}. Name a catalogue file."
         )
-    columns = catalogue_columns(source, settings)
-    catalogue = _undated(columns, settings)
-    if not len(catalogue.stars):
-        raise InputError(f"{columns.table.source}: no row has a position. Check the file.")
+    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        from astroplate.catalogs.indexing.gathering import read_folder
+
+        return read_folder(Path(source), settings)
+    columns, notes = catalogue_columns(source, settings), Notes()
+    catalogue = undated_stars(columns, settings, Tally())
+    RowsLeftOut().after(catalogue).report(columns.table.source, notes)
+    return _with_notes(checked(catalogue, columns, settings), notes)
+
+
+def checked(catalogue: Catalogue, columns: Columns, settings: CatalogSettings) -> Catalogue:
+    """Return a file's catalogue with the notes on its columns. Refuse it if it needs an epoch."""
     if catalogue.has_undated_motions:
         alike = columns.look_alike("ref_epoch")
         raise InputError(
@@ -154,13 +192,10 @@ def read_undated(source: TableSource, settings: CatalogSettings) -> Catalogue:
         )
     notes = Notes()
     columns.report(notes, *["ref_epoch"] * bool(settings.epoch))
-    if n_left_out := len(columns.table) - len(catalogue.rows):
-        first = int(np.setdiff1d(np.arange(len(columns.table)), catalogue.rows)[0])
-        is_usual = n_left_out <= _USUAL_SHARE_LEFT_OUT * len(columns.table)
-        (notes.inform if is_usual else notes.warn)(
-            f"{columns.table.where(first)}: this row has no position, and is left out. In all, "
-            f"that applies to {n_left_out} of the catalogue's {count(len(columns.table), 'row')}."
-        )
+    return _with_notes(catalogue, notes)
+
+
+def _with_notes(catalogue: Catalogue, notes: Notes) -> Catalogue:
     return replace(
         catalogue,
         remarks=(*notes.remarks, *catalogue.remarks),
@@ -172,19 +207,23 @@ def catalogue_from(
     columns: Columns, settings: CatalogSettings, plate_year: float | None
 ) -> Catalogue:
     """Make a catalogue from those rows of a table that have a position."""
-    return _undated(with_survey(columns, is_plate=True), settings).at(plate_year)
+    return undated_stars(with_survey(columns, is_plate=True), settings, Tally()).at(plate_year)
 
 
-def _undated(columns: Columns, settings: CatalogSettings) -> Catalogue:
-    """Make a catalogue from a table, leaving undated FK4 positions for `Catalogue.at`."""
+def undated_stars(columns: Columns, settings: CatalogSettings, tally: Tally) -> Catalogue:
+    """Make a catalogue from a table, leaving undated FK4 positions for `Catalogue.at`.
+
+    The table may be one piece of a file, so whatever depends on all the rows is asked of `tally`.
+    """
     survey, notes = survey_of(columns), Notes()
     is_galactic = bool(survey and survey.is_galactic)
     frame = "icrs" if is_galactic else _frame(columns, settings.frame)
     ra_rad, dec_rad = columns.positions_rad()
     rows = np.flatnonzero(~np.isnan(ra_rad))
     cos_dec, own_frames = np.cos(dec_rad), _row_frames(columns, frame)[rows]
-    if len(rows) and (own_frames == own_frames[0]).all():
-        frame = str(own_frames[0])
+    if "radesys" in columns or "equinox" in columns:
+        in_each = {name: np.count_nonzero(own_frames == name) for name in _EQUINOXES}
+        frame = tally.decide("frames", in_each, lambda n: len(n) == 1 and min(n)) or frame
 
     def pair(east: str, north: str, unit: str) -> Floats:
         angles = [columns.angles_rad(east, unit, cos_dec), columns.angles_rad(north, unit)]
@@ -197,14 +236,9 @@ def _undated(columns: Columns, settings: CatalogSettings) -> Catalogue:
     if survey and survey.zero_motion_is_unknown and "pmra_error" in columns:
         motion[~(motion.any(axis=1) | rate[1].any(axis=1))] = np.nan
     moves = ~has_nan(motion)
-    if survey and moves.any() and np.median(length(motion[moves])) > _FASTEST_RAD_YR:
-        raise InputError(
-            f"{columns.table.source}, column {columns.headings['pmra']}: no stars move so fast. "
-            "Give the units of the motions in a passport (a YAML file that describes the table)."
-        )
-    if moves.any() and not columns.unit("pmra"):
-        _check_motion_unit(columns, motion, notes)
-    epoch_year = position_epochs(columns, settings.epoch, frame, rows, moves, notes)
+    if "pmra" in columns:
+        _check_motion_unit(columns, length(motion[moves]), tally, notes)
+    epoch_year = position_epochs(columns, settings.epoch, frame, rows, moves, tally, notes)
 
     year = np.where(np.isnan(epoch_year), frames.B1950_YEAR, epoch_year)
     is_undated_fk4 = (own_frames == "fk4") & np.isnan(epoch_year) & ~moves
@@ -224,8 +258,8 @@ def _undated(columns: Columns, settings: CatalogSettings) -> Catalogue:
     # Propagate errors that are stated for the mean epoch of observation to the catalogue epoch.
     since = diagonal_matrices(or_zero(epoch_year[:, None] - error_epochs(columns, rows)))
     grown = since * rate[1][:, None] ** 2
-    survey_title = survey_name(columns, epoch_year)
-    band, band_magnitude = band_and_magnitudes(columns, survey_title)
+    survey_title = survey_name(columns, epoch_year, tally)
+    band, band_magnitude = band_and_magnitudes(columns, survey_title, tally)
     stars = Stars(
         id=_ids(columns)[rows],
         direction=direction,
@@ -238,11 +272,11 @@ def _undated(columns: Columns, settings: CatalogSettings) -> Catalogue:
         motion_covariance=_covariance(columns, rows, rate, rate),
         magnitude=columns.numbers("mag")[rows],
         band_magnitude=band_magnitude[rows],
-        colour=colours(columns)[rows],
+        colour=colours(columns, tally)[rows],
     )
     if is_galactic:
         stars = _from_galactic(stars, columns)
-    undated = bool(np.any(np.isnan(epoch_year) & moves & np.any(motion != 0, axis=1)))
+    undated = tally.count("undated motion", np.isnan(epoch_year) & moves & motion.any(axis=1)) > 0
     return Catalogue(
         *(columns.table, stars, rows, frame, "id" in columns, undated),
         undated_fk4=np.flatnonzero(is_undated_fk4),
@@ -254,11 +288,20 @@ def _undated(columns: Columns, settings: CatalogSettings) -> Catalogue:
     )
 
 
-def _check_motion_unit(columns: Columns, motion: Floats, notes: Notes) -> None:
-    """Warn if motions that have no declared unit are too small to be in mas a year."""
-    speeds = length(motion)
-    speeds = speeds[speeds > 0]
-    if len(speeds) >= _ENOUGH_MOTIONS and np.median(speeds) < _SLOWEST_FIELD_RAD_YR:
+def _check_motion_unit(columns: Columns, speeds: Floats, tally: Tally, notes: Notes) -> None:
+    """Refuse a survey whose motions are mostly too large for stars.
+
+    Warn if motions that have no declared unit are mostly too small to be in mas a year.
+    """
+    n_known, n_moving = tally.count("motion", speeds >= 0), tally.count("moving", speeds > 0)
+    n_fast = tally.count("fast", speeds > _FASTEST_RAD_YR)
+    n_slow = tally.count("slow", (speeds > 0) & (speeds < _SLOWEST_FIELD_RAD_YR))
+    if survey_of(columns) and tally.is_final and 2 * n_fast > n_known:
+        raise InputError(
+            f"{columns.table.source}, column {columns.headings['pmra']}: no stars move so fast. "
+            "Give the units of the motions in a passport (a YAML file that describes the table)."
+        )
+    if n_moving >= _ENOUGH_MOTIONS and 2 * n_slow > n_moving and not columns.unit("pmra"):
         ra, dec = columns.headings["pmra"], columns.headings["pmdec"]
         notes.warn(
             f"{columns.table.source}: {ra} and {dec} have no unit and are taken as mas/yr, but "

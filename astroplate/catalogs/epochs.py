@@ -8,6 +8,7 @@ import numpy as np
 from astroplate.arrays import Bools, Floats, Ints, rows_of, side_by_side
 from astroplate.catalogs.survey_columns import is_from_survey, survey_of
 from astroplate.catalogs.surveys import SURVEYS, Survey
+from astroplate.catalogs.tally import Tally
 from astroplate.errors import count
 from astroplate.messages import Notes
 from astroplate.notation.times import parse_time
@@ -37,7 +38,13 @@ def error_epochs(columns: Columns, rows: Ints) -> Floats:
 
 
 def position_epochs(
-    columns: Columns, setting: float | None, frame: str, rows: Ints, moves: Bools, notes: Notes
+    columns: Columns,
+    setting: float | None,
+    frame: str,
+    rows: Ints,
+    moves: Bools,
+    tally: Tally,
+    notes: Notes,
 ) -> Floats:
     """Return each position's epoch: the row's own, or else the table's, or NaN if none is stated.
 
@@ -50,17 +57,19 @@ def position_epochs(
     if survey and survey.name:
         if given and is_from_survey(columns, "ref_epoch") and epoch_heading != "epoch":
             return np.full(len(rows), given)
-        usual = given or _survey_epochs(columns, survey, described, rows, moves, own, notes)
+        usual = given or _survey_epochs(columns, survey, described, rows, moves, own, tally, notes)
         return np.where(np.isnan(own), usual, own)
 
     heading, stated = columns.headings.get("ra", "").lower(), described or _header_epoch(columns)
     is_assigned = "ref_epoch" in columns.passport.columns or is_from_survey(columns, "ref_epoch")
-    if epoch_heading == "epoch" and not is_assigned and moves.any():
-        own = _meant_by_epoch_column(columns, own, moves, given, stated, bool(described), notes)
+    if epoch_heading == "epoch" and not is_assigned and tally.any("moves", moves):
+        own = _meant_by_epoch_column(
+            columns, own, moves, given, stated, bool(described), tally, notes
+        )
     year = given or stated or np.nan
     is_j2000 = "j2000" in heading or heading == "ramdeg" or "J2000" in ra_description(columns)
     customary = 2000.0 if is_j2000 else _CUSTOMARY_EPOCH_YEAR.get(frame, np.nan)
-    if is_j2000 and np.isnan(year) and (moves & np.isnan(own)).any():
+    if is_j2000 and np.isnan(year) and tally.count("assumed 2000", moves & np.isnan(own)):
         _note_assumed_2000(columns, notes)
     fallback = np.where(moves & np.isnan(year), customary, year)
     return np.where(np.isnan(own), fallback, own)
@@ -88,6 +97,7 @@ def _survey_epochs(
     rows: Ints,
     moves: Bools,
     own: Floats,
+    tally: Tally,
     notes: Notes,
 ) -> Floats | float:
     """Return the epochs of those positions of a survey that have no date of their own."""
@@ -98,10 +108,11 @@ def _survey_epochs(
         return np.where(stays, mean_year, described or survey.epoch_year)
     assert survey.observed_years
     middle, is_undated = round(sum(survey.observed_years) / 2, 1), np.isnan(own)
-    if is_undated.any():
-        tell = notes.warn if (is_undated & moves).any() else notes.inform
+    n_moving = tally.count("no date, but a motion", is_undated & moves)
+    if n_undated := tally.count("no date", is_undated):
+        tell = notes.warn if n_moving else notes.inform
         tell(
-            f"{columns.table.source} gives no date for {count(int(is_undated.sum()), 'position')}, "
+            f"{columns.table.source} gives no date for {count(n_undated, 'position')}, "
             f"so {middle:g}, the middle of {survey.name}, is used. For exact dates, download the "
             f"column {survey.columns['ref_epoch'].split()[0]}."
         )
@@ -115,6 +126,7 @@ def _meant_by_epoch_column(
     given: float | None,
     stated: float | None,
     is_described: bool,
+    tally: Tally,
     notes: Notes,
 ) -> Floats:
     """Return the values of a column named `epoch`, with NaN where they do not date the position.
@@ -126,7 +138,7 @@ def _meant_by_epoch_column(
     named_j2000, without = "j2000" in (ra or "").lower(), np.where(moves, np.nan, own)
     other = stated or (2000.0 if named_j2000 else None)
     if other:
-        is_in_doubt = bool(np.any(np.abs(own[moves] - other) > _SAME_YEARS))
+        is_in_doubt = tally.any("other epoch", np.abs(own[moves] - other) > _SAME_YEARS)
     else:
         is_in_doubt = bool(_MEAN_EPOCH.search(columns.table.descriptions.get(epoch or "", "")))
     if given:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from astroplate.tables.checksums import sha256_of
+
 _DOCUMENT = re.compile(
     r"[\W_]*((md5|sha\d*|check)_?sums?|citation|disclaimer|licen[cs]e|copying|copyright|notes?"
     r"|manifest|changelog|robots|wget-log)([\W_].*)?|.*read_?me.*|index\.html.*|thumbs\.db|.*~"
@@ -36,6 +38,22 @@ def folder_contents(folder: Path) -> tuple[list[Path], list[str]]:
             else:
                 ignored.append(entry.name + "/" * entry.is_dir())
     return tables, ignored
+
+
+def size_bytes(path: Path) -> int:
+    """Return a file's size, or 0 if it cannot be examined."""
+    try:
+        return path.stat().st_size
+    except OSError:
+        return 0
+
+
+def checksum_of(path: Path) -> str | None:
+    """Return the checksum of a catalogue's file, or of all the tables in its folder."""
+    if not path.is_dir():
+        return sha256_of(path)
+    files = catalogue_files(path)
+    return joined_sha256(files, list(map(sha256_of, files)))
 
 
 def joined_sha256(files: Sequence[Path], checksums: Sequence[str | None]) -> str:

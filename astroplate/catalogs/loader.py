@@ -1,11 +1,11 @@
 """Open the catalogues of a run, each only once however many plates use it."""
 
-from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
 from astroplate.catalogs.catalogue import Catalogue, read_undated
 from astroplate.catalogs.cone_search import ConeSearch
+from astroplate.catalogs.files import catalogue_files, size_bytes
 from astroplate.settings.schema import CatalogSettings, GaiaSettings
 from astroplate.tables import TableSource
 
@@ -47,14 +47,15 @@ class CatalogueLoader:
             return GaiaArchive(gaia, cache_folder(cache))
         if catalog.file != "hipparcos" and _is_large(Path(catalog.file)):
             from astroplate.catalogs.cache import cache_folder
-            from astroplate.catalogs.indexed_file import IndexedFile
+            from astroplate.catalogs.indexing.indexed_file import IndexedFile
 
             return IndexedFile(Path(catalog.file), catalog, cache_folder(cache))
         return read_undated(catalog.file, catalog)
 
 
 def _is_large(path: Path) -> bool:
-    """Return whether a file is large enough to index. A .gz file counts three times its size."""
-    with suppress(OSError):
-        return path.stat().st_size * (3 if path.suffix == ".gz" else 1) >= LARGE_FILE_BYTES
-    return False
+    """Return whether a file or folder is large enough to index. A .gz file counts three times."""
+    sizes = (
+        size_bytes(file) * (3 if file.suffix == ".gz" else 1) for file in catalogue_files(path)
+    )
+    return sum(sizes) >= LARGE_FILE_BYTES

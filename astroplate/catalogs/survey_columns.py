@@ -14,6 +14,7 @@ from astroplate.tables.column_aliases import split_unit
 from astroplate.tables.columns import Columns
 from astroplate.tables.header.frame import declared_frame
 from astroplate.tables.headings.assignment import Assignment
+from astroplate.tables.table import Table
 from astroplate.units import DAYS_PER_YEAR, J2000_JD
 
 # A table with one of these only quotes a survey, and takes its positions from elsewhere.
@@ -146,6 +147,16 @@ def with_survey(columns: Columns, *, is_plate: bool) -> Columns:
         return columns
     given = {f.name: getattr(columns, f.name) for f in fields(Columns)}
     return SurveyColumns(**given, survey=survey, is_plate=is_plate)
+
+
+def with_rows(columns: Columns, table: Table) -> Columns:
+    """Return the view of another piece of the same file, whose columns have the same meanings."""
+    other = replace(columns, table=table)
+    # These cached properties would otherwise be judged anew from the first rows of each piece.
+    vars(other).update(
+        {k: getattr(columns, k) for k in ("assigned", "offered") if hasattr(type(columns), k)}
+    )
+    return other
 
 
 def survey_of(columns: Columns) -> Survey | None:

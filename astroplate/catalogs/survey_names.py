@@ -3,9 +3,12 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
 from astroplate.arrays import Floats
 from astroplate.catalogs.gaia_releases import RELEASE_BY_EPOCH
 from astroplate.catalogs.survey_columns import survey_of
+from astroplate.catalogs.tally import Tally
 from astroplate.tables.columns import Columns
 
 _BY_PASSPORT = {
@@ -45,7 +48,7 @@ def looks_published(headings: Iterable[str]) -> bool:
     return any(_PUBLISHED_HEADING.fullmatch(heading.lower()) for heading in headings)
 
 
-def survey_name(columns: Columns, epoch_year: Floats) -> str | None:
+def survey_name(columns: Columns, epoch_year: Floats, tally: Tally) -> str | None:
     """Return the name of the survey that gave a table's positions, or None if it is not known.
 
     A column of names alone does not count, since catalogues quote the names of other catalogues.
@@ -56,8 +59,8 @@ def survey_name(columns: Columns, epoch_year: Floats) -> str | None:
     if name := _BY_SOURCE.get(table.source) or _BY_PASSPORT.get(passport):
         return name
     if (survey := survey_of(columns)) and survey.name:
-        releases = (re.fullmatch(r"SDSS(\d+)", heading) for heading in table.columns)
-        release = next(filter(None, releases), None) if survey.name == "SDSS" else None
+        marks_of_release = (re.fullmatch(r"SDSS(\d+)", heading) for heading in table.columns)
+        release = next(filter(None, marks_of_release), None) if survey.name == "SDSS" else None
         return f"SDSS DR{release[1]}" if release else survey.name
     cds_table = str(table.keywords.get("EXTNAME", "")).replace("/", "_") + "_"
     for number, name in _BY_CDS_NUMBER.items():
@@ -72,6 +75,10 @@ def survey_name(columns: Columns, epoch_year: Floats) -> str | None:
         if first and (found := _GAIA_DESIGNATION.match(str(first[0]).strip())):
             return f"Gaia {found[1]}"
     is_gaia = "phot_g_mean_mag" in headings or {"source", "ra_icrs"} <= headings.keys()
-    if is_gaia and len(epoch_year) and (epoch_year == epoch_year[0]).all():
-        return RELEASE_BY_EPOCH.get(float(epoch_year[0]))
-    return None
+    if not is_gaia:
+        return None
+    at_each = {
+        name: np.count_nonzero(epoch_year == year) for year, name in RELEASE_BY_EPOCH.items()
+    }
+    releases = tally.counts("release", {**at_each, None: len(epoch_year) - sum(at_each.values())})
+    return next(iter(releases)) if len(releases) == 1 else None

@@ -17,8 +17,8 @@ SHORTCUTS = {
     "catalog": Shortcut(
         "catalog.file",
         "FILE|tycho2|hipparcos|gaia",
-        "Take the reference stars from a file, such as stars.csv, from the built-in Tycho-2 (the "
-        "default) or Hipparcos, or from Gaia over the network.",
+        "Take the reference stars from a file, such as stars.csv, or a folder of files, from the "
+        "built-in Tycho-2 (the default) or Hipparcos, or from Gaia over the network.",
     ),
     "time": Shortcut(
         "plate.time",

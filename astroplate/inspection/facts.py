@@ -1,10 +1,11 @@
 """Statements about how a file is understood: its columns, frame, epoch, time and site."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from astroplate.arrays import Floats
 from astroplate.catalogs.catalogue import Catalogue
 from astroplate.errors import count
 from astroplate.notation.angles import format_dec, format_ra
@@ -57,24 +58,33 @@ def column_facts(
         )
 
 
-def star_facts(catalogue: Catalogue) -> Iterator[Fact]:
-    """Yield the number of stars with a position, and the frame and epoch of those positions."""
-    stars = catalogue.stars
-    n_moving = int(np.isfinite(stars.motion[:, 0]).sum())
+def star_facts(
+    catalogue: Catalogue, pieces: Iterable[tuple[Floats, Floats]] | None = None
+) -> Iterator[Fact]:
+    """Yield the number of stars with a position, and the frame and epoch of those positions.
+
+    If the catalogue holds only a sample, `pieces` gives the motions and epochs of all its stars.
+    """
+    n_stars, n_moving, n_undated, first, last = 0, 0, 0, np.nan, np.nan
+    for motion, years in pieces or [(catalogue.stars.motion, catalogue.stars.epoch_year)]:
+        n_stars += len(years)
+        n_moving += int(np.isfinite(motion[:, 0]).sum())
+        n_undated += int(np.isnan(years).sum())
+        first, last = np.fmin.reduce(years, initial=first), np.fmax.reduce(years, initial=last)
     if catalogue.survey:
         yield Fact("survey", catalogue.survey)
-    yield Fact("stars", str(len(stars)), source="the rows that have a position")
+    yield Fact("stars", str(n_stars), source="the rows that have a position")
     yield Fact("moving stars", str(n_moving), source="the rows that have a proper motion")
-    if not len(stars):
+    if not n_stars:
         return
     yield Fact("frame", catalogue.frame.upper())
-    years = stars.epoch_year[~np.isnan(stars.epoch_year)]
-    if not len(years):
+    if n_undated == n_stars:
         yield Fact("epoch", "the plate's date", source="assumed, as no epoch is stated")
         return
-    span = " to ".join(dict.fromkeys(f"{year:.3f}" for year in (years.min(), years.max())))
-    undated = f"; none for {count(len(stars) - len(years), 'star')}" * (len(years) < len(stars))
-    yield Fact("epoch", span + undated, "Julian year")
+    span = " to ".join(dict.fromkeys(f"{year:.3f}" for year in (first, last)))
+    yield Fact(
+        "epoch", span + f"; none for {count(n_undated, 'star')}" * bool(n_undated), "Julian year"
+    )
 
 
 def exposure_facts(exposure: Exposure) -> Iterator[Fact]:

@@ -8,6 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from astroplate.catalogs.catalogue import catalogue_columns, catalogue_from, read_undated
+from astroplate.catalogs.files import catalogue_files, size_bytes
+from astroplate.catalogs.indexing.gathering import gather
+from astroplate.catalogs.indexing.records import as_catalogue
+from astroplate.catalogs.indexing.spill import Spill
 from astroplate.catalogs.survey_columns import with_survey
 from astroplate.doubles.input.measure_files import holds_measures, measure_columns
 from astroplate.doubles.reports.element_table import element_columns, read_elements
@@ -22,7 +26,8 @@ from astroplate.inspection.facts import (
     star_facts,
 )
 from astroplate.inspection.measures import inherited_units, measure_facts
-from astroplate.messages import Notes, about
+from astroplate.messages import Notes, about, progress
+from astroplate.notation import limits
 from astroplate.plate.input.exposures import exposures_of
 from astroplate.plate.input.flaws import flaw_headings
 from astroplate.plate.input.near_objects import NearObjects
@@ -33,10 +38,12 @@ from astroplate.plate.input.plate_table import (
     without_pointing,
 )
 from astroplate.settings import Request
+from astroplate.settings.schema import CatalogSettings
 from astroplate.sky.timekeeping import as_iso
 from astroplate.tables import Table, TableSource, passport_for, read_table
 from astroplate.tables.column_aliases import MEASURE_SPELLINGS, SPELLINGS, STATION_SPELLINGS
 from astroplate.tables.columns import Columns
+from astroplate.tables.pieces.reading import read_pieces
 from astroplate.tables.reading import read_chips
 
 
@@ -113,6 +120,9 @@ def _facts(source: TableSource, request: Request, kind: str | None, notes: Notes
     )
     if kind is None and settings.catalog.passport and not settings.plate.passport:
         kind = "catalog"
+    if path and _is_read_in_pieces(path, kind):
+        yield from _as_large_catalogue(path, settings.catalog, notes)
+        return
     contents = contents_of_source(source)
     if kind in (None, "plate") and contents == {"image"}:
         yield from _as_image(source, path, request, notes)
@@ -240,6 +250,25 @@ def _as_catalogue(table: Table, _: Path | None, request: Request, notes: Notes) 
     notes.remarks += catalogue.remarks
     notes.warnings += catalogue.warnings
     yield from star_facts(catalogue)
+
+
+def _is_read_in_pieces(path: Path, kind: str | None) -> bool:
+    """Return whether an input is a catalogue that is a folder, or too large to read whole."""
+    return kind == "catalog" and (path.is_dir() or size_bytes(path) > limits.UNCUT_BYTES)
+
+
+def _as_large_catalogue(path: Path, given: CatalogSettings, notes: Notes) -> Iterator[Fact]:
+    """Yield the columns of a catalogue's first table, and the facts of all its stars."""
+    with Spill(None) as stars, progress(f"Reading {path.name}") as advance:
+        described, files = gather(path, given, stars, advance), catalogue_files(path)
+        first = next(table for file in files for table in read_pieces(file, passport_for(given)))
+        yield Fact("format", first.format)
+        yield Fact("files", str(len(files)))
+        yield Fact("read as", "catalog", source="as asked")
+        yield from column_facts(catalogue_columns(first, given), STAR_UNITS)
+        sample = as_catalogue(stars.sample(1), described, str(path))
+        notes.add_new(sample.remarks, sample.warnings)
+        yield from star_facts(sample, ((s["motion"], s["epoch_year"]) for s in stars.chunks()))
 
 
 def _as_measures(table: Table, _: Path | None, request: Request, notes: Notes) -> Iterator[Fact]:

@@ -9,6 +9,7 @@ from astroplate.errors import InputError
 
 MB = 2**20
 FILE_BYTES = 2048 * MB
+UNCUT_BYTES = 100 * MB  # for a catalogue in a format that cannot be read in pieces
 YAML_BYTES = 4 * MB
 YAML_DEPTH = 8
 YAML_VALUES = 100_000

@@ -17,7 +17,6 @@ from astroplate.tables.formats.apertures import with_one_aperture
 from astroplate.tables.formats.horizons import is_horizons, read_horizons
 from astroplate.tables.formats.orbitize import with_orbitize_meaning
 from astroplate.tables.formats.simbad import with_simbad_columns
-from astroplate.tables.header.entries import with_keyword_settings
 from astroplate.tables.passport import Passport, read_passport
 from astroplate.tables.table import Table
 from astroplate.tables.text.delimited import read_text_table
@@ -70,15 +69,18 @@ def _read(source: TableSource, passport: Passport, *, as_chips: bool) -> list[Ta
         raise InputError(
             f"{tables[0].file} has no rows. Check that it is the right file and is complete."
         )
-    return [_interpreted(table, passport) if len(table) else table for table in tables]
+    return [interpreted(table, passport) if len(table) else table for table in tables]
 
 
-def _interpreted(table: Table, passport: Passport) -> Table:
+def interpreted(table: Table, passport: Passport) -> Table:
     """Return a table with the settings that its keywords give, one aperture and plain dates.
 
     A table in the layout of an orbit program also gets that program's units and frame.
     """
-    table = with_keyword_settings(table, date_order_of(table, passport.date_order))
+    if table.keywords:
+        from astroplate.tables.header.entries import with_keyword_settings
+
+        table = with_keyword_settings(table, date_order_of(table, passport.date_order))
     table = with_plain_dates(with_one_aperture(table, passport), passport.date_order)
     if not passport.columns:
         table = orvara.with_orvara_meaning(table)
@@ -88,13 +90,38 @@ def _interpreted(table: Table, passport: Passport) -> Table:
 def _read_file(path: Path, passport: Passport, as_chips: bool) -> list[Table]:
     source, stored = str(path), read_bytes(path)
     data, sha256 = unpack(stored, source), hashlib.sha256(stored).hexdigest()
-    if data.startswith(b"SIMPLE  ="):
+    return [replace(table, sha256=sha256) for table in _parse(data, path, passport, as_chips)]
+
+
+def parse_table(data: bytes, path: Path, passport: Passport) -> Table:
+    """Return the table in the unpacked bytes of the file `path`, before it is `interpreted`."""
+    return _parse(data, path, passport, as_chips=False)[0]
+
+
+def is_fits(start: bytes) -> bool:
+    """Return whether a file that begins with these bytes is a FITS file."""
+    return start.startswith(b"SIMPLE  =")
+
+
+def is_votable(start: bytes) -> bool:
+    """Return whether a file that begins with these bytes is a VOTable, or other XML."""
+    return b"<VOTABLE" in start[:4096] or start[:4096].lstrip().startswith(b"<?xml")
+
+
+def is_workbook(start: bytes) -> bool:
+    """Return whether a file that begins with these bytes is an Excel workbook, old or new."""
+    return start.startswith((_ZIP, _OLD_EXCEL))
+
+
+def _parse(data: bytes, path: Path, passport: Passport, as_chips: bool) -> list[Table]:
+    source = str(path)
+    if is_fits(data):
         from astroplate.tables.formats.fits_tables import read_fits
 
         kind = "FITS_LDAC" if b"'LDAC_OBJECTS'" in data else "FITS table"
         tables = read_fits(data, source, passport, as_chips=as_chips)
-        return [replace(table, format=kind, sha256=sha256) for table in tables]
-    if b"<VOTABLE" in data[:4096] or data[:4096].lstrip().startswith(b"<?xml"):
+        return [replace(table, format=kind) for table in tables]
+    if is_votable(data):
         from astroplate.tables.formats.astropy_in import read_votable
 
         table = replace(read_votable(data, source, passport, as_chips), format="VOTable")
@@ -108,7 +135,7 @@ def _read_file(path: Path, passport: Passport, as_chips: bool) -> list[Table]:
     else:
         setting = passport.section and f"{passport.section}.encoding"
         table = _read_text(decode(data, source, passport.encoding, setting), path, passport)
-    return [replace(table, sha256=sha256)]
+    return [table]
 
 
 def _read_text(text: str, path: Path, passport: Passport) -> Table:
@@ -120,9 +147,9 @@ def _read_text(text: str, path: Path, passport: Passport) -> Table:
             f"{limits.LINE_CHARACTERS} characters. Check that the file is a table."
         )
     if text[:100].lstrip().startswith("# %ECSV"):
-        from astroplate.tables.formats.astropy_in import read_ecsv
+        from astroplate.tables.formats.ecsv import read_ecsv
 
-        return replace(read_ecsv(text, source), format="ECSV")
+        return replace(read_ecsv(lines, source), format="ECSV")
     if "<VOTABLE" in text[:4096]:  # This VOTable was saved as UTF-16, whatever it declares.
         from astroplate.tables.formats.astropy_in import read_votable
 

@@ -60,7 +60,7 @@ def _plain_numbers(column: Array) -> Floats:
         return exact
     if b"_" in cells.tobytes():
         raise ValueError("Python would read 1_000 as a number")
-    is_filled = cells != b""
+    is_filled = (cells != b"") & (cells != b"null")  # Gaia's files have many of the second.
     values[is_filled] = cells[is_filled].astype(float)
     return values
 
@@ -129,7 +129,7 @@ class Table:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
 
-    def __getitem__(self, rows: Ints) -> "Table":
+    def __getitem__(self, rows: Ints | slice) -> "Table":
         numbers = np.arange(1, len(self) + 1) if self.row_numbers is None else self.row_numbers
         return replace(
             self,

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 
-from astroplate.catalogs import cache, indexed_file, loader
+from astroplate.catalogs import cache, loader
 from astroplate.catalogs.cone_search import Cone
+from astroplate.catalogs.indexing import building, indexed_file
 from astroplate.settings.schema import CatalogSettings
 from astroplate.sky.sphere import to_direction
 from tests.support.deep_sky import HINTS, assert_solved, sky, write_raw
@@ -27,14 +28,12 @@ def cache_folder(cli, monkeypatch):
 
 @pytest.fixture
 def large(cache_folder, monkeypatch):
-    """Counts the times that the file is read whole, and lists the blocks read from its index."""
+    """Counts the times that the file is read, and lists the blocks read from its index."""
     stars, reads, blocks = sky(8000, 32_000), [], []
     write_stars(stars)
-    read_undated, read = indexed_file.read_undated, cache.Pack.read
+    gather, read = building.gather, cache.Pack.read
     monkeypatch.setattr(loader, "LARGE_FILE_BYTES", 2**20)
-    monkeypatch.setattr(
-        indexed_file, "read_undated", lambda *a: reads.append(a) or read_undated(*a)
-    )
+    monkeypatch.setattr(building, "gather", lambda *a: reads.append(a) or gather(*a))
     monkeypatch.setattr(cache.Pack, "read", lambda s, name: blocks.append(name) or read(s, name))
     return stars, reads, blocks
 

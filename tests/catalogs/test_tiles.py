@@ -3,7 +3,7 @@
 import numpy as np
 
 from astroplate.catalogs.cone_search import Cone
-from astroplate.catalogs.indexed_file import IndexedFile
+from astroplate.catalogs.indexing.indexed_file import IndexedFile
 from astroplate.settings.schema import CatalogSettings
 from astroplate.sky.sphere import to_direction
 from astroplate.units import ARCSEC

@@ -23,16 +23,22 @@ _REQUEST = re.compile(r"FROM (\S+) WHERE .*CIRCLE\('ICRS', ([\d.]+), ([-\d.]+), 
 _SHARE_TO_COVER, _MOST_RADIUS_RATIO = 0.9, 5
 
 
+def requested_field(query: str) -> tuple[str, Field] | None:
+    """Return the table and the field that a cached request names, unless it names no field."""
+    found = _REQUEST.search(query)
+    return (found[1], Field(*map(float, found.groups()[1:]))) if found else None
+
+
 def stored_fields(folder: Path, settings: GaiaSettings) -> list[tuple[Field, Path]]:
     """Return the cached fields of the service and table in `settings`, with their files."""
     fields = []
     for path in sorted(folder.glob(f"*/*-{CACHE_FORMAT}.zip")):
         with suppress(DamagedError):
             manifest = Pack(path).manifest
-            found = _REQUEST.search(manifest["query"])
+            found = requested_field(manifest["query"])
             is_same_service = manifest["service"].rstrip("/") == settings.service.rstrip("/")
-            if found and found[1] == settings.table and is_same_service:
-                fields.append((Field(float(found[2]), float(found[3]), float(found[4])), path))
+            if found and found[0] == settings.table and is_same_service:
+                fields.append((found[1], path))
     return fields
 
 

@@ -1,4 +1,4 @@
-"""Read VOTable and ECSV through astropy, and convert its Tables and FITS headers.
+"""Read a VOTable through astropy, and convert its Tables and FITS headers.
 
 astropy is slow to import, so this module is imported only when it is needed.
 """
@@ -59,12 +59,6 @@ def _coordinate_system(document: Any, table: Any) -> dict[str, Any]:
     if system is None:
         return {}
     return {"RADESYS": system.system, "EQUINOX": system.equinox, "REF_EPOCH": system.epoch}
-
-
-def read_ecsv(text: str, source: str) -> Table:
-    """Read a table from the text of an ECSV file."""
-    with reading_as(source, "ECSV"):
-        return from_astropy(AstropyTable.read(text.split("\n"), format="ascii.ecsv"), source)
 
 
 def from_astropy(

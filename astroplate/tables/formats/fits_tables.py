@@ -2,6 +2,7 @@
 
 import io
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -46,26 +47,37 @@ def read_fits(data: bytes, source: str, passport: Passport, *, as_chips: bool) -
     """
     with reading_as(source, "FITS"), fits.open(io.BytesIO(data)) as hdus:
         parts, primary = _parts(hdus), header_cards(hdus[0].header)
-        if not parts:
-            raise InputError(
-                f"{source} holds no table. If it is an image, make a list of it with astroplate "
-                "measure."
-            )
         is_alone = as_chips and passport.table and len(parts) == 1
         if is_alone and holds_chips(table := _table(parts[0], primary, source)):
             return [table]
         may_be_mosaic = as_chips and not passport.table and len(parts) > 1
         if may_be_mosaic and (chips := _chips(parts, primary, source, passport)):
             return chips
-        n_frames = sum(part.image_cards is not None for part in parts)
-        if n_frames > 1 and not passport.table:
-            raise InputError(
-                f"{source} holds {n_frames} frames. Set {passport.section}.table to the number of "
-                "one."
-            )
-        wanted = (passport.table or "").lower()
-        names = [p.hdu.name if p.hdu.name.lower() == wanted else p.name for p in parts]
-        return [_table(parts[passport.choose(names, source)], primary, source)]
+        return [_table(_requested(parts, source, passport), primary, source)]
+
+
+def requested_table(
+    hdus: Any, source: str, passport: Passport
+) -> tuple[Any, Callable[[Any], Table]]:
+    """Return the HDU that `read_fits` would read, and a function that converts a piece of it."""
+    part, primary = _requested(_parts(hdus), source, passport), header_cards(hdus[0].header)
+    return part.hdu, lambda piece: _table(replace(part, hdu=piece), primary, source)
+
+
+def _requested(parts: list[_Part], source: str, passport: Passport) -> _Part:
+    if not parts:
+        raise InputError(
+            f"{source} holds no table. If it is an image, make a list of it with astroplate "
+            "measure."
+        )
+    n_frames = sum(part.image_cards is not None for part in parts)
+    if n_frames > 1 and not passport.table:
+        raise InputError(
+            f"{source} holds {n_frames} frames. Set {passport.section}.table to the number of one."
+        )
+    wanted = (passport.table or "").lower()
+    names = [p.hdu.name if p.hdu.name.lower() == wanted else p.name for p in parts]
+    return parts[passport.choose(names, source)]
 
 
 def _parts(hdus: Any) -> list[_Part]:

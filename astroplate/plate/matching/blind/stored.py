@@ -18,7 +18,7 @@ _BLOCKS = ("stars", "keys", "quads")
 
 
 class StoredIndex:
-    """The index of the whole sky. With no usable cache, its parts are held in memory."""
+    """The index of the whole sky. With no usable cache, its parts are temporary files."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder

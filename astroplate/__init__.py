@@ -12,6 +12,8 @@ from astroplate.version import __version__
 
 if TYPE_CHECKING:
     from astroplate.api import (
+        cache,
+        cache_prune,
         calibrate,
         doubles_ephem,
         doubles_measure,
@@ -37,6 +39,8 @@ __all__ = [
     "InputError",
     "UntrustedError",
     "__version__",
+    "cache",
+    "cache_prune",
     "calibrate",
     "doubles_ephem",
     "doubles_measure",

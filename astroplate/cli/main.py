@@ -23,7 +23,7 @@ _COMMANDS = {
     "measure": "measure",
     "inspect": "inspect",
     "calibrate": "calibrate",
-    "propmotion": "propmotion",
+    "propmotion": "overlap",
     "overlap": "overlap",
     "doubles": "doubles",
     "ratan-eph": "ratan",
@@ -32,6 +32,7 @@ _COMMANDS = {
     "radar-au": "radar",
     "station": "station",
     "forecast": "forecast",
+    "cache": "cache",
 }
 
 _EXAMPLE = """\b

@@ -1,0 +1,1 @@
+"""Show what the cache holds, and prune it."""

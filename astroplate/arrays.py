@@ -37,7 +37,7 @@ class RowWise:
         return cls(**{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields})
 
     def __len__(self) -> int:
-        return len(getattr(self, dataclasses.fields(self)[0].name))
+        return len(getattr(self, next(iter(self.__dataclass_fields__))))
 
     def __getitem__(self, rows: Rows) -> Self:
         names = self.__dataclass_fields__
@@ -49,7 +49,7 @@ def rows_of(values: Array, rows: Rows) -> Array:
     is_by_column = values.ndim > 1 and values.flags.f_contiguous
     if not (is_by_column and isinstance(rows, np.ndarray) and rows.ndim == 1):
         return values[rows]
-    taken: Array = values.T.take(np.flatnonzero(rows) if rows.dtype == bool else rows, axis=-1)
+    taken: Array = values.T.take(rows.nonzero()[0] if rows.dtype == bool else rows, axis=-1)
     return taken.T
 
 
@@ -163,7 +163,7 @@ def normalised(vectors: Floats) -> Floats:
 
 def rms(vectors: Floats) -> float:
     """Return the root mean square of the lengths of (n, k) vectors."""
-    return float(np.sqrt(np.sum(vectors**2) / len(vectors)))
+    return float(np.sqrt((vectors**2).sum() / len(vectors)))
 
 
 def median(values: Floats) -> Any:

@@ -1,4 +1,4 @@
-"""Our quick replacements for numpy's order statistics give exactly numpy's numbers."""
+"""Our quick replacements for routines of numpy give the same numbers as those routines."""
 
 import numpy as np
 import pytest

@@ -31,6 +31,8 @@ def format_fixed(values: Floats, decimals: int) -> Array:
     With this and `format_shortest`, a result of 100,000 rows is written in 0.11 s. Formatting each
     row with %, as `np.savetxt` does, takes 0.55 s, which would add 23% to the `large` job.
     """
+    if (is_blank := np.isnan(values)).all():
+        return np.zeros((len(values), 1), np.uint8)
     signed = np.rint(np.multiply(values, 10.0**decimals, dtype=float))
     ticks = np.fmax(np.abs(signed), 0)
     rest, n_digits = ticks.astype(np.int64), max(len(f"{ticks.max(initial=0):.0f}"), decimals + 1)
@@ -46,7 +48,7 @@ def format_fixed(values: Floats, decimals: int) -> Array:
         text[:, place] = digits[:, place - 1] * (ticks >= 10 ** (n_digits - place))
     text[:, n_whole], text[:, n_whole + 1] = digits[:, n_whole - 1], ord(".") if decimals else 0
     text[:, n_whole + 2 :] = digits[:, n_whole:]
-    text[np.isnan(values)] = 0
+    text[is_blank] = 0
     return text
 
 

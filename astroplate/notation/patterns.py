@@ -1,7 +1,7 @@
 """Regular expressions that are compiled when they are first used.
 
 The readers know many notations and formats, and one run meets few of them. Compiling all their
-patterns at import would add about 5% to the benchmark of one plate with 100 stars.
+patterns at import would add about 4% to the benchmark of one plate with 100 stars.
 """
 
 import re

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -25,6 +25,12 @@ class LazyDesign:
 
 
 Design = Floats | LazyDesign
+
+
+@lru_cache(8)
+def _identities(n: int, k: int) -> Floats:
+    """Return a read-only stack of n identity matrices, which takes the memory of only one."""
+    return np.broadcast_to(np.eye(k), (n, k, k))
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,7 @@ class Problem:
     def unweighted(cls, design: Design, observed: Floats, names: Sequence[str]) -> "Problem":
         """Make a problem in which all observations are independent and have unit variance."""
         n, k = observed.shape
-        return cls(design, observed, np.broadcast_to(np.eye(k), (n, k, k)), names)
+        return cls(design, observed, _identities(n, k), names)
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -77,9 +83,18 @@ class Problem:
         return np.zeros(len(self.names)) if self.prior_sigma is None else 1 / self.prior_sigma
 
     @cached_property
+    def _is_white(self) -> bool:
+        """Whether the problem was made by `unweighted`, so that whitening would change nothing."""
+        return not self.covariance.strides[0] and self.covariance is _identities(
+            *self.observed.shape
+        )
+
+    @cached_property
     def cholesky(self) -> Floats:
         """The lower triangular L of each row, (n, k, k), such that L Lᵀ is its covariance."""
         c = self.covariance
+        if self._is_white:
+            return c
         if self.row_size == 1:
             return np.sqrt(c)
         if self.row_size > 2:
@@ -113,14 +128,20 @@ class Problem:
 
     def _made_blocks(self) -> Iterator[tuple[slice, Floats]]:
         for rows in chunks(len(self), self.row_size * len(self.names)):
-            whitener = self.whitener[rows]
-            block = np.empty((len(self.names) + 1, self.row_size, len(whitener)))
-            np.einsum("nij,njp->nip", whitener, self.design[rows], out=block[:-1].T, order="F")
-            block[-1] = apply(whitener, self.observed[rows]).T
+            design, observed = self.design[rows], self.observed[rows]
+            block = np.empty((len(self.names) + 1, self.row_size, len(observed)))
+            if self._is_white:
+                block[:-1], block[-1] = design.T, observed.T
+            else:
+                whitener = self.whitener[rows]
+                np.einsum("nij,njp->nip", whitener, design, out=block[:-1].T, order="F")
+                block[-1] = apply(whitener, observed).T
             yield rows, block
 
     def products(self, kept: Bools) -> Floats:
         """Return the normal equations [A b]ᵀ [A b] of the whitened kept rows, without priors."""
+        if kept.all():
+            return self._all_products
         if len(self) > _MANY_ROWS and kept.mean() > _HIGH_KEPT_FRACTION:
             left_out = self[np.flatnonzero(~kept)]._all_products
             # Subtraction would lose digits if those rows outweighed the rest.

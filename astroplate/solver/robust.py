@@ -7,6 +7,7 @@ Driessen 2006), and lets back in every row that an F test on its held-out residu
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -68,14 +69,23 @@ class Rejection:
 
         A row is judged against the scatter of the other rows, so it cannot hide by inflating it.
         """
-        k = fit.problem.row_size
-        dof, which = np.array([fit.dof, fit.dof - k]), fit.kept.view(np.uint8)
-        variance = np.maximum(fit.chi2 - fit.loo_chi2 * fit.kept, 0) / np.maximum(dof, 0.5)[which]
+        k, which = fit.problem.row_size, fit.kept.view(np.uint8)
+        dof, threshold = _held_out_test(self.chance, k, fit.dof)
+        variance = np.maximum(fit.chi2 - fit.loo_chi2 * fit.kept, 0) / dof[which]
         variance = np.maximum(variance, max(self.least_sigma**2, 1e-20))
-        beyond = fit.loo_chi2 / variance > outlier_threshold(self.chance, k, dof)[which]
+        beyond = fit.loo_chi2 / variance > threshold[which]
         if self.harmless and beyond.any():
             beyond &= length(fit.loo_residuals) > self.harmless
         return np.asarray(beyond)
+
+
+@lru_cache(1024)
+def _held_out_test(chance: float, row_size: int, dof: float) -> tuple[Floats, Floats]:
+    """Return the other rows' degrees of freedom and the F test's limit, for a rejected row and for
+    a kept row of a fit with `dof` degrees of freedom.
+    """
+    others = np.array([dof, dof - row_size])
+    return np.maximum(others, 0.5), outlier_threshold(chance, row_size, others)
 
 
 def fit_robust(
@@ -180,13 +190,13 @@ def _trimmed_core(
     The concentration steps of Rousseeuw and Van Driessen are applied to many starts at once.
     """
     n, k = problem.observed.shape
-    n_exact = math.ceil(np.sum(problem.prior_weight == 0) / k)
+    n_exact = math.ceil(np.count_nonzero(problem.prior_weight == 0) / k)
     n_core = max(min((n + n_exact + 1) // 2, int(0.8 * n)), n_exact + math.ceil(2 / k))
     if n_core >= n:
         return np.ones(n, dtype=bool)
 
     # Use enough starts that about seven are clean, even if a quarter of the rows are bad.
-    n_starts = int(np.clip(7 / _GOOD_SHARE**n_exact, _MIN_STARTS, _MAX_STARTS))
+    n_starts = int(min(max(7 / _GOOD_SHARE**n_exact, _MIN_STARTS), _MAX_STARTS))
     draws = _smallest(rng.random((n_starts, n)), max(n_exact, 1))
     subsets = np.vstack([guess, np.ones(n, dtype=bool), draws])
     stack = _SubsetFits(problem, fit_linear(problem))
@@ -206,7 +216,7 @@ def _trimmed_core(
     for _ in range(_MAX_ROUNDS):
         squares, size = stack.squared_residuals(core[None])[0], np.count_nonzero(core)
         core = core | (squares < limit * squares[core].sum() / (k * size))
-        if np.count_nonzero(core) == size:
+        if np.count_nonzero(core) in (size, n):
             break
     return core
 
@@ -238,6 +248,7 @@ class _SubsetFits:
         normal = (weights @ self.normals).reshape(-1, *self.base.shape)
         normal += self.base
         parameters = np.linalg.solve(normal, (weights @ self.rights)[..., None])[..., 0]
-        residuals = (parameters @ self.flat).reshape(-1, *self.observed.shape) - self.observed
+        residuals = (parameters @ self.flat).reshape(-1, *self.observed.shape)
+        residuals -= self.observed
         squares: Floats = np.einsum("skn,skn->sn", residuals, residuals)
         return squares

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+_GZIP = b"\x1f\x8b"
 _SIGNATURES = {
     "FITS": (b"SIMPLE  =",),
     "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
@@ -19,7 +20,7 @@ _SIGNATURES = {
 def is_gzipped(path: Path) -> bool:
     """Return whether a file is compressed with gzip."""
     with path.open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
+        return file.read(2) == _GZIP
 
 
 def unpacked(path: Path) -> io.BufferedIOBase:
@@ -34,8 +35,11 @@ def format_of(path: Path) -> str | None:
     """
     with suppress(OSError, EOFError, ValueError, zlib.error):
         if str(path) != "-" and path.is_file():
-            with unpacked(path) as file:
+            with path.open("rb", buffering=0) as file:
                 start = file.read(9)
+            if start.startswith(_GZIP):
+                with unpacked(path) as stream:
+                    start = stream.read(9)
             return next((k for k, marks in _SIGNATURES.items() if start.startswith(marks)), None)
     return None
 

@@ -15,7 +15,6 @@ from astroplate.arrays import (
     Floats,
     apply,
     determinant,
-    diagonal,
     inverse,
     median,
     propagate,
@@ -100,13 +99,15 @@ class PlateFit:
 
         With a classical method, the fitted model serves only to weight and reject the stars.
         """
-        kind, kept = METHODS.get(self.map.model.name), self.fit.kept
+        if (kind := METHODS.get(self.map.model.name)) is None:
+            return None
+        kept = self.fit.kept
         stars = (
             self.layout.points.xy[kept],
             self.layout.standard[kept],
             self.fit.problem.covariance[kept],
         )
-        return kind(Basis(TangentPlane(self.layout.plane.centre), *stars)) if kind else None
+        return kind(Basis(TangentPlane(self.layout.plane.centre), *stars))
 
     def standard(self, points: Points) -> Floats:
         """Return the standard coordinates ξ and η of each point, (n, 2), in radians."""
@@ -224,7 +225,7 @@ def solve(
     def problem(constants: Floats, observed: Floats) -> Problem:
         design: Design = LazyDesign(lambda rows: plate_map.design(constants, points[rows]))
         if 2 * len(points) * len(constants) <= _MAX_DESIGN_ELEMENTS:
-            design = design[:]
+            design = plate_map.design(constants, points)
         return Problem(design, observed, covariance, plate_map.names, plate_map.prior_sigma)
 
     if start is None:
@@ -342,7 +343,7 @@ def _covariance(layout: StarLayout, noise: MeasurementErrors, jacobian: Floats) 
 
 
 def _trace(covariance: Floats) -> Floats:
-    return np.asarray(diagonal(covariance).sum(axis=-1))
+    return covariance[:, 0, 0] + covariance[:, 1, 1]
 
 
 def _safe_jacobian(layout: StarLayout, plate_map: PlateMap, fit: Fit) -> Floats:

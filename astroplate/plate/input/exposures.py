@@ -126,7 +126,9 @@ class Exposure:
     @property
     def recorded_settings(self) -> dict[str, str]:
         """The settings as a result records them, with the time that was really used."""
-        used = replace(self.settings, plate=replace(self.settings.plate, time=self.time))
+        used = self.settings
+        if self.time is not used.plate.time:
+            used = replace(used, plate=replace(used.plate, time=self.time))
         return as_text(used) | (as_text(used, "measure.") if self.columns.table.is_measured else {})
 
     def with_default_time(self, time: Moment | None) -> "Exposure":
@@ -157,6 +159,8 @@ class Exposure:
         targets exposed with that group would get wrong positions.
         """
         jd = self.own_jd[stars]
+        if np.isnan(jd).all():
+            return
         times, n_stars = np.unique(jd[~np.isnan(jd)], return_counts=True)
         if len(times) > 1:
             raise UntrustedError(

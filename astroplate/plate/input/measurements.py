@@ -192,6 +192,8 @@ def _magnitudes(columns: Columns) -> Floats:
 def _colours(columns: Columns) -> Floats:
     """Return the colours, with NaN for placeholders such as 99.99."""
     colour = columns.numbers("colour")
+    if "colour" not in columns:
+        return colour
     return np.where(np.isin(np.abs(np.round(colour, 3)), _PLACEHOLDERS), np.nan, colour)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats
+from astroplate.arrays import Bools, Floats, or_zero
 from astroplate.messages import Notes
 from astroplate.sky.apparent import AU_KM
 from astroplate.tables.columns import Columns
@@ -39,7 +39,7 @@ class NearObjects:
             f"is under {_LEAST_DISTANCE_KM} km; head the column 'distance [au]' if it is in au"
         )
         columns.refuse(distance < _LEAST_DISTANCE_KM, "distance", complaint)
-        return cls(is_satellite & is_target, distance, np.nan_to_num(error))
+        return cls(is_satellite & is_target, distance, or_zero(error))
 
 
 def marked_satellites(columns: Columns) -> Bools:

@@ -224,15 +224,16 @@ def lay_out(
     plane = TangentPlane(median_direction(pairs.direction), EQUIDISTANT)
     standard = plane.project(pairs.direction)
     affine = solver_for(xy, None)(standard)
-    residual_rad, predicted = length(standard - affine(xy)), affine(rows_of(xy, affine.kept))
-    radius_rad = rms(predicted - predicted.mean(axis=0))
+    predicted = affine(xy)
+    from_middle = predicted - rows_of(predicted, affine.kept).mean(axis=0)
+    residual_rad, radius_rad = length(standard - predicted), rms(rows_of(from_middle, affine.kept))
     if median(residual_rad) > _BLUNDER_RADII * radius_rad:
         raise UntrustedError(
             "the reference stars do not lie on the sky as they do on the plate. Check that the "
             "positions belong to these images."
         )
     # At an angle t from the middle, a lens may differ from this projection by t³/3.
-    off_rad = length(affine(xy) - predicted.mean(axis=0))
+    off_rad = length(from_middle)
     lens_rad = np.minimum(off_rad**3 / 3, off_rad / 2)
     usable = affine.kept | (residual_rad < _BLUNDER_RADII * radius_rad + lens_rad)
     all_xy, likely_good = points.xy, affine.kept[usable]

@@ -4,6 +4,7 @@ Equation numbers are those of Kiselev (1989).
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -103,7 +104,7 @@ class Polynomial(_SingleFormModel):
     axes: AxesKind = "measured"
     is_linear = True
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         """The names of the constants, one for each term."""
         return tuple(term.name for term in self.terms)

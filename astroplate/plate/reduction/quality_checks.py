@@ -223,7 +223,7 @@ def check_shape(
             f"plate.tangent_point is off the plate, {np.degrees(np.arctan(off_rad)):.1f}° from the "
             "nearest reference star. Check the setting."
         )
-    max_scale, min_scale = np.linalg.svd(layout.jacobian).S
+    max_scale, min_scale = np.linalg.svd(layout.jacobian, compute_uv=False)
     finding = (
         f"the scale is {max_scale / min_scale:.2f} times larger one way across the plate than the "
         "other. Check that RA is not in decimal hours or radians (if so, name the column 'ra [h]' "
@@ -302,6 +302,8 @@ def check_faults(faulty: Bools, strict: bool, is_step_off: bool, notes: Notes) -
 
     A row is faulty in a region where the stars do not match the catalogue, or are shifted together.
     """
+    if not faulty.any():
+        return
     finding = (
         f"in {faulty.mean():.0%} of the field the images do not match the catalogue's stars. "
         "Check for a cracked plate, slipped emulsion, joined scans or false detections there, or "
@@ -309,8 +311,7 @@ def check_faults(faulty: Bools, strict: bool, is_step_off: bool, notes: Notes) -
     )
     if strict and faulty.mean() > _MAX_FAULTY_FRACTION:
         raise UntrustedError(f"{finding} Reduce each undamaged part separately.")
-    if faulty.any():
-        notes.warn(f"{finding} The {faulty.sum()} rows there are flagged local_fault.")
+    notes.warn(f"{finding} The {faulty.sum()} rows there are flagged local_fault.")
 
 
 def check_cover(
@@ -321,8 +322,8 @@ def check_cover(
     Cross-validation tests a model only where there are stars. So `strict` turns the warning into a
     refusal, for use when the program and not the user chose the model or the pairs.
     """
-    cover, stars = _cover(fitted, xy), fitted.hull
-    if cover < min_cover and stars.area > 0 and stars.contains(xy).mean() < 0.5:
+    cover = _cover(fitted, xy)
+    if cover < min_cover and fitted.hull.area > 0 and fitted.hull.contains(xy).mean() < 0.5:
         finding = f"the reference stars cover only {cover:.0%} of the field."
         if strict:
             raise UntrustedError(
@@ -337,9 +338,11 @@ def _cover(fitted: PlateFit, xy: Floats) -> float:
 
     The result is at most 1, and is 1 if the field has no area or there are fewer than three stars.
     """
+    n_stars = int(fitted.fit.kept.sum())
+    if n_stars == len(xy):  # The stars are the whole field.
+        return 1.0
     low, high = fitted.layout.bounds
     field = Hull.of(rows_of(xy, np.all((xy >= low) & (xy <= high), axis=1)))
-    n_stars = int(fitted.fit.kept.sum())
     # This is the mean fraction of a square that n random points enclose, to a few per cent.
     expected = (n_stars - 2) / (n_stars + 7)
     if field.area == 0 or expected <= 0:

@@ -199,7 +199,9 @@ def flags(reduction: Reduction) -> dict[str, Bools]:
     extrapolation, borrows = reduction.selection.extrapolation, bool(reduction.borrowing)
     marks = {
         # The errors of a borrowing chip hold everywhere, and do not come from its residuals.
-        "outside": ~everywhere if borrows else ~used & ~fitted.hull.contains(points.xy),
+        "outside": ~everywhere
+        if borrows or used.all()
+        else ~used & ~fitted.hull.contains(points.xy),
         "local_fault": reduction.quality.faulty,
         "no_dof": everywhere & (not fitted.has_dof and not borrows),
         "undated": everywhere

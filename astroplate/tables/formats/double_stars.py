@@ -14,6 +14,7 @@ Reader = Callable[[list[str], str], Table]
 
 _POSITION = r"(\d\d)(\d\d)(\d\d\.[\d ]*)([+-]\d\d)(\d\d)(\d\d\.?\d*)"
 _ORBIT_LINE = re.compile(_POSITION + r" *\d{5}[+-]\d{4} ")
+_MEASURES_LINE = re.compile(r"\nMEASURES:\s*\n")
 _SNIFFED = 8192
 _ARCSEC = {"": 1, "a": 1, ":": 1, "m": 1e-3, "u": 1e-6, "M": 60, "D": 3600}
 _PERIOD_DAYS = {"m": 1 / 1440, "h": 1 / 24, "d": 1, "c": 100 * TROPICAL_YEAR_DAYS}
@@ -26,9 +27,9 @@ def reader_for(text: str) -> Reader | None:
     format.
     """
     start = text[:_SNIFFED]
-    if "USNO Double Star data" in start or re.search(r"^MEASURES:\s*$", start, re.MULTILINE):
+    if "USNO Double Star data" in start or _MEASURES_LINE.search(f"\n{start}\n"):
         return _wds
-    if any(_ORBIT_LINE.match(line) for line in start.split("\n")):
+    if any(map(_ORBIT_LINE.match, start.split("\n"))):
         return _sixth_catalog
     if is_tokovinin(text):
         return read_tokovinin

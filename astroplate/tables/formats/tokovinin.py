@@ -53,7 +53,7 @@ class _DataLine:
 def is_tokovinin(text: str) -> bool:
     """Return whether text has the tagged lines of ORBIT, and no line of column names above them."""
     start = text[:_SNIFFED]
-    if _OBJECT_LINE.search(start):
+    if "object" in start.lower() and _OBJECT_LINE.search(start):
         return bool(re.search(r"^\s*[\d.]+\s.*\sI\d\b", text, re.M) or _DATA_LINE.search(text))
     if not (found := _ANY_TAG.search(start) and _DATA_LINE.search(start)):
         return False

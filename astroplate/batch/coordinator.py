@@ -104,7 +104,8 @@ class Coordinator:
         # If the plate or its settings are bad, the worker finds that too, and says why.
         with suppress(OSError):
             n_bytes = plate.stat().st_size
-        job = PlateJob(plate, self._log and self._log.excerpt(plate), self._contents, n_bytes)
+        rows = self._log.excerpt(plate) if self._log else None
+        job = PlateJob(plate, rows, self._contents, n_bytes)
         with suppress(InputError):
             if job.log and any(map(names_a_file, job.log.entries(plate))):
                 settings = self._request.resolve((), plate).settings
@@ -165,7 +166,9 @@ class Coordinator:
         rivals = self._folder.state.same_stem_elsewhere(entry.key)
         if self._log.has_name(name := entry.path.name):
             rivals = (rival for rival in rivals if rival.name.casefold() == name.casefold())
-        return next(rivals, None) and (
+        if next(rivals, None) is None:
+            return None
+        return (
             "another plate has the same file name. In the log, give each plate's path from the "
             "log's folder."
         )

@@ -108,14 +108,15 @@ class Request:
     def with_log(
         self,
         path: str | os.PathLike[str] | None,
-        read: Callable[[Path, str | None], LogLookup],
+        read: Callable[[Path, str | None, Iterable[str]], LogLookup],
     ) -> "Request":
         """Return a copy with the log that `read` loads from `path`, or this request if `path` is
         None.
         """
         if path is None:
             return self
-        return dataclasses.replace(self, log=read(Path(path), self.settings().plate.date_order))
+        log = read(Path(path), self.settings().plate.date_order, FIELDS)
+        return dataclasses.replace(self, log=log)
 
     def plates(self, named: Sequence[Any]) -> list[Any]:
         """Return the named plates, or the plates in the log if none is named.

@@ -4,8 +4,8 @@ import json
 import os
 import weakref
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from astroplate.tables.table import Table
 
 _USUAL_COLUMNS = (
     *(name for names in LOG_SPELLINGS.values() for name in names),
-    *("date-obs", "camera.file"),
+    "date-obs",
 )
 _PIECE_BYTES, _GZIP_RATIO = 2**17, 4
 # `name` is as the log gives it, `path` is its `identity`, and `leaf` is its last part. `place` is
@@ -34,7 +34,8 @@ CREATE INDEX by_leaf ON rows (leaf);
 """
 
 
-class LogExcerpt(NamedTuple):
+@dataclass
+class LogExcerpt:
     """The part of a log that concerns a few plates. It stands in for the log in a worker."""
 
     warnings: list[str]
@@ -138,12 +139,13 @@ class Log:
         return self._db.execute(sql, (os.fsencode(key),)).fetchall()
 
 
-def read_log(path: Path, date_order: str | None = None) -> Log:
+def read_log(path: Path, date_order: str | None = None, settings: Iterable[str] = ()) -> Log:
     """Read an observing log, and convert its columns to the units of the settings.
 
-    Columns `ra` and `dec` are joined into `centre`, unless the log has that column.
+    Columns `ra` and `dec` are joined into `centre`, unless the log has that column. The names of the
+    `settings` help to tell the line of headings from the rows.
     """
-    usual = {name: name for name in _USUAL_COLUMNS}
+    usual = {name: name for name in (*_USUAL_COLUMNS, *settings)}
     log, keys = Log(path), dict[str, str]()
     for table in _pieces(path, Passport(columns=usual, section="", date_order=date_order)):
         if not keys:

@@ -15,10 +15,12 @@ from pathlib import Path
 
 import psutil
 import pytest
+import tifffile
 
-from astroplate.batch import cluster, pools
+from astroplate.batch import cluster, coordinator, pools
 from astroplate.batch.work import work
 from astroplate.cli.main import run
+from tests.support import scans
 from tests.support.archives import (
     ASTROPLATE,
     ENV,
@@ -206,3 +208,36 @@ def test_the_example_makefile_and_its_crontab_line(cli, tmp_path):
     code, mail = as_cron()
     assert code != 0
     assert "plates/p000.csv" in mail
+
+
+@pytest.mark.long
+@pytest.mark.loopback
+def test_scans_give_the_same_bytes_on_a_cluster_with_little_memory(cli, monkeypatch):
+    from distributed import LocalCluster
+
+    shape = (300, 360)
+    stars = scans.tycho2_stars((130.1, 19.7), 1990.05, 15.0, shape, limit_mag=14.5)
+    Path("scans").mkdir()
+    for seed in range(3):
+        tifffile.imwrite(f"scans/{seed}.tif", scans.ccd_frame(seed, shape, stars=stars).pixels)
+    command = ("reduce", "scans", "--images", "--model", "six", "--time", "1990.05")
+    command += ("--centre", "130.1 +19.7", "--scale", "15")
+    assert cli(*command, "--out-dir", "local", "--jobs", 2).code == 0
+
+    monkeypatch.setattr(coordinator, "file_need_bytes", lambda *_: 2 * 2**30)
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        memory_limit="4GiB",
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address=None,
+    ) as dask:
+        outcome = cli(*command, "--out-dir", "out", "--scheduler", dask.scheduler_address)
+    assert (outcome.code, outcome.err.count("Fewer than 2 plates")) == (0, 1)
+    assert contents("out") == contents("local")
+    on_cluster, local = (
+        {path.name: path.read_bytes() for path in Path(folder).glob(".astroplate/lists/*")}
+        for folder in ("out", "local")
+    )
+    assert (len(local), on_cluster) == (3, local)

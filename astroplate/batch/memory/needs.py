@@ -1,6 +1,6 @@
 """Estimate the memory that a plate takes, beyond that of an idle worker, from its size or header.
 
-The figures are a little above the peaks that `python -m benchmarks.archive` measures.
+The estimates lie above the peaks that `python -m benchmarks.archive` measures.
 """
 
 import struct
@@ -18,8 +18,7 @@ _MATCHING_BYTES = 250 * MB  # for finding the reference stars among many objects
 # These are the bytes of memory for each byte of a table, and of a kept list, which is compressed.
 _PER_TABLE_BYTE, _PER_KEPT_BYTE, _GZIP_RATIO = 20, 12, 4
 # A scan is measured in strips of at most this many pixels. Only its objects are held throughout.
-_STRIP_PIXELS, _PER_STRIP_PIXEL, _PER_PIXEL = 10_000_000, 50, 0.5
-_MEASURING_BYTES = 50 * MB
+_STRIP_PIXELS, _PER_STRIP_PIXEL, _PER_PIXEL = 10_000_000, 32, 0.5
 _DECODING_COPIES = 2  # A decoder holds its input or its coefficients beside the pixels.
 _MOST_FITS_PARTS = 3  # The first image is looked for no further.
 
@@ -38,7 +37,7 @@ def file_need_bytes(plate: Path, n_bytes: int) -> int:
         if (kind := format_of(plate)) and (size := _size_of_image(plate, kind))[0]:
             n_pixels, held_bytes = size
             strip_bytes = _PER_STRIP_PIXEL * min(n_pixels, _STRIP_PIXELS)
-            return int(_MEASURING_BYTES + strip_bytes + _PER_PIXEL * n_pixels + held_bytes)
+            return int(strip_bytes + _PER_PIXEL * n_pixels + held_bytes)
     n_bytes *= 1 if without_packing(plate) == plate else _GZIP_RATIO
     return _MATCHING_BYTES + _PER_TABLE_BYTE * n_bytes if n_bytes > SMALL_FILE_BYTES else 0
 

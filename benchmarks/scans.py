@@ -135,7 +135,7 @@ def prepare(fields, folder):
         ones = np.ones(len(ra))
         stars = {"X_WORLD": ra, "Y_WORLD": dec, "ERRTHETA_WORLD": 0 * ones, "OBSDATE": 2000 * ones}
         stars |= dict.fromkeys(("ERRA_WORLD", "ERRB_WORLD"), CATALOGUE_ERROR_MAS / 3.6e6 * ones)
-        stars |= {"MAG": mag, "MAGERR": 0.2 * ones}
+        stars |= {"MAG": mag, "MAGERR": 0.2 * ones, "FLAGS": 0 * ones}
         write_ldac(folder / "peers" / f"{field.name}.ref", fits.getheader(kept), stars)
     (folder / "stars.csv").write_text("\n".join(lines) + "\n")
     for name, text in {

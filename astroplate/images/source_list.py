@@ -57,6 +57,7 @@ def measure_image(image: Image, settings: MeasureSettings) -> SourceList:
         found.append(replace(own, xy=own.xy + origin, box=own.box + origin.repeat(2)))
         measured.append(replace(centres, xy=centres.xy + origin))
         described.append(measure_features(strip))
+        del strip  # Its pixels would otherwise be held beside those of the next strip.
 
     centres = Centres.joined(measured)
     order = np.argsort(-centres.flux, kind="stable")

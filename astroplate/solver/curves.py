@@ -55,8 +55,8 @@ def fit_curves(
         weighted, moved = jacobian * own_weight[:, None], parameters[active] - start[active]
         normal = (weighted @ transposed(jacobian)).astype(float)
         normal[:, each, each] = normal[:, each, each] * (1 + _RIDGE * p) + prior_weight
-        gradient = (weighted @ residuals[..., None])[..., 0] - moved * prior_weight
-        chi2 = np.einsum("km,km->k", residuals * own_weight, residuals) + moved**2 @ prior_weight
+        gradient = np.vecdot(weighted, residuals[:, None]) - moved * prior_weight
+        chi2 = np.vecdot(residuals * own_weight, residuals) + moved**2 @ prior_weight
         step = np.linalg.solve(normal, gradient[..., None])[..., 0]
         tolerance = _CONVERGED * np.maximum(chi2 / m, 1)
         is_worse = chi2 > least_chi2[active] + tolerance
@@ -69,9 +69,12 @@ def fit_curves(
         has_converged[active] = is_done
 
         ends = is_done | (rounds_left == 0)
+        if not ends.any():
+            continue
         rows, jacobian = active[ends], jacobian[ends]
         unit = np.broadcast_to(np.eye(p, n_wanted), (len(rows), p, n_wanted))
-        gains[rows] = transposed(np.linalg.solve(normal[ends], unit)).astype(kind) @ weighted[ends]
+        inverse = transposed(np.linalg.solve(normal[ends], unit))
+        gains[rows] = inverse.astype(kind, order="C") @ jacobian * own_weight[ends, None]
         fitted[rows] = values[ends] + (step[ends, None].astype(kind) @ jacobian)[:, 0]
         slopes[rows] = jacobian[:, :n_wanted]
         if not len(active := active[~ends]):

@@ -24,7 +24,7 @@ _HARMONICS = np.column_stack([f(k * _ANGLES) for k in (1, 2) for f in (np.cos, n
 _N_LINES = 20  # the directions in which lines are sought
 _NETWORK_FWHMS = 40
 _EDGE_LEVELS = 0.15, 0.85
-_OBJECTS_AT_ONCE = 2000
+_OBJECTS_AT_ONCE = 400  # Their samples and their pixels then stay in the processor's cache.
 _ELONGATED = 2.5  # the ratio of the axes
 
 

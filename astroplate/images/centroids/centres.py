@@ -79,7 +79,7 @@ def _measure_stamps(
     estimates: list[Estimate] = [gaussian, saturating]
     estimates += [isophote_centre(stamps, saturating, *levels) for levels in _ISOPHOTE_LEVELS]
     covariance, asymmetry = errors_of(
-        estimates, stamps, sky.covariance(len(stamps.axis), binning), noise / stamps.unit
+        estimates, stamps, sky.factor(len(stamps.axis), binning), noise / stamps.unit
     )
     # An object with no centre that a fit can find is known only to within its own size.
     is_found = np.column_stack([estimate.is_found for estimate in estimates])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from astroplate.arrays import transposed
+from astroplate.arrays import Floats
 from astroplate.images.centroids.profiles import Estimate, Profile
 from astroplate.images.centroids.stamps import Stamps
 
@@ -29,15 +29,21 @@ def isophote_centre(stamps: Stamps, profile: Profile, low: float, high: float) -
     seen = expected + profile.residuals * is_inside / (height * span)
     offsets = stamps.grid - profile.xy[..., None].astype(np.float32)
 
-    ramps = np.clip(np.stack([seen, expected], axis=2), 0, 1)
-    area = np.maximum(ramps.sum(axis=1), 0.3)
-    centres = offsets @ ramps / area[:, None]
+    centre, area = _centre_of_ramp(offsets, seen)
+    profile_centre, profile_area = _centre_of_ramp(offsets, expected)
     on_ramp = ((seen > 0) & (seen < 1) & is_inside) * stamps.share
-    gains = offsets * (on_ramp / (height * span * area[:, :1]))[:, None]
+    gains = offsets * (on_ramp / (height * span * area))[:, None]
     # Where the bins on the ramp do not follow a shift of the star fully, the profile's centre does.
     on_ramp = (expected > 0) & (expected < 1)
-    followed = offsets * (on_ramp / (height * span * area[:, 1:]))[:, None]
-    followed = followed @ transposed(profile.slopes)
+    followed = offsets * (on_ramp / (height * span * profile_area))[:, None]
+    followed = np.vecdot(followed[:, :, None], profile.slopes[:, None])
     gains += (np.eye(2, dtype=np.float32) - followed) @ profile.gains
-    xy = profile.xy + (centres[..., 0] - centres[..., 1]) * profile.is_found[:, None]
+    xy = profile.xy + (centre - profile_centre) * profile.is_found[:, None]
     return Estimate(xy, gains, profile.residuals, profile.is_found)
+
+
+def _centre_of_ramp(offsets: Floats, level: Floats) -> tuple[Floats, Floats]:
+    """Return Σ w p / Σ w, (n, 2), and Σ w, (n, 1), where w is the level clipped to 0 and 1."""
+    ramp = np.clip(level, 0, 1)
+    area = np.maximum(np.einsum("nm->n", ramp), 0.3)[:, None]
+    return np.vecdot(offsets, ramp[:, None]) / area, area

@@ -7,7 +7,7 @@ zero in that pattern, whereas noise, grain and hidden neighbours act on it as on
 
 import numpy as np
 
-from astroplate.arrays import Floats, transposed
+from astroplate.arrays import Floats
 from astroplate.images.centroids.profiles import Estimate
 from astroplate.images.centroids.stamps import Stamps, binned_squares
 from astroplate.images.strip import Strip
@@ -16,6 +16,7 @@ _PATCH = 32  # bins along the side of a patch of sky
 _SKY_PIXELS = 2**17
 _LEAST_PATCHES = 2
 _LEAST_SKY = 0.05  # of the patches' pixels
+_WHITE_SHARE = 1e-6  # of the variance; it keeps the covariance of a smooth sky positive definite
 
 
 class SkyNoise:
@@ -24,17 +25,22 @@ class SkyNoise:
     def __init__(self, strip: Strip) -> None:
         self._strip = strip
         self._by_lag: dict[int, Floats] = {}
-        self._matrices: dict[tuple[int, int], Floats] = {}
+        self._factors: dict[tuple[int, int], Floats] = {}
 
-    def covariance(self, n_bins: int, binning: int) -> Floats:
-        """Return the covariance of a square's bins, (n_bins², n_bins²), over a pixel's variance."""
+    def factor(self, n_bins: int, binning: int) -> Floats:
+        """Return the lower triangular L for which L Lᵀ is the covariance of a square's bins.
+
+        It is (n_bins², n_bins²), in units of a pixel's RMS.
+        """
         if binning not in self._by_lag:
-            self._by_lag[binning] = self._autocovariance(binning).astype(np.float32)
-        if (n_bins, binning) not in self._matrices:
+            self._by_lag[binning] = self._autocovariance(binning)
+            self._by_lag[binning][0, 0] *= 1 + _WHITE_SHARE
+        if (n_bins, binning) not in self._factors:
             lag = np.subtract.outer(np.arange(n_bins), np.arange(n_bins))
             matrix = self._by_lag[binning][lag[:, None, :, None], lag[None, :, None, :]]
-            self._matrices[n_bins, binning] = matrix.reshape(n_bins**2, -1)
-        return self._matrices[n_bins, binning]
+            factor = np.linalg.cholesky(matrix.reshape(n_bins**2, -1))
+            self._factors[n_bins, binning] = factor.astype(np.float32)
+        return self._factors[n_bins, binning]
 
     def _autocovariance(self, binning: int) -> Floats:
         """Return the sky's covariance at each lag in bins, from the power spectrum of patches.
@@ -67,14 +73,17 @@ def pixel_noise(strip: Strip) -> Floats:
 
 
 def errors_of(
-    estimates: list[Estimate], stamps: Stamps, bin_covariance: Floats, noise: Floats
+    estimates: list[Estimate], stamps: Stamps, sky_factor: Floats, noise: Floats
 ) -> tuple[Floats, Floats]:
     """Return the covariance that the sky's noise gives each centre, and each image's asymmetry.
 
     The covariance, (n, methods, 2, 2), is G C Gᵀ in bins squared, for the gains G and the bins'
-    covariance C. The asymmetry, (n, methods), is the square of the three-lobed pattern over what
-    the sky's noise would give. `noise` is a pixel's RMS, in the unit of each stamp.
+    covariance C = L Lᵀ, where L is `sky_factor`. The asymmetry, (n, methods), is the square of the
+    three-lobed pattern over what the sky's noise would give. `noise` is a pixel's RMS, in the unit
+    of each stamp.
     """
+    from scipy.linalg.blas import strmm
+
     n, m = stamps.values.shape
     offsets = stamps.grid - estimates[0].xy[..., None].astype(np.float32)
     dx, dy = offsets[:, 0], offsets[:, 1]
@@ -83,11 +92,13 @@ def errors_of(
     covariances, asymmetries = [], []
     for estimate in estimates:
         gx, gy = estimate.gains[:, 0], estimate.gains[:, 1]
-        lobes = np.stack([gx * cos - gy * sin, gx * sin + gy * cos], axis=1)
-        kernels = np.concatenate([estimate.gains, lobes], axis=1)
-        spread = (kernels.reshape(-1, m) @ bin_covariance).reshape(n, 4, m) @ transposed(kernels)
-        spread = spread * noise[:, None, None] ** 2
-        seen = np.sum((lobes @ estimate.residuals[..., None]) ** 2, axis=(1, 2))
-        covariances.append(spread[:, :2, :2])
-        asymmetries.append(seen / np.maximum(spread[:, 2, 2] + spread[:, 3, 3], 1e-30))
+        kernels = np.array([gx, gy, gx * cos - gy * sin, gx * sin + gy * cos], np.float32)
+        seen = np.sum(np.vecdot(kernels[2:], estimate.residuals) ** 2, axis=0)
+        # G L, in place. A product with a triangular matrix takes half the work.
+        kernels = strmm(1, sky_factor.T, kernels.reshape(-1, m).T, overwrite_b=True)
+        kernels = kernels.T.reshape(4, n, m)
+        xx, yy, *of_lobes = np.vecdot(kernels, kernels) * noise**2
+        xy = np.vecdot(kernels[0], kernels[1]) * noise**2
+        covariances.append(np.column_stack([xx, xy, xy, yy]).reshape(n, 2, 2))
+        asymmetries.append(seen / np.maximum(sum(of_lobes), 1e-30))
     return np.stack(covariances, axis=1), np.stack(asymmetries, axis=1)

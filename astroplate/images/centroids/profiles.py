@@ -85,21 +85,32 @@ def fit_saturating(stamps: Stamps, objects: Objects, gaussian: Profile) -> Profi
     x, y = stamps.grid
 
     def curve(parameters: Floats, _: Ints) -> tuple[Floats, Floats]:
-        x0, y0, height, sky, log_a, log_b, shear, log_n, by_column, by_row = parameters.T[..., None]
+        x0, y0, height, sky, log_a, log_b, shear, log_n = parameters.T[:8, :, None]
         a, b, n = np.exp(log_a), np.exp(log_b), np.exp(log_n)
         dy = y - y0
         u, v = a * (x - x0 + shear * dy), b * dy
-        q = u * u + v * v + 1e-6
+        uu, vv = u * u, v * v
+        q = uu + vv + 1e-6
         power = np.clip(n * np.log(q), -20, 20)
-        shape = 1 / (1 + np.exp(power))
-        outside, plane = 1 - shape, by_column * x + by_row * y
+        jacobian = np.empty((10, *q.shape), q.dtype)
+        shape = np.divide(1, 1 + np.exp(power), out=jacobian[2])
+        outside, plane = 1 - shape, parameters[:, 8:] @ stamps.grid
         by_power = outside * shape * (plane - height)
         by_q = by_power / q * (2 * n)
-        by_u, by_v = by_q * u, by_q * v
-        by_x = by_u * -a
-        columns = (by_x, by_x * shear - by_v * b, shape, np.ones_like(q), by_u * u, by_v * v)
-        others = (-by_x * dy, by_power * power, outside * x, outside * y)
-        return sky + height * shape + outside * plane, np.stack([*columns, *others], axis=1)
+        by_shift = by_q * u * a  # along x, of the bin and not of the star
+        jacobian[0], jacobian[3] = -by_shift, 1
+        np.subtract(jacobian[0] * shear, by_q * v * b, out=jacobian[1])
+        factors = (
+            (by_q, uu),
+            (by_q, vv),
+            (by_shift, dy),
+            (by_power, power),
+            (outside, x),
+            (outside, y),
+        )
+        for derivative, pair in zip(jacobian[4:], factors, strict=True):
+            np.multiply(*pair, out=derivative)
+        return sky + height * shape + outside * plane, jacobian.swapaxes(0, 1)
 
     # The moments of a faint image are mostly noise, so its ellipse starts nearer to a circle.
     snr = objects.flux / np.maximum(objects.noise * np.sqrt(objects.area), 1e-30)

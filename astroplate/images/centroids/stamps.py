@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Stamps:
     weight: Floats  # (n, m), for a fit
     start: Floats  # (n, 2), the centre of light
 
-    @property
+    @cached_property
     def grid(self) -> Floats:
         """The x and y of each bin, (2, m)."""
         return np.array(np.meshgrid(self.axis, self.axis)).reshape(2, -1)
@@ -74,7 +75,7 @@ def _cut(strip: Strip, rows: Ints, binning: int, half: int) -> Stamps:
     # The fit fades out towards the edge, where a halo or a neighbour's wings would mislead it.
     x, y = axis - start.T[..., None].astype(np.float32)
     squared = (x[:, None] ** 2 + y[..., None] ** 2).reshape(len(rows), -1) / (_WINDOW * half) ** 2
-    weight *= np.exp(-np.minimum(squared**2, 20))
+    weight *= np.exp(-np.clip(squared**2, 0, 20))
     return Stamps(rows, middle, binning, axis, values / unit[:, None], unit, share, weight, start)
 
 

@@ -26,7 +26,7 @@ def background_of(pixels: Pixels, cell: int) -> tuple[Pixels, float]:
     shape = [-(-n * fine // cell) for n in pixels.shape]
     at = (np.indices(shape) + 0.5) / fine - 0.5
     trend = ndimage.map_coordinates(_continued(trend, 3), at + 3, order=3, mode="nearest")
-    flat = pixels - mesh.interpolated(trend, cell / fine, range(len(pixels)), pixels.shape[1], 1)
+    flat = mesh.minus(pixels, trend, cell / fine)
     rest = mesh.cleaned(mesh.cell_statistics(flat, cell)[0])
     return trend + ndimage.map_coordinates(rest, at, order=1, mode="nearest"), cell / fine
 

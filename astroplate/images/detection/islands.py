@@ -11,6 +11,7 @@ from scipy.sparse import csgraph, csr_array
 
 from astroplate.arrays import Bools, Ints, RowWise
 from astroplate.images.detection.groups import greatest, renumbered
+from astroplate.images.detection.mesh import Surface
 from astroplate.images.image import Pixels
 
 
@@ -36,7 +37,7 @@ class Lit(RowWise):
         return np.column_stack(sides).astype(int)
 
 
-def lit_pixels(sigmas: Pixels, noise: Pixels, is_lit: Bools, is_seed: Bools) -> Lit:
+def lit_pixels(sigmas: Pixels, noise: Surface, is_lit: Bools, is_seed: Bools) -> Lit:
     """Return the pixels of each connected group that holds a seed. Every seed must be lit.
 
     `sigmas` is the filtered image over its `noise`.
@@ -50,7 +51,7 @@ def lit_pixels(sigmas: Pixels, noise: Pixels, is_lit: Bools, is_seed: Bools) -> 
     length, (row, column) = stop[kept] - start[kept], np.divmod(start[kept], n_columns + 1)
     row, column = row.repeat(length), _ranges(column, length)
     at = row * n_columns + column
-    own_noise, island = noise.take(at), renumbered(island[kept]).repeat(length)
+    own_noise, island = noise.at(row, column), renumbered(island[kept]).repeat(length)
     return Lit(row, column, sigmas.take(at) * own_noise, own_noise, island, is_seed.take(at))
 
 

@@ -126,33 +126,53 @@ def cleaned(mesh: Pixels) -> Pixels:
     return np.asarray(np.minimum(repeated, continued[1:-1, 1:-1]))
 
 
-def interpolated(
-    mesh: Pixels, cell: float, rows: range, n_columns: int, beyond: float = 0
-) -> Pixels:
-    """Return a mesh's bilinear interpolation at pixels, extrapolated for `beyond` cells outside."""
+class Surface:
+    """A mesh's bilinear interpolation at the pixels of some rows, which are counted from the first.
 
-    def between(pixels: Ints, n_cells: int) -> tuple[Ints, Ints, Pixels]:
-        at = np.clip((pixels + 0.5) / cell - 0.5, -beyond, n_cells - 1 + beyond)
-        before = np.clip(at.astype(int), 0, max(n_cells - 2, 0))
-        return before, np.minimum(before + 1, n_cells - 1), (at - before).astype(np.float32)
+    It is extrapolated for `beyond` cells outside the mesh. It is never held whole.
+    """
 
-    above, below, down = between(np.arange(rows.start, rows.stop), mesh.shape[0])
-    left, right, across = between(np.arange(n_columns), mesh.shape[1])
-    result = np.empty((len(rows), n_columns), np.float32)
-    for index in np.unique(above):
-        start, stop = np.searchsorted(above, (index, index + 1))
-        upper, lower = (
-            m[left] + (m[right] - m[left]) * across for m in mesh[[index, below[start]]]
-        )
-        np.multiply(down[start:stop, None], lower - upper, out=result[start:stop])
-        result[start:stop] += upper
-    return result
+    def __init__(
+        self, mesh: Pixels, cell: float, rows: range, n_columns: int, beyond: float = 0
+    ) -> None:
+        def between(pixels: Ints, n_cells: int) -> tuple[Ints, Ints, Pixels]:
+            at = np.clip((pixels + 0.5) / cell - 0.5, -beyond, n_cells - 1 + beyond)
+            before = np.clip(at.astype(int), 0, max(n_cells - 2, 0))
+            return before, np.minimum(before + 1, n_cells - 1), (at - before).astype(np.float32)
+
+        above, below, self._down = between(np.arange(rows.start, rows.stop), mesh.shape[0])
+        left, right, across = between(np.arange(n_columns), mesh.shape[1])
+        mesh = mesh[above[0] : below[-1] + 1]
+        self._above = above - above[0]
+        self._upper = mesh.take(left, axis=1)
+        self._upper += (mesh.take(right, axis=1) - self._upper) * across
+        self._slope = np.diff(self._upper, axis=0, append=self._upper[-1:])
+
+    def at(self, row: Ints, column: Ints) -> Pixels:
+        """Return the values at some pixels."""
+        at = (self._above * self._upper.shape[1]).take(row) + column
+        return np.asarray(self._down.take(row) * self._slope.take(at) + self._upper.take(at))
+
+    def apply(self, operation: np.ufunc, pixels: Pixels) -> Pixels:
+        """Replace the pixels with `operation(pixels, surface)`, and return them."""
+        for part in _blocks(*pixels.shape):
+            above = self._above[part]
+            values = self._slope[above]
+            values *= self._down[part, None]
+            values += self._upper[above]
+            operation(pixels[part], values, out=pixels[part])
+        return pixels
+
+
+def minus(pixels: Pixels, mesh: Pixels, cell: float) -> Pixels:
+    """Return a small image minus the background that a mesh describes."""
+    surface = Surface(mesh, cell, range(len(pixels)), pixels.shape[1], beyond=1)
+    return surface.apply(np.subtract, pixels.copy())
 
 
 def without_sky(pixels: Pixels, cell: int) -> Pixels:
     """Return a small image minus its background."""
-    sky = cleaned(cell_statistics(pixels, cell)[0])
-    return pixels - interpolated(sky, cell, range(len(pixels)), pixels.shape[1], beyond=1)
+    return minus(pixels, cleaned(cell_statistics(pixels, cell)[0]), cell)
 
 
 def smoothed(pixels: Pixels, sigma: float) -> Pixels:

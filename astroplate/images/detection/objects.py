@@ -66,7 +66,7 @@ def find_objects(
 def _lit_pixels(binned: Pixels, is_void: Bools, sky: Sky, settings: MeasureSettings) -> Lit:
     filtered = mesh.smoothed(binned, sky.filter_sigma)
     noise = sky.noise_of(filtered, is_void)
-    sigmas = np.divide(filtered, noise, out=filtered)
+    sigmas = noise.apply(np.divide, filtered)
     least = settings.threshold or sky.threshold - _MARGINAL_SIGMAS
     is_lit, is_seed = sigmas > min(settings.edge_threshold, least), sigmas > least
     on_line = faint_lines(sigmas, settings.line_threshold)

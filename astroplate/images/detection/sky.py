@@ -49,7 +49,8 @@ class Sky:
         rows, n_columns = range(first_row, first_row + len(pixels)), pixels.shape[1]
         if self.appearance.is_negative:
             np.negative(pixels, out=pixels)
-        pixels -= mesh.interpolated(self.background, self.background_cell, rows, n_columns, 1)
+        background = mesh.Surface(self.background, self.background_cell, rows, n_columns, beyond=1)
+        background.apply(np.subtract, pixels)
         if self.is_margin.any():
             pixels[_at_pixels(self.is_margin, self.margin_cell, rows, n_columns)] = np.nan
 
@@ -58,7 +59,7 @@ class Sky:
         cells = (xy[:, ::-1].T + 0.5) / self.background_cell - 0.5
         return np.asarray(map_coordinates(self.background, cells, float, 1, "nearest"))
 
-    def noise_of(self, filtered: Pixels, is_blank: Bools) -> Pixels:
+    def noise_of(self, filtered: Pixels, is_blank: Bools) -> mesh.Surface:
         """Return the local RMS of a strip's filtered sky, as measured on the strip itself."""
         cell = max(round(_NOISE_CELL_FWHMS * self.binned_fwhm), 48)
         if is_blank.any():
@@ -66,7 +67,7 @@ class Sky:
         rms = mesh.cleaned(mesh.cell_statistics(filtered, cell)[1])
         # A saturated or clipped area seems to have no noise.
         rms = np.maximum(rms, max(self.filtered_noise / 2, self.least_noise))
-        return mesh.interpolated(rms, cell, range(len(filtered)), filtered.shape[1])
+        return mesh.Surface(rms, cell, range(len(filtered)), filtered.shape[1])
 
 
 def study_sky(image: Image, settings: MeasureSettings) -> Sky:
@@ -87,9 +88,7 @@ def study_sky(image: Image, settings: MeasureSettings) -> Sky:
 
     binning = max(int(fwhm / _BINNED_FWHM), 1)
     if factor == 1:
-        detail = overview - mesh.interpolated(
-            background, spacing, range(len(overview)), overview.shape[1], 1
-        )
+        detail = mesh.minus(overview, background, spacing)
     else:
         detail = mesh.without_sky(preview.detail * sign, 64 if fwhm < 8 else 128)
     noise = _usual_rms(detail)
@@ -155,4 +154,4 @@ def _usual_rms(pixels: Pixels) -> float:
 def _at_pixels(cells: Bools, cell: int, rows: range, n_columns: int) -> Bools:
     row = np.minimum(np.arange(rows.start, rows.stop) // cell, cells.shape[0] - 1)
     column = np.minimum(np.arange(n_columns) // cell, cells.shape[1] - 1)
-    return np.asarray(cells[row].take(column, axis=1))
+    return np.asarray(cells[row[0] : row[-1] + 1].take(column, axis=1)[row - row[0]])

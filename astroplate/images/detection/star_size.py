@@ -74,14 +74,16 @@ def _spots_at(pixels: Pixels, factor: int, step: float, weight: float) -> Spots:
     noise = np.maximum(
         noise, np.max([np.median(noise), step / 4, 1e-6 * np.abs(narrow).max(), 1e-30])
     )
-    sigmas = narrow / mesh.interpolated(noise, _CELL, range(len(pixels)), pixels.shape[1])
+    surface = mesh.Surface(noise, _CELL, range(len(pixels)), pixels.shape[1])
+    sigmas = surface.apply(np.divide, narrow.copy())
     reach = _RING.max()
-    at = np.argwhere(np.abs(sigmas[reach:-reach, reach:-reach]) > _LEAST_SIGMAS) + reach
+    is_high = np.abs(sigmas[reach:-reach, reach:-reach]) > _LEAST_SIGMAS
+    at = np.flatnonzero(np.pad(is_high, reach))
 
     def around(image: Pixels, offsets: np.ndarray) -> Pixels:
         """Return the pixels around each candidate, as shares of the candidate's own pixel."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(image[tuple((at[:, None] + offsets).T)] / image[tuple(at.T)])
+            return np.asarray(image.take(at + offsets @ [[image.shape[1]], [1]]) / image.take(at))
 
     at = at[np.all(around(narrow, _NEIGHBOURS) <= 1, axis=0)]
     at = at[np.all(np.abs(around(narrow, _RING)) < 0.45, axis=0)]
@@ -89,9 +91,9 @@ def _spots_at(pixels: Pixels, factor: int, step: float, weight: float) -> Spots:
     spill = around(signal, _NEIGHBOURS[::2])
     at = at[np.minimum(spill[0] + spill[2], spill[1] + spill[3]) > 0.2]
     # For a Gaussian spot of variance v, wide / narrow = (v + narrow²) / (v + wide²).
-    ratio = np.clip(wide[tuple(at.T)] / narrow[tuple(at.T)], 0.28, 0.9)
+    ratio = np.clip(wide.take(at) / narrow.take(at), 0.28, 0.9)
     sigma = np.sqrt((ratio * _WIDE**2 - _NARROW**2) / (1 - ratio))
     spots = Spots(
-        sigmas[tuple(at.T)].astype(float), FWHM_PER_SIGMA * sigma * factor, np.full(len(at), weight)
+        sigmas.take(at).astype(float), FWHM_PER_SIGMA * sigma * factor, np.full(len(at), weight)
     )
     return spots[(sigma < 2.0) & ((sigma > 1.0) | (factor == 1))]

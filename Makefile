@@ -34,7 +34,8 @@ wheel-check: $(READY)
 	$(BIN)/python -m venv "$$away/env"; cd "$$away"; \
 	env/bin/pip install -q astroplate-*.whl; \
 	env/bin/astroplate reduce plate.csv -o positions.fits --plot plate.png; \
-	test -s positions.fits
+	env/bin/astroplate reduce plate.csv --out-dir results --report; \
+	test -s positions.fits; test -s results/index.html
 
 # The oldest dependencies that pyproject.toml allows, in a clean environment.
 lowest-check:
@@ -48,6 +49,8 @@ bench: $(READY)
 	$(BIN)/pip install -q -e '.[bench]'
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.archive
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.report
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.catalogue_index
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibration
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.wide_lenses

@@ -72,7 +72,7 @@ def test_an_ephemeris_keeps_the_long_names_of_pairs(cli):
 
 @pytest.mark.loopback
 def test_a_batch_on_a_cluster_with_a_progress_bar(cli, monkeypatch):
-    """This uses distributed, filelock and tqdm."""
+    """This uses distributed, filelock, Jinja2 and tqdm."""
     truth = write_plates(2)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     dask, found = (sys.executable, "-m", "dask"), Path("scheduler.json")
@@ -81,9 +81,12 @@ def test_a_batch_on_a_cluster_with_a_progress_bar(cli, monkeypatch):
         wait_until(lambda: found.exists() and found.read_text().endswith("}"))
         address = json.loads(found.read_text())["address"]
         with running(*dask, "worker", address, "--nthreads", 1, "--no-nanny", *local):
-            outcome = cli("reduce", "plates", "--out-dir", "out", "--scheduler", address)
+            outcome = cli(
+                "reduce", "plates", "--out-dir", "out", "--scheduler", address, "--report"
+            )
     assert (outcome.code, "0/2" in outcome.err) == (0, True)
     assert target_of("out/p001.csv") == pytest.approx(truth[1], abs=5e-5)
+    assert "Report on 2 plates" in Path("out/index.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.loopback

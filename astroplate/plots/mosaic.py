@@ -12,7 +12,7 @@ from astroplate.errors import count
 from astroplate.plate.reduction.result import ReducedPlate, Reduction
 from astroplate.plate.reports.mosaic_summary import reduction_error_arcsec
 from astroplate.plate.reports.solution_file import rms_arcsec
-from astroplate.plots.page import BLUE, GREY, ORANGE, draw_arrows, render_page
+from astroplate.plots.page import BLUE, GREY, ORANGE, draw_arrows, printable, render_page
 from astroplate.sky.projection import TangentPlane
 from astroplate.tables.chips import named_chips
 from astroplate.units import ARCSEC, DEG
@@ -34,7 +34,7 @@ def _draw(plate: ReducedPlate, figure: Figure) -> None:
     )
     if plate.unsolved:
         title += f";  unsolved: {named_chips([chip.exposure.frame for chip in plate.unsolved])}"
-    figure.suptitle(title, fontsize=12, wrap=True)
+    figure.suptitle(printable(title), fontsize=12, wrap=True)
     sky, errors = figure.subplots(1, 2, width_ratios=[2.4, 1])
     font_size = 6 if len(chips) > _MANY_CHIPS else 9
     _draw_sky(sky, chips, font_size)

@@ -48,12 +48,16 @@ def render_page(draw: Callable[[Figure], None], path: Path, size_in: tuple[float
     return data.getvalue()
 
 
+def printable(text: str) -> str:
+    """Return a text without the undecodable bytes of a file name, which matplotlib refuses."""
+    return text.encode(errors="replace").decode()
+
+
 def render_notice(text: str, path: Path) -> bytes:
     """Return the content of an image file that shows a sentence in place of a plot."""
 
     def draw(figure: Figure) -> None:
-        printable = text.encode(errors="replace").decode()
-        figure.text(0.5, 0.5, printable, ha="center", va="center", wrap=True)
+        figure.text(0.5, 0.5, printable(text), ha="center", va="center", wrap=True)
 
     return render_page(draw, path, (6, 2))
 

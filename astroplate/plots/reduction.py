@@ -14,7 +14,7 @@ from astroplate.plate.reduction.positions import locate
 from astroplate.plate.reduction.result import Reduction
 from astroplate.plate.reports.solution_file import figures
 from astroplate.plots.backdrop import Backdrop
-from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, render_page
+from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, printable, render_page
 from astroplate.plots.sky_grid import draw_sky_grid
 from astroplate.units import ARCSEC
 
@@ -64,7 +64,7 @@ class _ReductionPage:
         """Draw the title and the panels."""
         found = figures(self.reduction)
         name, label = (
-            Path(self.reduction.exposure.measures.source).name,
+            printable(Path(self.reduction.exposure.measures.source).name),
             self.reduction.fitted.map.label,
         )
         figure.suptitle(

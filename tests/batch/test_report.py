@@ -1,11 +1,14 @@
 """The report of a real batch: its file, the facts behind it, its causes and its plots."""
 
+import errno
 import html
 import json
+import os
 import re
 import shutil
 import sqlite3
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +18,16 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import Table
 
-from astroplate.batch import run
-from astroplate.batch.folder import OutputFolder
-from astroplate.batch.report import plot
+from astroplate.batch import fingerprint, run
+from astroplate.batch.record import PlateRecord
+from astroplate.batch.report import page, plot
 from astroplate.batch.report.causes import CauseIndex, without_plate
+from astroplate.batch.report.facts import Facts
 from astroplate.images.image import Image
 from astroplate.plots.backdrop import Backdrop
 from tests.support import simulation as sim
 from tests.support.archives import InlinePool, rows_of, write_plate, write_plates
-from tests.support.paths import SAMPLES
+from tests.support.paths import ROOT, SAMPLES
 
 BATCH = ("reduce", "plates", "--out-dir", "out", "--model", "six")
 REPORT = Path("out/index.html")
@@ -38,7 +42,9 @@ def inline(monkeypatch):
 def stored_facts():
     with closing(sqlite3.connect("out/.astroplate/state.sqlite")) as state:
         rows = state.execute("SELECT name, record FROM plates").fetchall()
-    return {name.decode(): json.loads(record)["facts"] for name, record in rows}
+    return {
+        name.decode(errors="ignore"): PlateRecord.from_json(record).facts for name, record in rows
+    }
 
 
 def shared():
@@ -83,12 +89,13 @@ def test_an_interrupted_run_leaves_no_report_that_looks_current(cli, monkeypatch
     cli(*BATCH, "--report")
     write_plate("plates/new.csv", 7) if "added" in change else Path("plates/p000.csv").unlink()
 
-    def cut_short(self, text, write=OutputFolder.write_report):
-        write(self, (piece if "<main>" not in piece else None for piece in text))
+    def cut_short(*arguments, whole=page.report_text):
+        yield from islice(whole(*arguments), 5)
+        raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(OutputFolder, "write_report", cut_short)
-        assert cli(*BATCH).code != 0
+        patch.setattr(page, "report_text", cut_short)
+        cli(*BATCH).refused(2, "No space left")
     assert not REPORT.exists()
     assert cli(*BATCH).code == 0
     assert REPORT.read_text().endswith("</html>")
@@ -154,6 +161,20 @@ def test_the_log_names_the_series_and_dates_a_plate_that_cannot_be_read(cli):
     assert shared()["seriesNames"] == ["B", "Zeiss"]
 
 
+def test_the_facts_of_state_format_2_are_read():
+    shutil.copytree(ROOT / "tests/formats/batch_2", ".", dirs_exist_ok=True)
+    facts = stored_facts()["plate"]
+    assert set(facts) == set(Facts.__annotations__)
+    assert (facts["instrument"], facts["given_centre"]) == ("Zeiss", [10, 40])
+
+
+def test_a_record_of_0_1_0_has_no_facts_but_is_reported(cli, monkeypatch):
+    shutil.copytree(ROOT / "tests/formats/batch_1", ".", dirs_exist_ok=True)
+    monkeypatch.setattr(fingerprint, "__version__", "0.1.0")
+    assert "1 unchanged" in cli("reduce", "night", *BATCH[2:], "--report").err
+    assert '"plate.csv","night/plate",1,' in REPORT.read_text()
+
+
 def test_real_messages_are_grouped_by_their_cause(cli):
     for k, name in enumerate(["plates/a", "plates/B 2. Copy's ", "plates/x y/z: "]):
         write_plate(f"{name}good.csv", k)
@@ -216,6 +237,8 @@ def test_a_plot_that_cannot_be_drawn_costs_no_result_and_replaces_no_scan(cli, m
     assert (good["status"], good["message"][:27]) == ("ok", "the plot could not be drawn")
     assert "is in the way" in blocked["message"]
     assert "1 unchanged" in cli(*BATCH, "--also", "png").err
+    shutil.rmtree("out/.astroplate")
+    Path("out/summary.csv").unlink()
     cli("reduce", scan, "--out-dir", "out", "--also", "png").refused(2, "replace the input")
     assert scan.read_bytes().endswith(b"a scan")
 
@@ -227,7 +250,8 @@ def test_mosaics_several_exposures_and_overlapping_plates_have_plots(cli):
     positions = camera.all_pix2world(xy + rng.normal(0, 0.02, xy.shape), 1)
     Path("plates").mkdir()
     columns = dict(zip(("x", "y", "ra", "dec"), np.hstack([xy, positions]).T, strict=True))
-    Table(columns | {"time": [1950.0, 1951.0] * 30}).write("plates/twice.csv")
+    Table(columns | {"time": [1950.0, 1951.0] * 30}).write("twice.csv")
+    Path("twice.csv").rename(os.fsdecode(b"plates/twice\xe9.csv"))
     is_left = xy[:, 0] < np.median(xy[:, 0])
     chips = [
         fits.BinTableHDU(Table(columns)[rows], name=n)

@@ -41,7 +41,8 @@ def marks(page, canvas):
     """Return the x and y of the blue pixels, with which good plates are drawn."""
     drawn(page)
     script = """(canvas) => {
-        const {data, width} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+        const {width, height} = canvas;
+        const {data} = canvas.getContext("2d").getImageData(0, 0, width, height);
         const found = [];
         for (let k = 0; k < data.length; k += 4)
             if (data[k + 2] - data[k] > 90 && data[k + 3] > 200)

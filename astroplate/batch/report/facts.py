@@ -1,30 +1,27 @@
 """What a worker records about a plate for the report: its date, instrument and field on the sky.
 
 The facts are recorded in every run, so a report can be added later without reducing a plate again.
+Every plate pays for them, so its five directions are plain floats: NumPy took 2% of a small plate.
 """
 
 import math
-from collections.abc import Sequence
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
 
-from astroplate.arrays import Floats, normalised, rows_of
+from astroplate.arrays import Floats, determinant, normalised
 from astroplate.notation.angles import Position
 from astroplate.plate.reduction.result import ReducedPlate, Reduction
 from astroplate.settings import Settings
 from astroplate.sky import frames
-from astroplate.sky.projection import EQUIDISTANT, TangentPlane
-from astroplate.sky.sphere import to_direction
+from astroplate.sky.projection import EQUIDISTANT, GNOMONIC, TangentPlane
 from astroplate.tables import Table
 from astroplate.units import ARCSEC, DEG
 
+Vector = list[float]
+
 _SERIES_KEYWORDS = ("SERIES", "CAMERA_NAME", "TELESCOP", "TELESCOPE", "INSTRUME", "INSTRUMENT")
-_STEP = 1e-3
-# As fractions of the field: its middle, a step along x, a step along y, and the four corners.
-_PROBES = np.array(
-    [[0.5, 0.5], [0.5 + _STEP, 0.5], [0.5, 0.5 + _STEP], [0, 0], [1, 0], [1, 1], [0, 1]]
-)
 _TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _BEARINGS = np.array([np.cos(_TURNS), np.sin(_TURNS)])
 _MOST_OBJECTS = 5000  # A sample of this size outlines a wide field well enough.
@@ -73,70 +70,94 @@ def solved_facts(reduced: ReducedPlate) -> Facts:
     A mosaic has one outline round all its chips. Several exposures are described by the first.
     """
     first = reduced.exposures[0]
-    scale, middle, outline = _field(first)
+    scale_rad, (middle, *outline) = _field(first)
     middles = [middle]
     if reduced.is_mosaic:
-        corners = np.concatenate([_field(chip)[2] for chip in reduced.exposures])
-        middle = normalised(corners.sum(axis=0))
-        outline = _outermost(corners, middle)
+        corners = np.concatenate([_field(chip)[1][1:] for chip in reduced.exposures])
+        middle = normalised(corners.sum(axis=0)).tolist()
+        outline = _outermost(corners, np.array(middle))
         middles.append(middle)  # A header may give the centre of the mosaic, or of its own chip.
-    centre, vertices = middle.tolist(), outline.tolist()
     facts = Facts(
-        centre=_degrees(centre),
-        outline=[angle for vertex in vertices for angle in _degrees(vertex)],
-        radius_deg=max(_apart_deg(centre, vertex) for vertex in vertices),
-        scale=scale,
+        centre=_degrees(middle),
+        outline=[angle for corner in outline for angle in _degrees(corner)],
+        radius_deg=_apart_deg(middle, max(outline, key=partial(math.dist, middle))),
+        scale=scale_rad / ARCSEC,
         mirrored=first.fitted.layout.mirrored,
     )
     if time := first.exposure.time:
         facts["jd"], facts["resolution_days"] = time.jd, time.resolution_days
     if given := first.exposure.settings.plate.centre:
-        ra, dec = facts["given_centre"] = _icrs_deg(given, first.pairing.conditions.input_frame)
-        target = to_direction(ra * DEG, dec * DEG).tolist()
-        facts["offset_deg"] = min(_apart_deg(target, each.tolist()) for each in middles)
+        facts["given_centre"] = _icrs_deg(given, first.pairing.conditions.input_frame)
+        target = _direction(*facts["given_centre"])
+        facts["offset_deg"] = min(_apart_deg(target, each) for each in middles)
     return facts
 
 
-def _field(reduction: Reduction) -> tuple[float, Floats, Floats]:
-    """Return the scale in arcseconds, and the ICRS directions of the middle and of the corners."""
-    fitted, conditions = reduction.fitted, reduction.pairing.conditions
-    layout = fitted.layout
-    low, size = layout.bounds[0], layout.bounds[1] - layout.bounds[0]
-    standard = fitted.map.geometric(fitted.constants, low + _PROBES * size)
-    (a, b), (c, d) = (standard[1:3] - standard[0]).tolist()
-    area = math.prod(size.tolist()) * _STEP**2
-    scale_rad = math.sqrt(abs(a * d - b * c) / area) if area else layout.scale_rad
-    directions = conditions.astrometric(layout.plane.deproject(standard))
-    middle, outline = directions[0], directions[3:]
+def _field(reduction: Reduction) -> tuple[float, list[Vector]]:
+    """Return the scale in radians, and the ICRS directions of the middle and then the corners.
+
+    The linear solution is exact enough for a footprint, unless the field is wide.
+    """
+    layout = reduction.fitted.layout
     if layout.is_wide:
-        # The corners of a fisheye's frame show no sky, so the objects give the outline instead.
-        others = reduction.positions.direction[:: len(reduction.positions) // _MOST_OBJECTS + 1]
-        stars = rows_of(reduction.positions.direction, reduction.is_reference)
-        objects = np.concatenate([stars, others[np.isfinite(others[:, 0])]])
-        icrs = frames.to_icrs(objects, conditions.output_frame, conditions.frame_year)
-        outline = _outermost(icrs, middle)
-    return scale_rad / ARCSEC, middle, outline
+        return _wide_field(reduction)
+    (left, bottom), (right, top) = layout.bounds.tolist()
+    middle = (left + right) / 2, (bottom + top) / 2
+    (a, b), (c, d) = layout.jacobian.tolist()
+    x0, y0 = layout.tangent_xy.tolist()
+    axes = [*zip(layout.plane.centre.tolist(), *layout.plane.axes.tolist(), strict=True)]
+    directions = []
+    for x, y in (middle, (left, bottom), (right, bottom), (right, top), (left, top)):
+        xi, eta = a * (x - x0) + b * (y - y0), c * (x - x0) + d * (y - y0)
+        radius = math.hypot(xi, eta)
+        # Only a gnomonic plane needs its own law. The others agree with the angle to 0.2%.
+        angle = math.atan(radius) if layout.plane.projection is GNOMONIC else radius
+        ahead, across = math.cos(angle), math.sin(angle) / (radius or 1)
+        directions.append([ahead * w + across * (xi * e + eta * n) for w, e, n in axes])
+    if observer := reduction.pairing.conditions.observer:
+        directions = observer.astrometric(np.array(directions)).tolist()
+    return layout.scale_rad, directions
 
 
-def _outermost(directions: Floats, middle: Floats) -> Floats:
+def _wide_field(reduction: Reduction) -> tuple[float, list[Vector]]:
+    """Return the scale at the middle, the middle, and an outline round the measured objects.
+
+    The corners of a fisheye's frame show no sky, and the model means nothing there.
+    """
+    fitted, conditions = reduction.fitted, reduction.pairing.conditions
+    xy, found = fitted.layout.middle[None], reduction.positions.direction
+    scale_rad = math.sqrt(abs(determinant(fitted.jacobian(xy)[0])))
+    apparent = fitted.layout.plane.deproject(fitted.map.geometric(fitted.constants, xy))
+    middle = conditions.astrometric(apparent)[0]
+    some = found[:: len(found) // _MOST_OBJECTS + 1]
+    objects = np.concatenate([found[reduction.is_reference], some[np.isfinite(some[:, 0])]])
+    icrs = frames.to_icrs(objects, conditions.output_frame, conditions.frame_year)
+    return scale_rad, [middle.tolist(), *_outermost(icrs, middle)]
+
+
+def _outermost(directions: Floats, middle: Floats) -> list[Vector]:
     """Return the directions that reach farthest from `middle` on each of 16 bearings, in turn."""
     reach = TangentPlane(middle, EQUIDISTANT).project(directions) @ _BEARINGS
-    return directions[list(dict.fromkeys(reach.argmax(axis=0).tolist()))]
+    return [directions[row].tolist() for row in dict.fromkeys(reach.argmax(axis=0).tolist())]
 
 
 def _icrs_deg(position: Position, usual_frame: str) -> list[float]:
     """Return a typed position as ICRS RA and Dec. The slow turning of FK4 is too small to show."""
     if (frame := position.frame or usual_frame) == "icrs":
         return [position.ra_deg, position.dec_deg]
-    typed = to_direction(position.ra_deg * DEG, position.dec_deg * DEG)
+    typed = np.array(_direction(position.ra_deg, position.dec_deg))
     return _degrees(frames.to_icrs(typed, frame, frames.B1950_YEAR).tolist())
 
 
-# For so few vectors, `math` is ten times as fast as NumPy, and every small plate pays for these.
-def _degrees(direction: Sequence[float]) -> list[float]:
+def _direction(ra_deg: float, dec_deg: float) -> Vector:
+    ra, dec = ra_deg * DEG, dec_deg * DEG
+    return [math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)]
+
+
+def _degrees(direction: Vector) -> list[float]:
     x, y, z = direction
     return [round(math.atan2(y, x) / DEG % 360, 5), round(math.atan2(z, math.hypot(x, y)) / DEG, 5)]
 
 
-def _apart_deg(a: Sequence[float], b: Sequence[float]) -> float:
+def _apart_deg(a: Vector, b: Vector) -> float:
     return round(2 * math.asin(min(math.dist(a, b) / 2, 1)) / DEG, 5)

@@ -7,7 +7,6 @@ from importlib import resources
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
-from markupsafe import Markup
 
 from astroplate.batch.report.survey import ArchiveSurvey, readable
 from astroplate.batch.state import PlateEntry
@@ -35,11 +34,11 @@ def report_text(entries: Iterable[PlateEntry], request: Request) -> Iterator[str
         counts=survey.counts,
         median_rms_arcsec=float(np.median(rms_arcsec)) if len(rms_arcsec) else None,
         causes=sorted(enumerate(survey.index.causes), key=lambda item: -item[1].n_plates),
-        # The survey's JSON is already safe inside a script element.
-        shared=Markup(survey.shared_json()),
-        blocks=(Markup(",\n".join(survey.rows[at : at + _BLOCK_ROWS])) for at in starts),
-        style=Markup(style),
-        script=Markup(script),
+        # The survey's JSON is safe inside a script element, so the template does not escape it.
+        shared=survey.shared_json(),
+        blocks=(",\n".join(survey.rows[at : at + _BLOCK_ROWS]) for at in starts),
+        style=style,
+        script=script,
         style_hash=_policy_hash(style),
         script_hash=_policy_hash(script),
     )

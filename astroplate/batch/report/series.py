@@ -95,7 +95,8 @@ def _groups(provenances: Sequence[Provenance]) -> dict[str, list[int]]:
     for plate in left:
         name = of_folder.get(provenances[plate].folder) or (by_size or ["*"])[-1]
         guessed[name].append(plate)
-    above = commonprefix(list(of_folder)).rpartition("/")[0]  # The names need not repeat it.
+    # The names need not repeat the folder that holds all the plates.
+    above = commonprefix(list(of_folder)).rpartition("/")[0]  # noqa: RUF071
     for name, plates in guessed.items():
         groups[name.removeprefix(f"{above}/")] += plates
     return groups

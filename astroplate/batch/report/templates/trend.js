@@ -25,9 +25,10 @@ function dateTicks(first, last, most) {
   }
   const days = 1.6 * years * 365.25;
   const step = DAY_MS * ([1 / 96, 1 / 24, 1 / 8, 1 / 2].find((part) => part > days) ?? roundUp(days));
-  return multiples(msOf(first), msOf(last), Math.round(step)).map((ms) => {
+  return multiples(msOf(first), msOf(last), Math.round(step)).map((ms, k) => {
     const text = new Date(ms).toISOString();
-    return [yearOf(ms), ms % DAY_MS ? text.slice(11, 16) : text.slice(0, 10)];
+    const [day, clock] = [text.slice(0, 10), text.slice(11, 16)];
+    return [yearOf(ms), ms % DAY_MS ? (k ? clock : `${day} ${clock}`) : day];
   });
 }
 
@@ -56,7 +57,8 @@ class TrendChart extends Chart {
 
     for (const [year, label] of dateTicks(first, last, (right - left) / 60)) {
       pen.rect(Math.round(toX(year)), top, 1, bottom - top);
-      pen.fillText(label, toX(year), bottom + 13);
+      const half = pen.measureText(label).width / 2;
+      pen.fillText(label, Math.min(Math.max(toX(year), half), this.width - half), bottom + 13);
     }
     pen.textAlign = "right";
     for (const power of multiples(low - 1, high, 1)) {

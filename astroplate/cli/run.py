@@ -67,8 +67,12 @@ class Run:
         """Return every file that the run reads: the config, the log, the files that the settings
         name, and `plates`.
         """
+        from astroplate.catalogs.files import catalogue_files
+
+        catalogue = settings.catalog.file
         named = (
-            settings.catalog.file,
+            catalogue,
+            *(catalogue_files(Path(catalogue)) if catalogue and Path(catalogue).is_dir() else ()),
             settings.catalog.passport,
             settings.plate.passport,
             settings.camera.file,

@@ -40,7 +40,9 @@ def read_pieces(
         if not len(piece.table):
             continue
         if not n_rows and piece.own.stop and not date_order_of(piece.table, passport.date_order):
-            passport = replace(passport, date_order=_date_order(piece.table, path, passport))
+            passport = replace(
+                passport, date_order=_date_order(piece.table, path, passport, n_bytes)
+            )
         table = interpreted(piece.table, passport)[piece.own]
         yield replace(table, row_numbers=np.arange(len(table)) + n_rows + 1)
         n_rows += len(table)
@@ -82,7 +84,7 @@ def _cutter(start: bytes) -> Callable[..., Iterator[Piece]]:
     return text_pieces
 
 
-def _date_order(lead: Table, path: Path, passport: Passport) -> str | None:
+def _date_order(lead: Table, path: Path, passport: Passport, n_bytes: int) -> str | None:
     """Return the order of day and month that the whole file shows, if it has dates like 3/4/1975.
 
     Any one row may decide it, so such a file is read once more.
@@ -92,7 +94,7 @@ def _date_order(lead: Table, path: Path, passport: Passport) -> str | None:
     if not dated:
         return None
     orders = {"dmy", "mdy"}
-    for piece in _pieces(path, passport, PIECE_BYTES, lambda _: None):
+    for piece in _pieces(path, passport, n_bytes, lambda _: None):
         for heading in dated:
             orders.intersection_update(*map(orders_of, piece.table.text(heading).tolist()))
     if not orders:

@@ -1,4 +1,4 @@
-"""Memory against the size of an archive, of its log and of a scan, and a plate against a large catalogue.
+"""Memory against the sizes of an archive, a log and a scan, and a plate in a large catalogue.
 
 Run `python -m benchmarks.archive`.
 """

@@ -19,8 +19,10 @@ from astroplate.batch.scans.kept_lists import KeptLists
 from astroplate.batch.state import PlateEntry
 from astroplate.errors import InputError
 from astroplate.messages import about
-from astroplate.settings import Request
+from astroplate.settings import Request, Settings
 from astroplate.tables.log import Log
+
+_MOST_SHARED_FILES = 16
 
 
 class Reporter(Protocol):
@@ -91,8 +93,8 @@ class Coordinator:
             self.lists.keep(entry, job.path, settings, result.measured)
             self.counts.measured += 1
             return _with_list(job, result.measured)
-        if result.unlogged and self._log:
-            return replace(job, log=self._log.excerpt(job.path, *result.unlogged))
+        if result.asks_about:
+            return self._completed(job, result.asks_about)
         if not job.kept and result.record.is_ok and self.lists.is_scan(entry):
             self._folder.state.save_list(entry, None)  # The file is now read as a list.
         self._store(entry, result)
@@ -109,7 +111,7 @@ class Coordinator:
         with suppress(InputError):
             if job.log and any(map(names_a_file, job.log.entries(plate))):
                 settings = self._request.resolve((), plate).settings
-                job = replace(job, contents=self._fingerprinter.contents(settings))
+                job = self._completed(job, (settings,))
             if n_bytes > SMALL_FILE_BYTES or may_be_image(plate) or self.lists.is_scan(entry):
                 settings = self._request.resolve((), plate).settings
                 if not self._force and (kept := self.lists.find(entry, plate, settings)):
@@ -117,6 +119,17 @@ class Coordinator:
                     return _with_list(job, kept)
                 return replace(job, need_bytes=file_need_bytes(plate, n_bytes))
         return job
+
+    def _completed(self, job: PlateJob, of_chips: tuple[Settings, ...]) -> PlateJob:
+        """Return a job with the rows and the checksums of the files that these settings name."""
+        contents = dict(job.contents)
+        for settings in of_chips:
+            contents |= self._fingerprinter.contents(settings)
+        if len(self._contents) < _MOST_SHARED_FILES:  # The next plates may name the same files.
+            self._contents = self._contents | contents
+        wide_plates = (Path(settings.via.file) for settings in of_chips if settings.via.file)
+        rows = self._log.excerpt(job.path, *wide_plates) if self._log else None
+        return replace(job, log=rows, contents=contents)
 
     def _store(self, entry: PlateEntry, result: PlateResult) -> None:
         """Write a plate's result to the output folder, count it, and show its messages."""

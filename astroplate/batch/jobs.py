@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from astroplate.batch.fingerprint import FileContent
 from astroplate.batch.record import PlateRecord
+from astroplate.settings import Settings
 from astroplate.tables.log import LogExcerpt
 
 
@@ -34,10 +35,11 @@ class PlateJob:
 class PlateResult:
     """What a worker returns for one plate: its record, and its files unless it failed.
 
-    With `measured` or `unlogged`, the plate is not finished, and must be sent out again.
+    With `measured` or `asks_about`, the plate is not finished, and must be sent out again.
     """
 
     record: PlateRecord
     files: dict[str, bytes] = field(default_factory=dict)  # The keys are extensions.
     measured: KeptList | None = None  # the list of a scan, to be stored before it is reduced
-    unlogged: tuple[Path, ...] = ()  # the wide-field plates whose rows of the log are needed too
+    # The settings of each chip, if they name a file whose row or checksum the job did not bring.
+    asks_about: tuple[Settings, ...] = ()

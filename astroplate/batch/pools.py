@@ -60,8 +60,7 @@ def run_in_pool(
         while len(running) <= 2 * pool.size:
             if not (bundle := waiting.popleft() if waiting else next(bundles, None)):
                 break
-            needs_bytes = [max(j.need_bytes for _, j in b) for b in (*running.values(), bundle)]
-            if budget and not budget.admits(needs_bytes):
+            if budget and not budget.admits(list(map(_need_bytes, (*running.values(), bundle)))):
                 waiting.appendleft(bundle)
                 break
             running[pool.submit([job for _, job in bundle])] = bundle
@@ -73,6 +72,10 @@ def run_in_pool(
                 result = results[rank] if results else pool.retry_alone(job)
                 if further := receive(tag, job, result or _worker_died(job.path)):
                     waiting.appendleft([(tag, further)])
+
+
+def _need_bytes(bundle: list[tuple[Tag, PlateJob]]) -> int:
+    return max(job.need_bytes for _, job in bundle)
 
 
 def _bundles(

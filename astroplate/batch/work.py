@@ -18,6 +18,7 @@ from astroplate.batch.report.facts import solved_facts, stated_facts
 from astroplate.batch.scans.measured_scan import MeasuredScan
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import InputError, UntrustedError, explained
+from astroplate.notation.limits import MB
 from astroplate.plate.input.exposures import exposures_of_chips, with_settings
 from astroplate.plate.input.plate_table import read_list, without_pointing
 from astroplate.plate.mosaic.pipeline import reduce_file
@@ -27,6 +28,7 @@ from astroplate.plate.reports.result_table import plate_table
 from astroplate.plate.reports.solution_file import as_json, plate_solution
 from astroplate.plots.backdrop import Backdrop
 from astroplate.settings import Request, Settings
+from astroplate.settings.schema import BUILT_IN
 from astroplate.tables.checksums import settled_stamp, stamp_of
 from astroplate.tables.writing import TABLE_SUFFIXES, render
 from astroplate.units import ARCSEC
@@ -104,9 +106,8 @@ def _advance(options: WorkerOptions, job: PlateJob, record: PlateRecord) -> Plat
     if tables is None:
         return PlateResult(record, measured=_measured(plate, unheaded.settings))
     chips = with_settings(list(map(without_pointing, tables)), plate, request, unheaded)
-    wide_plates = {Path(own.settings.via.file) for _, own in chips if own.settings.via.file}
-    if job.log and not wide_plates <= set(job.log.plates):
-        return PlateResult(record, unlogged=tuple(wide_plates))
+    if any(_lacks_files(job, own.settings) for _, own in chips):
+        return PlateResult(record, asks_about=tuple(own.settings for _, own in chips))
 
     (table, resolved), (loader, fingerprinter) = chips[0], _resources_for(options)
     # The fingerprint is taken before the files that it covers are read, so that the next run sees
@@ -121,6 +122,21 @@ def _advance(options: WorkerOptions, job: PlateJob, record: PlateRecord) -> Plat
     _describe(reduced, record)
     record.warnings += file_warnings
     return PlateResult(record, files)
+
+
+def _lacks_files(job: PlateJob, settings: Settings) -> bool:
+    """Return whether a job lacks a wide-field plate's row of the log, or a catalogue's checksum.
+
+    A plate's header may name either. A small catalogue is hashed sooner than it is asked about.
+    """
+    wide, catalogue = settings.via.file, settings.catalog.file
+    if wide and job.log and Path(wide) not in job.log.plates:
+        return True
+    if not catalogue or catalogue in job.contents or catalogue in BUILT_IN["catalog.file"]:
+        return False
+    return os.path.isdir(catalogue) or (
+        os.path.isfile(catalogue) and Path(catalogue).stat().st_size > MB
+    )
 
 
 def _measured(plate: Path, settings: Settings) -> KeptList:

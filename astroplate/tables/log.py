@@ -72,8 +72,8 @@ class Log:
     @property
     def plates(self) -> Iterator[Path]:
         """Yield the path of each plate, in the order of the rows."""
-        folder, names = self.path.parent, self._db.execute("SELECT name FROM rows ORDER BY rowid")
-        return (folder / name for (name,) in names)
+        for (name,) in self._db.execute("SELECT name FROM rows ORDER BY rowid"):
+            yield self.path.parent / name
 
     def has_path(self, plate: Path) -> bool:
         """Return whether a row gives the path of this plate, and not only its name."""
@@ -112,10 +112,20 @@ class Log:
             }
             keys = map(os.fsencode, (identity(folder / name), name.rpartition("/")[2]))
             stored = (name, *keys, table.where(row)[n_before:], json.dumps(given))
-            sql = "INSERT OR IGNORE INTO rows VALUES (?, ?, ?, ?, ?)"
-            if not (name and self._db.execute(sql, stored).rowcount):
+            if not (name and self._insert(stored)):
                 problem = f"'{name}' is listed twice" if name else "the plate has no name"
                 raise InputError(f"{table.where(row)}: {problem}. Give each plate one row.")
+
+    def _insert(self, values: tuple[str | bytes, ...]) -> bool:
+        """Add one row, and return False instead if its plate has a row already."""
+        sql = "INSERT OR IGNORE INTO rows VALUES (?, ?, ?, ?, ?)"
+        try:
+            return bool(self._db.execute(sql, values).rowcount)
+        except self._db.OperationalError as error:
+            raise InputError(
+                f"{self.path} cannot be copied to a temporary file: {error}. Set TMPDIR to a "
+                "folder with free space."
+            ) from None
 
     def _row(self, plate: Path) -> tuple[str, str, str]:
         if rows := self._rows("path", identity(plate)) or self._rows(
@@ -142,8 +152,8 @@ class Log:
 def read_log(path: Path, date_order: str | None = None, settings: Iterable[str] = ()) -> Log:
     """Read an observing log, and convert its columns to the units of the settings.
 
-    Columns `ra` and `dec` are joined into `centre`, unless the log has that column. The names of the
-    `settings` help to tell the line of headings from the rows.
+    Columns `ra` and `dec` are joined into `centre`, unless the log has that column. The names of
+    the `settings` help to tell the line of headings from the rows.
     """
     usual = {name: name for name in (*_USUAL_COLUMNS, *settings)}
     log, keys = Log(path), dict[str, str]()

@@ -62,6 +62,15 @@ def test_a_catalogue_is_hashed_once_and_then_only_if_it_changes(cli, hashed):
     assert hashes("--set", "fit.clip=5") == ((0, 2, 0), 1, 0)
 
 
+def test_a_large_catalogue_that_a_header_names_is_not_hashed_by_workers(cli, hashed, monkeypatch):
+    monkeypatch.setattr(work, "MB", 10)
+    split_off_catalogue("a.csv")
+    plate = Path("plates/p000.csv")
+    plate.write_text("# catalog.file: ../a.csv\n" + plate.read_text())
+    assert [tally(cli(*BATCH, "--force")) for _ in range(2)] == [(1, 0, 0)] * 2
+    assert hashed.count("a.csv") == 1
+
+
 def test_a_catalogue_that_changes_during_a_run_is_seen_by_the_next(cli, monkeypatch):
     split_off_catalogue("a.csv")
 

@@ -212,11 +212,12 @@ class _Search:
         self.radius = float(np.hypot(*(high - low))) / 2
         if not np.all(high > low):
             raise NoMatchError("the images lie on one line, which makes no pattern")
-        self.z = as_complex(xy - (low + high) / 2) / self.radius
+        self.z = z = as_complex(xy - (low + high) / 2) / self.radius
         self.area = float(np.prod(high - low)) / self.radius**2
         self.places = places
         self.is_ranked = is_ranked
-        self.bases = cache(lambda n_images: Bases.of(self.z[:n_images]))
+        # A reference to `self` here would keep the stars in memory until the next collection.
+        self.bases = cache(lambda n_images: Bases.of(z[:n_images]))
 
     def run(self, hints: list[Hint], effort: float) -> _Trial:
         """Try the levels of all hints in order of priority, and return the first sure match."""

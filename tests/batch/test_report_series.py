@@ -71,6 +71,13 @@ def test_a_plate_with_the_scale_of_another_series_is_suspicious(other):
     assert list(found) == [19]
 
 
+@pytest.mark.parametrize(("instrument", "n_suspicious"), [("Zeiss", 20), ("", 0)])
+def test_twenty_plates_of_another_scale_are_wrong_only_in_a_named_series(instrument, n_suspicious):
+    usual = replace(ONE, instrument=instrument)
+    entries = archive(np.random.default_rng(8), [usual] * 280 + [replace(usual, scale=30)] * 20)
+    assert sum("Scale" in text for text in reasons(entries).values()) == n_suspicious
+
+
 def test_an_odd_name_or_a_folder_for_each_night_hides_no_fault():
     rng = np.random.default_rng(5)
     odd = [ONE] * 20 + [replace(ONE, start="plates/copy of p")]

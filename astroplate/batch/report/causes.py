@@ -26,6 +26,7 @@ _PARTICULARS = re.compile(
 _GAPS = re.compile(rf"{GAP}(?:(?:,| or| and|) {GAP})+")
 _SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z])")
 _LEAST_LIKENESS = 0.6
+_MOST_CHARACTERS = 2000  # A message may quote a long line of a damaged file.
 _MOST_REMEDIES = 3
 _MOST_CAUSES = 200  # Nobody reads more, and each new wording is compared with all the causes.
 
@@ -55,7 +56,7 @@ class CauseIndex:
 
     def _number_of(self, kind: str, message: str) -> int:
         """Return the number of the cause of a message that calls its plate "the file"."""
-        finding, remedy = split_message(message)
+        finding, remedy = split_message(message[:_MOST_CHARACTERS])
         general, advice = _general(finding), _key(_general(remedy))
         number = self._by_wording.get((kind, _key(general)))
         if number is None and len(self.causes) >= _MOST_CAUSES:

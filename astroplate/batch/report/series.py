@@ -53,7 +53,7 @@ def find_series(provenances: Sequence[Provenance], scale: Floats) -> list[PlateS
         plates, nobody = np.array(members), np.zeros(0, int)
         is_solved = scale[plates] > 0
         largest, *others = _by_scale(plates[is_solved], scale)
-        most = most_exceptions(int(is_solved.sum()))
+        most = most_exceptions(int(is_solved.sum()), bool(provenances[members[0]].instrument))
         is_stray = [len(part) <= most and not is_set_apart(part) for part in others]
         strays = np.concatenate([nobody, *(p for p, s in zip(others, is_stray, strict=True) if s)])
         # An exception needs a rule, which most plates follow and more than a pair may show.
@@ -67,9 +67,14 @@ def find_series(provenances: Sequence[Provenance], scale: Floats) -> list[PlateS
     return found
 
 
-def most_exceptions(n_plates: int) -> int:
-    """Return how many of these plates may share an oddity before they count as a kind of plate."""
-    return 1 if n_plates < 15 else max(2, min(n_plates // 50, 10), n_plates // 100)
+def most_exceptions(n_plates: int, is_one_instrument: bool = True) -> int:
+    """Return how many of these plates may share an oddity before they count as a kind of plate.
+
+    It is about a tenth. A large group that nothing names may well hold a second, rarer instrument.
+    """
+    if n_plates < 10:
+        return 1
+    return max(2, min(n_plates // 10, 10), n_plates // (10 if is_one_instrument else 100))
 
 
 def _groups(provenances: Sequence[Provenance]) -> dict[str, list[int]]:

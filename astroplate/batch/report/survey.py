@@ -19,7 +19,7 @@ from astroplate.batch.record import PlateRecord
 from astroplate.batch.report.causes import Cause, CauseIndex, without_plate
 from astroplate.batch.report.facts import Facts, logged_facts
 from astroplate.batch.report.series import Provenance, find_series
-from astroplate.batch.report.suspicion import TESTS, PlateFigures, suspicions
+from astroplate.batch.report.suspicion import TESTS, ArchiveFigures, suspicions
 from astroplate.batch.state import PlateEntry
 from astroplate.errors import InputError
 from astroplate.notation.times import Moment
@@ -47,10 +47,10 @@ class ArchiveSurvey:
         self._texts: dict[str, int] = {}
         self._provenances: list[Provenance] = []
         self._distinct: dict[Provenance, Provenance] = {}
-        self._columns = {column.name: array("d") for column in fields(PlateFigures)}
+        self._columns = {column.name: array("d") for column in fields(ArchiveFigures)}
         for entry in entries:
             self._add(entry, entry.record or PlateRecord())
-        self.figures = PlateFigures(**{k: np.array(v) for k, v in self._columns.items()})
+        self.figures = ArchiveFigures(**{k: np.array(v) for k, v in self._columns.items()})
         self.series = find_series(self._provenances, self.figures.scale)
         self._suspicions = self._find_suspicions()
 

@@ -36,13 +36,12 @@ _USUAL_SCATTER, _GUESS_PLATES = 0.25, 4
 _RMS_SIGMAS = 4.0
 _HIGH_RMS, _LOW_RMS = 2.0, 1 / 3  # A ratio nearer to 1 is harmless, however significant it is.
 _NEGLIGIBLE_ARCSEC = 1e-3
-_MINORITY = 0.1  # More plates than this share are a habit of the series, and no accident.
 _LEAST_OFFSET_RADII, _POINTING_MEDIANS = 0.25, 5.0
 _USUAL_POINTING_DEG, _WORST_POINTING_DEG = 0.05, 0.5
 
 
 @dataclass(frozen=True)
-class PlateFigures:
+class ArchiveFigures:
     """The figures of every plate in a run. A figure that is unknown is NaN."""
 
     scale: Floats  # arcseconds per measuring unit
@@ -62,7 +61,7 @@ class Suspicion:
     reason: str
 
 
-def suspicions(series: PlateSeries, figures: PlateFigures) -> Iterator[Suspicion]:
+def suspicions(series: PlateSeries, figures: ArchiveFigures) -> Iterator[Suspicion]:
     """Yield what is unusual about the plates of one series, in the order of `TESTS`."""
     solved = np.concatenate([series.usual, series.strays])
     yield from _far_centres(solved[figures.offset_deg[solved] >= 0], figures)
@@ -74,7 +73,7 @@ def suspicions(series: PlateSeries, figures: PlateFigures) -> Iterator[Suspicion
     yield from _unusual_rms(solved[figures.rms_arcsec[solved] > _NEGLIGIBLE_ARCSEC], figures)
 
 
-def _far_centres(plates: Ints, figures: PlateFigures) -> Iterator[Suspicion]:
+def _far_centres(plates: Ints, figures: ArchiveFigures) -> Iterator[Suspicion]:
     """Yield the plates whose offset is large both for their field and for the series' pointing.
 
     An offset of more than the field's radius and half a degree is far, even if all plates have it.
@@ -91,17 +90,17 @@ def _far_centres(plates: Ints, figures: PlateFigures) -> Iterator[Suspicion]:
         yield Suspicion(plate, "centre", reason)
 
 
-def _mirror_images(plates: Ints, figures: PlateFigures) -> Iterator[Suspicion]:
+def _mirror_images(plates: Ints, figures: ArchiveFigures) -> Iterator[Suspicion]:
     is_mirrored = figures.mirrored[plates] == 1
     few = min(plates[is_mirrored], plates[~is_mirrored], key=len)
-    if len(plates) > _LEAST_PLATES and len(few) <= _most_unusual(len(plates)):
+    if len(plates) > _LEAST_PLATES and len(few) <= most_exceptions(len(plates)):
         for plate in few.tolist():
             state = "Mirrored" if figures.mirrored[plate] else "Not mirrored"
             reason = f"{state}, unlike {len(plates) - len(few)} of its series."
             yield Suspicion(plate, "handedness", reason)
 
 
-def _unusual_rms(plates: Ints, figures: PlateFigures) -> Iterator[Suspicion]:
+def _unusual_rms(plates: Ints, figures: ArchiveFigures) -> Iterator[Suspicion]:
     """Yield the plates whose ln(RMS) is far from the median, both in sigmas and as a ratio.
 
     The variance is that of the series, plus 1 / (4n − 12) for the chance of n stars under a linear
@@ -116,17 +115,13 @@ def _unusual_rms(plates: Ints, figures: PlateFigures) -> Iterator[Suspicion]:
     chance = 1 / np.maximum(4 * figures.n_reference[plates] - 12, 1)
     is_significant = np.abs(level) > _RMS_SIGMAS * np.sqrt(variance + chance)
     for is_beyond in (level > np.log(_HIGH_RMS), level < np.log(_LOW_RMS)):
-        if is_beyond.sum() > 2 * _most_unusual(len(plates)):
+        if is_beyond.sum() > 2 * most_exceptions(len(plates)):
             yield from _unusual_rms(plates[is_beyond], figures)
             continue
         for plate in plates[is_beyond & is_significant].tolist():
             rms = figures.rms_arcsec[plate]
             reason = f"RMS {rms:.3g}″; the series has about {usual:.3g}″."
             yield Suspicion(plate, "rms", reason)
-
-
-def _most_unusual(n_plates: int) -> float:
-    return max(most_exceptions(n_plates), _MINORITY * n_plates)
 
 
 def _angle(degrees: float) -> str:

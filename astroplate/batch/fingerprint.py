@@ -14,10 +14,10 @@ from astroplate.catalogs.files import catalogue_files, joined_sha256
 from astroplate.errors import InputError
 from astroplate.notation.yaml_text import Entry
 from astroplate.plate.input.exposures import read_with_settings
-from astroplate.plate.reduction.two_step import wide_request
 from astroplate.settings import Request, Settings, as_text
 from astroplate.settings.schema import BUILT_IN, ViaSettings
 from astroplate.settings.sources import FIELDS
+from astroplate.settings.wide_plate import wide_request
 from astroplate.tables.checksums import digest, sha256_of, stamp_of
 from astroplate.tables.formats.cds import readme_digest
 from astroplate.version import __version__

@@ -20,9 +20,9 @@ from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import InputError
 from astroplate.plate.camera.file import read_camera
 from astroplate.plate.models.registry import model_name
-from astroplate.plate.reduction.two_step import wide_request
 from astroplate.settings import Request
 from astroplate.settings.schema import BUILT_IN
+from astroplate.settings.wide_plate import wide_request
 from astroplate.tables import passport_for
 from astroplate.tables.log import read_log
 

@@ -55,13 +55,16 @@ class Run:
 
     def request(self) -> Request:
         """Read the config and the log, and combine them with the settings on the command line."""
-        from astroplate.tables.log import read_log
-
         entries = [parse_assignment(text) for text in self.assignments]
         entries += [
             Entry(SHORTCUTS[k].setting, value, flag_of(k)) for k, value in self.shortcuts.items()
         ]
-        return Request.of(self.config, entries).with_log(self.log, read_log)
+        request = Request.of(self.config, entries)
+        if self.log is None:
+            return request
+        from astroplate.tables.log import read_log
+
+        return request.with_log(self.log, read_log)
 
     def inputs(self, settings: Settings, *plates: Path) -> list[Path]:
         """Return every file that the run reads: the config, the log, the files that the settings

@@ -1,9 +1,8 @@
 """The settings for finding the position of a station."""
 
-from dataclasses import dataclass
-
 from astroplate.notation.numbers import Measured
 from astroplate.settings import values
+from astroplate.settings.section import Section
 from astroplate.settings.values import Series, measured, number, setting
 
 
@@ -17,8 +16,7 @@ def _pole(text: str) -> Series | str:
     return pole
 
 
-@dataclass(frozen=True)
-class StationSettings:
+class StationSettings(Section):
     """The orbits, the Earth's orientation and the errors that `astroplate station` uses."""
 
     tle: str | None = setting(None, str, is_path=True)

@@ -1,15 +1,13 @@
 """The settings for measuring an image."""
 
-from dataclasses import dataclass
-
 from astroplate.settings import values
+from astroplate.settings.section import Section
 from astroplate.settings.values import choice, number, setting
 
 CENTROIDS = ("gaussian", "saturating", "isophote", "core")
 
 
-@dataclass(frozen=True)
-class MeasureSettings:
+class MeasureSettings(Section):
     """How objects are detected, measured and classified on an image."""
 
     negative: bool | None = setting(None, values.unless_auto(values.switch))

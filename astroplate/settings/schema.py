@@ -14,6 +14,7 @@ from astroplate.notation.times import Moment, parse_time
 from astroplate.settings import values
 from astroplate.settings.geodesy import StationSettings
 from astroplate.settings.measuring import MeasureSettings
+from astroplate.settings.section import Section
 from astroplate.settings.values import (
     Series,
     choice,
@@ -35,8 +36,7 @@ BUILT_IN = {
 }
 
 
-@dataclass(frozen=True)
-class PlateSettings:
+class PlateSettings(Section):
     """What is known about a plate before it is reduced, and how to read its file."""
 
     SECTION: ClassVar[str] = "plate"
@@ -60,8 +60,7 @@ class PlateSettings:
     camera_name: str | None = setting(None, str)  # Plates with one name share their distortion.
 
 
-@dataclass(frozen=True)
-class SiteSettings:
+class SiteSettings(Section):
     """The observing site: east longitude and latitude in degrees, and height in metres."""
 
     longitude: float | None = setting(None, values.terrestrial_angle(360, "E", "W"))
@@ -69,8 +68,7 @@ class SiteSettings:
     height: float = setting(0.0, number(-500, 11_000, "metres"))
 
 
-@dataclass(frozen=True)
-class WeatherSettings:
+class WeatherSettings(Section):
     """The conditions for refraction: °C, hPa, relative humidity from 0 to 1, and µm."""
 
     temperature: float | None = setting(None, number(-100, 60, "°C"))
@@ -79,8 +77,7 @@ class WeatherSettings:
     wavelength: float = setting(0.55, number(0.1, 30, "µm"))
 
 
-@dataclass(frozen=True)
-class CatalogSettings:
+class CatalogSettings(Section):
     """The catalogue of reference stars, and how to read its file."""
 
     SECTION: ClassVar[str] = "catalog"
@@ -93,8 +90,7 @@ class CatalogSettings:
     table: str | None = setting(None, str)
 
 
-@dataclass(frozen=True)
-class GaiaSettings:
+class GaiaSettings(Section):
     """The TAP service and table that `--catalog gaia` queries, and the limits of a query."""
 
     service: str = setting(
@@ -110,16 +106,14 @@ class GaiaSettings:
     )
 
 
-@dataclass(frozen=True)
-class MatchSettings:
+class MatchSettings(Section):
     """How the rows of a plate are matched with the stars of the catalogue."""
 
     by: str = setting("auto", choice(("auto", "id", "pattern")))
     blind: bool | None = setting(None, values.unless_auto(values.switch))
 
 
-@dataclass(frozen=True)
-class FitSettings:
+class FitSettings(Section):
     """Outlier rejection, extra terms of the model, local solutions, and the quality limits."""
 
     clip: float | None = setting(3.5, unless_off(number(2, 30, "sigmas, or off")))
@@ -137,8 +131,7 @@ class FitSettings:
     harmless: ClassVar[float] = 1 * MAS
 
 
-@dataclass(frozen=True)
-class CameraSettings:
+class CameraSettings(Section):
     """The camera file to use, and the terms to fit when a camera is calibrated."""
 
     file: str | None = setting(None, str, is_path=True)
@@ -153,16 +146,14 @@ class CameraSettings:
     map: str = setting("auto", choice(("auto", "off")))
 
 
-@dataclass(frozen=True)
-class ViaSettings:
+class ViaSettings(Section):
     """The wide-field plate of a two-step reduction, and the config file for that plate."""
 
     file: str | None = setting(None, str, is_path=True)
     config: str | None = setting(None, str, is_path=True)
 
 
-@dataclass(frozen=True)
-class AdesSettings:
+class AdesSettings(Section):
     """The observatory, people and telescope that an ADES report names."""
 
     station: str | None = setting(None, values.matching(r"\w{3,4}", "an observatory code like 084"))
@@ -178,8 +169,7 @@ class AdesSettings:
     site_source: str | None = setting(None, values.label(40))
 
 
-@dataclass(frozen=True)
-class ForecastSettings:
+class ForecastSettings(Section):
     """The planned observations whose accuracy `astroplate forecast` predicts."""
 
     stars: int | None = setting(None, values.whole(1, 10**9))
@@ -204,8 +194,7 @@ class ForecastSettings:
     wavelength: float = setting(2.08, number(0.1, 100, "cm"))
 
 
-@dataclass(frozen=True)
-class MotionsSettings:
+class MotionsSettings(Section):
     """How `astroplate propmotion` matches stars and makes their proper motions absolute."""
 
     absolute: str | None = setting(
@@ -218,8 +207,7 @@ class MotionsSettings:
     joint: bool = setting(False, values.switch)
 
 
-@dataclass(frozen=True)
-class DoublesSettings:
+class DoublesSettings(Section):
     """What is known about a double star, and how to measure it and compute its orbit."""
 
     name: str | None = setting(None, str)
@@ -243,8 +231,7 @@ class DoublesSettings:
     epochs: str | None = setting(None, str, is_list=True)
 
 
-@dataclass(frozen=True)
-class AmpSettings:
+class AmpSettings(Section):
     """The apparent motion parameters (AMP) of a double star at one epoch.
 
     `rho` and `curvature_radius` are in arcsec, `theta` and `psi` in degrees, and `mu` in arcsec a
@@ -260,8 +247,7 @@ class AmpSettings:
     since: float | None = setting(None, values.epoch_year)
 
 
-@dataclass(frozen=True)
-class RatanSettings:
+class RatanSettings(Section):
     """The days, mode, azimuths, source, refraction and clock of a RATAN-600 ephemeris."""
 
     date: Moment | None = setting(None, parse_time)
@@ -282,8 +268,7 @@ class RatanSettings:
     zone: str = setting("UTC", str)
 
 
-@dataclass(frozen=True)
-class FeatureSettings:
+class FeatureSettings(Section):
     """A feature on the disc of the Sun, the Moon or a planet, for a RATAN-600 ephemeris.
 
     `place` is its longitude and latitude in degrees, `offset` is in arcsec west and north of the
@@ -297,8 +282,7 @@ class FeatureSettings:
     rotation: str = setting("rigid", choice(("rigid", "differential")))
 
 
-@dataclass(frozen=True)
-class RadarSettings:
+class RadarSettings(Section):
     """The target and the signal of the radar echoes that `astroplate radar-au` reads."""
 
     target: str = setting("Venus", str)
@@ -314,8 +298,7 @@ class RadarSettings:
 _ERROR_KM = number(0, 1e7, "km")
 
 
-@dataclass(frozen=True)
-class BudgetSettings:
+class BudgetSettings(Section):
     """The systematic errors of the astronomical unit from radar, in km, by their cause."""
 
     equipment: float | None = setting(None, _ERROR_KM)
@@ -328,8 +311,7 @@ class BudgetSettings:
     formula: float | None = setting(None, _ERROR_KM)
 
 
-@dataclass(frozen=True)
-class OutputSettings:
+class OutputSettings(Section):
     """The reference frame and the notation of RA and Dec in a result, and the form of its WCS."""
 
     frame: str = setting("icrs", values.frame)

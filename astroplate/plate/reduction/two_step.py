@@ -26,22 +26,11 @@ from astroplate.plate.reduction.positions import Positions, sky_jacobian
 from astroplate.plate.reduction.reference_stars import MeasuredStars, ReferenceStars
 from astroplate.plate.reduction.result import Reduction
 from astroplate.settings import Request
-from astroplate.settings.schema import ViaSettings
+from astroplate.settings.wide_plate import wide_request
 from astroplate.sky.stars import Places, Stars
 from astroplate.tables import Table, TableSource
 
 _WIDE_SETTINGS_HINT = "(The wide plate's settings go in its header, or in via.config.)"
-# These settings of the narrow plate apply to the wide-field plate too.
-_SHARED_SETTINGS = (
-    "site.",
-    "weather.",
-    "catalog.",
-    "gaia.",
-    "cache",
-    "plate.time",
-    "plate.centre",
-    "fit.clip",
-)
 
 
 @dataclass(frozen=True)
@@ -99,19 +88,6 @@ def reduce_wide_plate(
     return WidePlateStars(
         as_catalogue(exposure.columns.table, exposure.measures, wide.positions, year), wide
     )
-
-
-def wide_request(request: Request, via: ViaSettings) -> Request:
-    """Return the request for the settings of the wide-field plate.
-
-    The plate takes the site, the weather, the catalogue and a few other settings from the narrow
-    plate's request. Its own header and via.config override them.
-    """
-    shared = [
-        e for e in (*request.config, *request.command_line) if e.key.startswith(_SHARED_SETTINGS)
-    ]
-    own = Request.of(via.config, [])
-    return replace(own, config=(*shared, *own.config), log=request.log)
 
 
 def as_catalogue(

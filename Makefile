@@ -63,6 +63,7 @@ bench: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.measure --size 16000
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.centroids
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.artefacts
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.nearest
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.motions
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.overlap
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.orbits

@@ -151,6 +151,30 @@ def test_near_stars_follow_what_one_model_cannot():
     assert set(result["n_local"][1000:]) <= {11, 12}
 
 
+def test_local_solutions_learn_a_curvature_that_one_neighbourhood_cannot_prove():
+    """A dozen stars alone would often keep model six here, and be a quarter worse."""
+    rng = np.random.default_rng(9)
+    plate, truth = sim.noisy_plate(
+        rng, 1000, sim.scatter(rng, 150, 420), warp=lambda xy: xy + 3 * np.sin(xy[:, ::-1] / 110)
+    )
+    result = sim.reduce_quietly(plate, settings={"fit.nearest": 12})
+    # Twelve constants from twelve stars add about a third to the variance in their middle.
+    assert target_rms(result, truth) < 1.35 * 0.18 * 2**0.5
+    assert coverage(target_deviates(result, truth)) == pytest.approx((68.3, 95), abs=6)
+
+
+@pytest.mark.parametrize("blunder", [0.5, 20])
+def test_no_blunder_hides_in_a_quick_local_fit(blunder):
+    rng = np.random.default_rng(10)
+    plate, truth = sim.noisy_plate(
+        rng, 600, sim.scatter(rng, 80, 420), warp=lambda xy: xy + np.sin(xy[:, ::-1] / 200)
+    )
+    plate["x"][:60] += blunder
+    result = sim.reduce_quietly(plate, model="six", settings={"fit.nearest": 16})
+    assert target_rms(result, truth) < 1.2 * 0.18 * 2**0.5
+    assert np.mean(result["n_local"][600:]) == pytest.approx(0.9 * 16, abs=0.6)
+
+
 def test_near_stars_are_taken_from_every_side():
     rng = np.random.default_rng(4)
     xy = np.vstack(

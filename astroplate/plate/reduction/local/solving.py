@@ -85,7 +85,7 @@ class _LocalSolver:
         trials = []
         for xy in self._layout.points.xy[:: len(self._layout) // _MAX_TRIALS + 1]:
             with suppress(UntrustedError):
-                trials.append(self._select(self._stars_around(xy)).fitted)
+                trials.append(self._select(self._stars_around(xy)))
         self._usual = UsualFit.of(trials, whole, self._options, plan.rejection, camera)
 
     def solve_around(self, xy: Floats) -> ModelSelection:

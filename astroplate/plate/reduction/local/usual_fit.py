@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroplate.arrays import Floats, diagonal, propagate
+from astroplate.arrays import Bools, Floats, diagonal, propagate
 from astroplate.errors import UntrustedError
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.fitting.candidates import candidate_maps
@@ -20,10 +20,11 @@ from astroplate.plate.fitting.measurement_errors import (
     estimate_measurement_errors,
 )
 from astroplate.plate.fitting.model_options import ModelOptions
+from astroplate.plate.fitting.model_selection import ModelSelection
 from astroplate.plate.fitting.plate_fit import PlateFit, solve
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.models.linear_solution import StarLayout
-from astroplate.plate.models.plate_map import EXTRAS, PlateMap
+from astroplate.plate.models.plate_map import EXTRAS
 from astroplate.plate.models.registry import GEOMETRIC
 from astroplate.solver import Fit, Rejection, fit_robust
 
@@ -31,6 +32,9 @@ from astroplate.solver import Fit, Rejection, fit_robust
 # given this number of degrees of freedom.
 _USUAL_DOF = 30
 _UNUSUAL_SIGMAS = 2.0  # A fit is unusual if its χ² is as rare as a normal deviate above this.
+# A model is left out if its variance is this many times the best model's. The distortion that it
+# leaves then costs more than six further constants do, in the middle of a dozen stars.
+_ADEQUATE = 1.25
 _MIN_DOF = 4  # With fewer degrees of freedom, χ² says too little.
 # The stars may be nearly degenerate if their centroid has this many times the variance of a star.
 _MAX_AMPLIFICATION = 10
@@ -49,7 +53,7 @@ class UsualFit:
     @classmethod
     def of(
         cls,
-        trials: Sequence[PlateFit],
+        trials: Sequence[ModelSelection],
         whole: PlateFit,
         options: ModelOptions,
         rejection: Rejection | None,
@@ -60,83 +64,107 @@ class UsualFit:
         The variance of the whole plate's fit includes the distortion that its model cannot follow,
         so it is used only if no trial has degrees of freedom.
         """
-        trials = sorted((t for t in trials if t.has_dof), key=lambda trial: trial.map.n_free)
-        models = dict.fromkeys(trial.map.model.name for trial in trials)
+        fits = [trial.fitted for trial in trials if trial.fitted.has_dof]
+        maps = [fitted.map for fitted in fits] + [t.rival.map for t in trials if t.rival]
+        models = dict.fromkeys(m.model.name for m in sorted(maps, key=lambda m: m.n_free))
         if not camera:
             models.pop(GEOMETRIC, None)  # A lens has several forms, which need a selection.
         if any(options.mode(kind) != "off" for kind in EXTRAS):
             models.clear()
-        return cls(tuple(models), _mean_noise(trials or [whole]), options, rejection, camera)
+        usual = cls(tuple(models), _mean_noise(fits or [whole]), options, rejection, camera)
+        return usual._without_inadequate_models(fits) if len(models) > 1 else usual
 
     def fit(self, part: StarLayout, jacobian: Floats) -> PlateFit | None:
         """Return the simplest usual model that leaves only the usual error, or None.
 
         `jacobian` is d(ξ, η)/d(x, y) of the whole plate at each star of `part`.
         """
-        measuring = propagate(jacobian, self.noise.covariance(part.points))
-        covariance = part.catalogue_covariance + measuring
         for model in self.models:
             with suppress(UntrustedError):
-                plate_map = candidate_maps(part, replace(self.options, model=model), self.camera)[0]
-                fitted = PlateFit(
-                    part, plate_map, self._solve(part, plate_map, covariance), self.noise
-                )
-                if _has_usual_scatter(fitted.fit) and _is_well_placed(fitted):
-                    return self._reweighted(fitted, jacobian)
+                fitted = self._solve(model, part, jacobian, np.ones(len(part), dtype=bool))
+                if self.rejection and fitted.map.model.is_linear and not _is_usual(fitted.fit):
+                    strict = replace(self.rejection, least_sigma=1.0)
+                    fit = fit_robust(fitted.fit.problem, strict, part.likely_good, search=False)
+                    fitted = replace(fitted, fit=fit)
+                if _is_usual(fitted.fit) and _is_well_placed(fitted):
+                    return self.pooled(self._with_own_noise(fitted, jacobian))
         return None
 
     def pooled(self, fitted: PlateFit) -> PlateFit:
-        """Refit with the measuring variance pooled with the usual one, unless errors are stated."""
-        noise = self._pooled_noise(fitted)
-        return fitted if noise is fitted.noise else fitted.with_noise(noise)
+        """Refit with the solution's own measuring error pooled with the usual one."""
+        if not self.noise.is_known:
+            return fitted
+        both = fitted, replace(fitted, noise=self.noise)
+        return fitted.with_noise(_mean_noise(both, (fitted.fit.dof * fitted.has_dof, _USUAL_DOF)))
 
-    def _solve(self, part: StarLayout, plate_map: PlateMap, covariance: Floats) -> Fit:
-        """Fit the map, and reject the stars that stand out against the usual error."""
-        fit = solve(part, plate_map, covariance, np.ones(len(part), dtype=bool))
-        if self.rejection and plate_map.model.is_linear and not _has_usual_scatter(fit):
-            strict = replace(self.rejection, least_sigma=1.0)
-            return fit_robust(fit.problem, strict, part.likely_good, search=False)
-        return fit
+    def _without_inadequate_models(self, trials: Sequence[PlateFit]) -> "UsualFit":
+        """Compare the models on all the trials together, and keep those that are nearly the best.
 
-    def _reweighted(self, fitted: PlateFit, jacobian: Floats) -> PlateFit:
-        """Refit with the measuring error that the fit's own residuals show."""
+        Together the trials show a distortion that each has too few stars to be sure of. The usual
+        error becomes that of the simplest model that is kept.
+        """
+        refits: dict[str, list[PlateFit]] = {}
+        for trial in trials:
+            part, jacobian = trial.layout, trial.jacobian(trial.layout.points.xy)
+            for model in self.models:
+                with suppress(UntrustedError):
+                    if (fitted := self._solve(model, part, jacobian, trial.fit.kept)).has_dof:
+                        refits.setdefault(model, []).append(fitted)
+        if not refits:
+            return replace(self, models=())
+        variances = {
+            model: sum(f.fit.chi2 for f in fits) / sum(f.fit.dof for f in fits)
+            for model, fits in refits.items()
+        }
+        limit = _ADEQUATE * min(variances.values())
+        models = tuple(m for m in self.models if variances.get(m, np.inf) <= limit)
+        fits = [self._with_own_noise(f, f.jacobian(f.layout.points.xy)) for f in refits[models[0]]]
+        return replace(self, models=models, noise=_mean_noise(fits))
+
+    def _solve(self, model: str, part: StarLayout, jacobian: Floats, kept: Bools) -> PlateFit:
+        """Fit a model to the kept stars, weighted by the usual error."""
+        plate_map = candidate_maps(part, replace(self.options, model=model), self.camera)[0]
+        measuring = propagate(jacobian, self.noise.covariance(part.points))
+        fit = solve(part, plate_map, part.catalogue_covariance + measuring, kept)
+        return PlateFit(part, plate_map, fit, self.noise)
+
+    def _with_own_noise(self, fitted: PlateFit, jacobian: Floats) -> PlateFit:
+        """Return the same fit, with the measuring error that its own residuals show."""
         fit, part = fitted.fit, fitted.layout
         clipped = self.rejection.variance_kept if self.rejection and fit.rejected.any() else 1.0
         own = estimate_measurement_errors(
             fit, part.points, jacobian, part.catalogue_covariance, clipped
         )
-        return fitted.with_noise(self._pooled_noise(replace(fitted, noise=own)))
-
-    def _pooled_noise(self, fitted: PlateFit) -> MeasurementErrors:
-        points = fitted.layout.points
-        if not self.noise.is_known or points.stated_covariance.any():
-            return fitted.noise
-        dof = fitted.fit.dof * fitted.has_dof
-        own, usual = _added_variance(fitted.noise, points), _added_variance(self.noise, points)
-        return MeasurementErrors.uniform(
-            ((dof * own + _USUAL_DOF * usual) / (dof + _USUAL_DOF)) ** 0.5
-        )
+        return replace(fitted, noise=own)
 
 
-def _added_variance(noise: MeasurementErrors, points: Points) -> float:
-    """Return the mean variance that a model adds to the stated one, in measuring units squared."""
-    return float(diagonal(replace(noise, stated_factor=0.0).covariance(points)).mean())
+def _mean_noise(fits: Sequence[PlateFit], dofs: Sequence[float] = ()) -> MeasurementErrors:
+    """Return the mean of the fits' measuring errors, weighted by their degrees of freedom.
+
+    The mean has a factor on the stated errors, and one added variance for all magnitudes.
+    """
+    weights = np.array(dofs or [max(fitted.fit.dof, 0.5) for fitted in fits])
+    parts = np.array([(fitted.noise.stated_factor, _added_variance(fitted)) for fitted in fits])
+    factor, added = weights @ parts / weights.sum()
+    is_known = any(fitted.noise.is_known for fitted in fits)
+    return MeasurementErrors(factor, np.log([added] if added else []), is_known=is_known)
 
 
-def _mean_noise(fits: Sequence[PlateFit]) -> MeasurementErrors:
-    """Return the mean of the fits' measuring errors, weighted by their degrees of freedom."""
-    parts = [(f.noise.stated_factor, _added_variance(f.noise, f.layout.points)) for f in fits]
-    factor, added = np.average(parts, axis=0, weights=[max(f.fit.dof, 0.5) for f in fits])
-    log_variance = np.log([added] if added else [])
-    return MeasurementErrors(factor, log_variance, is_known=fits[0].noise.is_known)
+def _added_variance(fitted: PlateFit) -> float:
+    """Return the mean variance that a fit adds to the stated one, in the measuring unit squared."""
+    added = replace(fitted.noise, stated_factor=0.0).covariance(fitted.layout.points)
+    return float(diagonal(added).mean())
 
 
-def _has_usual_scatter(fit: Fit) -> bool:
-    """Return whether χ² is not too large, by the formula of Wilson and Hilferty (1931)."""
+def _is_usual(fit: Fit) -> bool:
+    """Return whether χ² is not too large for the errors that weighted the fit.
+
+    The cube root of χ²/dof is nearly normal (Wilson and Hilferty 1931).
+    """
     if fit.dof < _MIN_DOF:
         return False
     variance = 2 / (9 * fit.dof)
-    return bool((fit.chi2 / fit.dof) ** (1 / 3) < 1 - variance + _UNUSUAL_SIGMAS * variance**0.5)
+    return bool(fit.chi2 < fit.dof * (1 - variance + _UNUSUAL_SIGMAS * variance**0.5) ** 3)
 
 
 def _is_well_placed(fitted: PlateFit) -> bool:

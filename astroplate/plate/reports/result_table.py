@@ -9,6 +9,7 @@ import numpy as np
 from astroplate.arrays import TEXT, Array, Bools, Floats, diagonal
 from astroplate.notation.angles import format_dec, format_ra
 from astroplate.notation.text import read_bytes
+from astroplate.notation.times import Moment
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.matching.pairing import Pairing
 from astroplate.plate.reduction.result import ReducedPlate, Reduction
@@ -101,6 +102,7 @@ def result_table(reduction: Reduction, number: int | None = None) -> ResultTable
     }
     added |= _exposure_column(reduction.exposure, number)
     added |= _magnitude_columns(reduction.photometry)
+    added |= _time_column(reduction.exposure, reduction.near.is_satellite)
     if frame := reduction.exposure.frame:
         added[FRAME_COLUMN] = frame_column(frame, n_rows)
     passed = _passed_through(reduction, {*columns, *added})
@@ -132,6 +134,19 @@ def _exposure_column(exposure: Exposure, number: int | None) -> dict[str, Column
     else:
         return {}
     return {"exposure": Column(numbers, description="Number of the exposure, from 1")}
+
+
+def _time_column(exposure: Exposure, is_satellite: Bools) -> dict[str, Column]:
+    """Return the time of each satellite, unless the input has a column of times to pass through.
+
+    `ref_epoch` is rounded to 0.3 s, in which a low satellite moves 2 km.
+    """
+    headings = map(str.lower, exposure.columns.table.columns)
+    if not is_satellite.any() or "time" in exposure.columns or "time" in headings:
+        return {}
+    times = np.zeros(len(is_satellite), TEXT)
+    times[is_satellite] = [str(Moment(jd)) for jd in exposure.jd[is_satellite].tolist()]
+    return {"time": Column(times, description="Time of a satellite's image (UTC; UT1 before 1972)")}
 
 
 def _magnitude_columns(photometry: "Photometry | None") -> dict[str, Column]:

@@ -179,3 +179,11 @@ def test_a_misspelt_satellite_is_queried():
     plate, _ = sim.noisy_plate(np.random.default_rng(9), 12, kind=[""] * 14 + ["Saturn", "sat"])
     with pytest.warns(AstroplateWarning, match="^'sat' is not taken for an Earth satellite"):
         astroplate.reduce(plate)
+
+
+def test_a_satellite_gets_its_time_to_the_millisecond():
+    plate, _ = sim.noisy_plate(np.random.default_rng(1), 20)
+    when, settings = "1984-09-20T21:14:07.251", {"plate.targets": "satellite"}
+    result = sim.reduce_quietly(plate, model="six", time=when, settings=settings)
+    assert list(result["time"][result["role"] == "target"]) == [when] * 4
+    assert "time" not in sim.reduce_quietly(plate, model="six", time=when).colnames

@@ -151,16 +151,21 @@ def test_near_stars_follow_what_one_model_cannot():
     assert set(result["n_local"][1000:]) <= {11, 12}
 
 
+@pytest.mark.long
 def test_local_solutions_learn_a_curvature_that_one_neighbourhood_cannot_prove():
     """A dozen stars alone would often keep model six here, and be a quarter worse."""
-    rng = np.random.default_rng(9)
-    plate, truth = sim.noisy_plate(
-        rng, 1000, sim.scatter(rng, 150, 420), warp=lambda xy: xy + 3 * np.sin(xy[:, ::-1] / 110)
-    )
-    result = sim.reduce_quietly(plate, settings={"fit.nearest": 12})
+    rng, misses, deviates = np.random.default_rng(9), [], []
+    for _ in range(6):
+        targets = sim.scatter(rng, 150, 420)
+        plate, truth = sim.noisy_plate(
+            rng, 1000, targets, warp=lambda xy: xy + 3 * np.sin(xy[:, ::-1] / 110)
+        )
+        result = sim.reduce_quietly(plate, settings={"fit.nearest": 12})
+        misses.append(target_rms(result, truth))
+        deviates.append(target_deviates(result, truth))
     # Twelve constants from twelve stars add about a third to the variance in their middle.
-    assert target_rms(result, truth) < 1.35 * 0.18 * 2**0.5
-    assert coverage(target_deviates(result, truth)) == pytest.approx((68.3, 95), abs=6)
+    assert np.mean(misses) < 1.35 * 0.18 * 2**0.5
+    assert coverage(np.array(deviates)) == pytest.approx((68.3, 95), abs=4)
 
 
 @pytest.mark.parametrize("blunder", [0.5, 20])

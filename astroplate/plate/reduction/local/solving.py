@@ -53,7 +53,7 @@ def solve_locally(
             f"model {whole.map.label} needs {(whole.map.n_free + 1) // 2} stars, and fit.nearest "
             f"is {n_stars}. Raise fit.nearest, or choose a simpler model."
         )
-    solver = _LocalSolver(whole, plan, camera)
+    solver = _LocalSolver(whole, n_stars, plan, camera)
     selections, reasons = {}, {}
     for row in np.flatnonzero(is_target).tolist():
         try:
@@ -73,8 +73,10 @@ def solve_locally(
 class _LocalSolver:
     """Makes the local solutions of one plate. Targets that have the same stars share a solution."""
 
-    def __init__(self, whole: PlateFit, plan: ReductionPlan, camera: Camera | None) -> None:
-        self._whole, self._plan, self._camera = whole, plan, camera
+    def __init__(
+        self, whole: PlateFit, n_stars: int, plan: ReductionPlan, camera: Camera | None
+    ) -> None:
+        self._whole, self._n_stars, self._plan, self._camera = whole, n_stars, plan, camera
         self._options = plan.options.without_unset_corrections()
         self._layout = replace(whole.layout, likely_good=whole.fit.kept)
         self._jacobian = whole.jacobian(self._layout.points.xy)
@@ -94,7 +96,7 @@ class _LocalSolver:
 
     def _stars_around(self, xy: Floats) -> tuple[int, ...]:
         max_distance = (self._plan.local_radius_deg or np.inf) * DEG / self._layout.scale_rad
-        return tuple(stars_around(self._whole, xy, self._plan.n_local_stars, max_distance).tolist())
+        return tuple(stars_around(self._whole, xy, self._n_stars, max_distance).tolist())
 
     def _solution_of(self, stars: tuple[int, ...]) -> ModelSelection:
         rows = np.array(stars, dtype=int)

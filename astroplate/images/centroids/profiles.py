@@ -97,17 +97,11 @@ def fit_saturating(stamps: Stamps, objects: Objects, gaussian: Profile) -> Profi
         outside, plane = 1 - shape, parameters[:, 8:] @ stamps.grid
         by_power = outside * shape * (plane - height)
         by_q = by_power / q * (2 * n)
-        by_shift = by_q * u * a  # along x, of the bin and not of the star
-        jacobian[0], jacobian[3] = -by_shift, 1
+        by_dx = by_q * u * a
+        jacobian[0], jacobian[3] = -by_dx, 1
         np.subtract(jacobian[0] * shear, by_q * v * b, out=jacobian[1])
-        factors = (
-            (by_q, uu),
-            (by_q, vv),
-            (by_shift, dy),
-            (by_power, power),
-            (outside, x),
-            (outside, y),
-        )
+        of_shape = (by_q, uu), (by_q, vv), (by_dx, dy), (by_power, power)
+        factors = *of_shape, (outside, x), (outside, y)
         for derivative, pair in zip(jacobian[4:], factors, strict=True):
             np.multiply(*pair, out=derivative)
         return sky + height * shape + outside * plane, jacobian.swapaxes(0, 1)

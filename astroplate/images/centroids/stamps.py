@@ -75,7 +75,7 @@ def _cut(strip: Strip, rows: Ints, binning: int, half: int) -> Stamps:
     # The fit fades out towards the edge, where a halo or a neighbour's wings would mislead it.
     x, y = axis - start.T[..., None].astype(np.float32)
     squared = (x[:, None] ** 2 + y[..., None] ** 2).reshape(len(rows), -1) / (_WINDOW * half) ** 2
-    weight *= np.exp(-np.clip(squared**2, 0, 20))
+    weight *= np.exp(-np.minimum(squared**2, 20))
     return Stamps(rows, middle, binning, axis, values / unit[:, None], unit, share, weight, start)
 
 

@@ -7,6 +7,7 @@ the filter is applied to what the trend leaves, which is nearly flat.
 import numpy as np
 from scipy import ndimage
 
+from astroplate.images import filters
 from astroplate.images.detection import mesh
 from astroplate.images.image import Pixels
 
@@ -20,7 +21,7 @@ def background_of(pixels: Pixels, cell: int) -> tuple[Pixels, float]:
     trend = np.zeros_like(level)
     for _ in range(_ROUNDS):
         continued = np.pad(mesh.cleaned(level - trend), 2, "reflect", reflect_type="odd")
-        trend += mesh.smoothed(continued, 0.8)[2:-2, 2:-2]
+        trend += filters.smoothed(continued, 0.8)[2:-2, 2:-2]
 
     fine = int(np.clip(_FINE_CELLS // max(level.shape), 1, 8))
     shape = [-(-n * fine // cell) for n in pixels.shape]

@@ -1,7 +1,7 @@
 """Find the connected groups of pixels above the sky, and the extent of any group of them.
 
-The work is done on runs, which are unbroken pieces of a row. There are a hundred times fewer runs
-than pixels, and this saves 5% of `python -m benchmarks.scans` over `scipy.ndimage.label`.
+The work is done on runs, which are unbroken pieces of a row, and are far fewer than the pixels.
+This saves about 5% of `python -m benchmarks.scans` over `scipy.ndimage.label`.
 """
 
 from dataclasses import dataclass

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from astroplate.arrays import Bools, Floats, Ints
-from astroplate.images.detection import mesh
+from astroplate.images import filters
 from astroplate.images.detection.groups import greatest, renumbered, where_greatest
 from astroplate.images.detection.islands import Lit, islands_of
 from astroplate.images.image import Pixels
@@ -29,14 +29,9 @@ def faint_lines(sigmas: Pixels, threshold: float) -> tuple[Ints, Ints]:
     The filtered image, in units of its noise, is clipped so that stars count for little, and summed
     along short segments in each direction. A line stands out in one direction, unlike a nebula.
     """
-    coarse = mesh.binned(sigmas, 2)
+    coarse = filters.binned(sigmas, 2)
     # Stars in a row would pass for a line. A line as bright as they are needs no help.
-    is_bright = coarse > _BRIGHT_SIGMAS
-    for _ in range(2):
-        is_bright[1:] |= is_bright[:-1]
-        is_bright[:-1] |= is_bright[1:]
-        is_bright[:, 1:] |= is_bright[:, :-1]
-        is_bright[:, :-1] |= is_bright[:, 1:]
+    is_bright = filters.dilated(filters.dilated(coarse > _BRIGHT_SIGMAS))
     # Small integers make the many sums fast.
     coarse *= 8 / _CLIP_SIGMAS
     levels = np.rint(np.clip(coarse, -8, 8, out=coarse), out=coarse).astype(np.int8) * ~is_bright

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from astroplate.arrays import Bools, Floats, Ints, RowWise
-from astroplate.images.detection.groups import greatest, where_greatest
+from astroplate.images.detection.groups import greatest, renumbered, where_greatest
 from astroplate.images.detection.objects import Segmented, ellipse
 from astroplate.images.image import Pixels
 from astroplate.images.strip import Objects
@@ -29,8 +29,10 @@ def parts_in(found: Segmented, is_wanted: Bools, signal: Pixels, first_row: int)
     if not is_wanted.any():
         return NO_PARTS
     labels = found.labels[: len(signal)]
-    row, x = np.nonzero(np.r_[False, is_wanted, False][labels])
-    label, of = np.unique(labels[row, x], return_inverse=True)
+    at = np.flatnonzero(labels > 0)
+    at = at[is_wanted[labels.take(at) - 1]]
+    (row, x), own = np.divmod(at, labels.shape[1]), labels.take(at)
+    label, of = np.flatnonzero(np.bincount(own)), renumbered(own)
     y, value = row + first_row, signal[row, x].astype(float)
     weight = np.maximum(value, 0) + 1e-30
     terms = [np.ones(len(x)), value, *(weight * term for term in (1, x, y, x * x, y * y, x * y))]

@@ -1,66 +1,36 @@
 """Robust statistics on a mesh of square cells, and the way back from the mesh to pixels."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from astroplate.arrays import Bools, Ints
+from astroplate.images.filters import row_blocks
 from astroplate.images.image import Pixels
-
-T = TypeVar("T", bound=np.generic)
 
 _CLIP_SIGMAS = 2.5
 _SAMPLES_ALONG_CELL = 24
-_BLOCK_PIXELS = 2**16
 
 
-def binned(pixels: Pixels, factor: int) -> Pixels:
-    """Return the means of square blocks. The last row and column fill an incomplete block."""
-    if factor == 1:
-        return pixels
-    if any(short := [-n % factor for n in pixels.shape]):
-        pixels = np.pad(pixels, [(0, n) for n in short], mode="edge")
-    means = np.empty((len(pixels) // factor, pixels.shape[1] // factor), pixels.dtype)
-    for part in _blocks(len(means), factor * pixels.shape[1]):
-        block = pixels[part.start * factor : part.stop * factor]
-        rows = block[::factor] + block[1::factor]
-        for offset in range(2, factor):
-            rows += block[offset::factor]
-        total = np.add(rows[:, ::factor], rows[:, 1::factor], out=means[part])
-        for offset in range(2, factor):
-            total += rows[:, offset::factor]
-        total /= factor**2
-    return means
-
-
-def _blocks(n_rows: int, row_pixels: int) -> Iterator[slice]:
-    """Yield slices of rows that stay in the processor's cache."""
-    step = max(_BLOCK_PIXELS // row_pixels, 1)
-    return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
-
-
-def enlarged(cells: NDArray[T], factor: int, shape: tuple[int, ...]) -> NDArray[T]:
-    """Return an array of the given shape in which each cell fills a square block."""
-    if factor == 1:
-        return cells
-    return cells.repeat(factor, axis=1)[:, : shape[1]].repeat(factor, axis=0)[: shape[0]]
-
-
-def cell_statistics(pixels: Pixels, cell: int) -> tuple[Pixels, Pixels]:
+def cell_statistics(
+    pixels: Pixels, cell: int, is_blank: Bools | None = None
+) -> tuple[Pixels, Pixels]:
     """Return the level and the RMS of the sky in each cell, or NaN where a cell is mostly blank.
 
     Both are computed after outliers, such as stars, are clipped. The last cell of a row or column
-    is moved inwards if it would be incomplete.
+    is moved inwards if it would be incomplete. A pixel is blank if it is NaN or `is_blank`.
     """
     step = max(cell // _SAMPLES_ALONG_CELL, 1)
     rows, columns = (_sampled(n, cell, step) for n in pixels.shape)
     samples = np.empty((len(rows), len(columns), rows.shape[1], columns.shape[1]), pixels.dtype)
     for cells, own in zip(samples, rows, strict=True):
-        cells[:] = pixels[own[0] : own[-1] + 1 : step].take(columns, axis=1).swapaxes(0, 1)
+        band = slice(own[0], own[-1] + 1, step)
+        values = pixels[band].take(columns, axis=1)
+        if is_blank is not None:
+            values[is_blank[band].take(columns, axis=1)] = np.nan
+        cells[:] = values.swapaxes(0, 1)
     by_cell = samples.reshape(len(rows) * len(columns), -1)
     by_cell.sort()
     level, rms = _clipped_statistics(by_cell)
@@ -155,7 +125,7 @@ class Surface:
 
     def apply(self, operation: np.ufunc, pixels: Pixels) -> Pixels:
         """Replace the pixels with `operation(pixels, surface)`, and return them."""
-        for part in _blocks(*pixels.shape):
+        for part in row_blocks(*pixels.shape):
             above = self._above[part]
             values = self._slope[above]
             values *= self._down[part, None]
@@ -173,32 +143,3 @@ def minus(pixels: Pixels, mesh: Pixels, cell: float) -> Pixels:
 def without_sky(pixels: Pixels, cell: int) -> Pixels:
     """Return a small image minus its background."""
     return minus(pixels, cleaned(cell_statistics(pixels, cell)[0]), cell)
-
-
-def smoothed(pixels: Pixels, sigma: float) -> Pixels:
-    """Return an image convolved with a Gaussian, with zeros beyond the edges.
-
-    Sums of shifted slices are several times faster than `scipy.ndimage` for so short a kernel.
-    """
-    weights = np.exp(-0.5 * (np.arange(int(2.5 * sigma + 0.5) + 1) / sigma) ** 2)
-    weights = (weights / (2 * weights.sum() - 1)).astype(np.float32)
-    reach, result = len(weights) - 1, np.empty(pixels.shape, pixels.dtype)
-    (n_rows, n_columns), width = pixels.shape, pixels.shape[1] + reach
-
-    def convolved(values: Pixels, stride: int) -> Pixels:
-        n = len(values) - 2 * reach * stride
-        total: Pixels = values[reach * stride :][:n] * weights[0]
-        for shift in range(1, reach + 1):
-            pair = values[(reach - shift) * stride :][:n] + values[(reach + shift) * stride :][:n]
-            pair *= weights[shift]
-            total += pair
-        return total
-
-    # Each block is flattened, with zeros between its rows, so that every slice is unbroken.
-    for part in _blocks(n_rows, width):
-        top, n = part.start - reach, part.stop - part.start
-        block = np.zeros((n + 2 * reach) * width + 2 * reach, pixels.dtype)
-        rows, inner = pixels[max(top, 0) : part.stop + reach], block[reach : len(block) - reach]
-        inner.reshape(-1, width)[max(-top, 0) :][: len(rows), :n_columns] = rows
-        result[part] = convolved(convolved(block, width), 1).reshape(n, width)[:, :n_columns]
-    return result

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from astroplate.arrays import Bools, Floats, Ints
-from astroplate.images.detection import mesh
+from astroplate.images import filters
 from astroplate.images.detection.blends import blended
 from astroplate.images.detection.groups import where_greatest
 from astroplate.images.detection.islands import Lit, lit_pixels
@@ -38,40 +37,39 @@ def find_objects(
     has_blanks = bool(is_blank.any())
     if has_blanks:
         signal[is_blank] = 0
-        blank_share = mesh.binned(is_blank.astype(np.float32), sky.binning)
-    binned = mesh.binned(signal, sky.binning)
-    is_void = blank_share == 1 if has_blanks else np.zeros(binned.shape, dtype=bool)
+    binned = filters.binned(signal, sky.binning)
+    is_void = filters.combined(np.logical_and, is_blank, sky.binning) if has_blanks else None
     lit = _lit_pixels(binned, is_void, sky, settings)
     of = np.zeros(0, dtype=int)
     if len(lit):
         of, saddle = separate(lit, binned.shape, sky.threshold, settings.blend_contrast)
         of = gather_lines(lit, of, saddle, sky.binned_fwhm, sky.threshold)
 
-    labels = np.zeros(binned.shape, np.int32)
-    labels.ravel()[lit.row * binned.shape[1] + lit.column] = of + 1
+    labels, at = np.zeros(binned.shape, np.int32), lit.row * binned.shape[1] + lit.column
+    labels.ravel()[at] = of + 1
     summit = where_greatest(of, lit.height)
     is_blended = blended(lit, of, summit, labels)
-    labels = mesh.enlarged(labels, sky.binning, signal.shape)
+    labels = filters.enlarged(labels, sky.binning, signal.shape)
     is_cut = ((lit.row == 0) & (first_row == 0)) | ((lit.row == len(binned) - 1) & is_last)
     is_cut |= (lit.column == 0) | (lit.column == binned.shape[1] - 1)
     if has_blanks:
         labels[is_blank] = -1
-        is_cut |= ndimage.maximum_filter(blank_share > 0, 3)[lit.row, lit.column]
+        is_cut |= filters.dilated(filters.combined(np.logical_or, is_blank, sky.binning)).take(at)
     objects = _describe(lit, of, summit, is_cut, is_blended, signal, binned, first_row, sky)
     return Segmented(
         objects, labels, np.column_stack([lit.row[summit], lit.column[summit]]) * sky.binning
     )
 
 
-def _lit_pixels(binned: Pixels, is_void: Bools, sky: Sky, settings: MeasureSettings) -> Lit:
-    filtered = mesh.smoothed(binned, sky.filter_sigma)
+def _lit_pixels(binned: Pixels, is_void: Bools | None, sky: Sky, settings: MeasureSettings) -> Lit:
+    filtered = filters.smoothed(binned, sky.filter_sigma)
     noise = sky.noise_of(filtered, is_void)
     sigmas = noise.apply(np.divide, filtered)
     least = settings.threshold or sky.threshold - _MARGINAL_SIGMAS
     is_lit, is_seed = sigmas > min(settings.edge_threshold, least), sigmas > least
     on_line = faint_lines(sigmas, settings.line_threshold)
     is_lit[on_line] = is_seed[on_line] = True
-    if is_void.any():
+    if is_void is not None:
         is_seed &= ~is_void
     return lit_pixels(sigmas, noise, is_lit, is_seed)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroplate.images.detection.mesh import binned
+from astroplate.images.filters import binned
 from astroplate.images.image import Image, Pixels
 
 PATCH = 256

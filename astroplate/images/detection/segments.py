@@ -52,7 +52,8 @@ def _neighbours(lit: Lit, shape: tuple[int, ...]) -> tuple[Ints, Ints]:
     height = np.append(lit.height, np.float32(-np.inf))
     uphill, later = np.arange(n), np.empty((4, n), np.int32)
     # A few rows are mapped at a time, so that the map stays in the processor's cache.
-    for top in range(0, shape[0], n_rows := max(_MAP_PIXELS // width, 8)):
+    n_rows = max(_MAP_PIXELS // width, 8)
+    for top in range(0, shape[0], n_rows):
         before, start, stop, after = np.searchsorted(
             lit.row, (top - 1, top, top + n_rows, top + n_rows + 1)
         )

@@ -7,6 +7,7 @@ from scipy.ndimage import map_coordinates
 
 from astroplate.arrays import Bools, Floats
 from astroplate.errors import InputError
+from astroplate.images import filters
 from astroplate.images.detection import mesh
 from astroplate.images.detection.background import background_of
 from astroplate.images.detection.emulsion import find_margin
@@ -59,12 +60,10 @@ class Sky:
         cells = (xy[:, ::-1].T + 0.5) / self.background_cell - 0.5
         return np.asarray(map_coordinates(self.background, cells, float, 1, "nearest"))
 
-    def noise_of(self, filtered: Pixels, is_blank: Bools) -> mesh.Surface:
+    def noise_of(self, filtered: Pixels, is_blank: Bools | None) -> mesh.Surface:
         """Return the local RMS of a strip's filtered sky, as measured on the strip itself."""
         cell = max(round(_NOISE_CELL_FWHMS * self.binned_fwhm), 48)
-        if is_blank.any():
-            filtered = np.where(is_blank, np.nan, filtered)
-        rms = mesh.cleaned(mesh.cell_statistics(filtered, cell)[1])
+        rms = mesh.cleaned(mesh.cell_statistics(filtered, cell, is_blank)[1])
         # A saturated or clipped area seems to have no noise.
         rms = np.maximum(rms, max(self.filtered_noise / 2, self.least_noise))
         return mesh.Surface(rms, cell, range(len(filtered)), filtered.shape[1])
@@ -96,10 +95,10 @@ def study_sky(image: Image, settings: MeasureSettings) -> Sky:
     floor = max(preview.step / 12**0.5, 1e-5 * float(np.nanmax(np.abs(detail), initial=0)), 1e-30)
     least_noise = max(floor, preview.step / 2) if noise < max(preview.step, floor) else 0.0
     noise = max(noise, floor)
-    detail, star_sigma = mesh.binned(detail, binning), fwhm / binning / FWHM_PER_SIGMA
+    detail, star_sigma = filters.binned(detail, binning), fwhm / binning / FWHM_PER_SIGMA
     # A filter a little narrower than a star loses almost nothing, and separates closer pairs.
     filter_sigma = max(0.7 * star_sigma, _LEAST_FILTER_SIGMA)
-    impulse = mesh.smoothed(np.pad(np.ones((1, 1), np.float32), 16), filter_sigma)
+    impulse = filters.smoothed(np.pad(np.ones((1, 1), np.float32), 16), filter_sigma)
     white_noise = noise / binning * float(np.linalg.norm(impulse))
     grain_area = max(_usual_rms(_filtered(detail, filter_sigma)) / white_noise, 1.0) ** 2
     # Grain has smoothed the noise already. The matched filter's variance is less by A / 2π.
@@ -141,7 +140,7 @@ def _usable_preview(image: Image) -> Preview:
 
 
 def _filtered(pixels: Pixels, sigma: float) -> Pixels:
-    return np.where(np.isnan(pixels), pixels, mesh.smoothed(np.nan_to_num(pixels), sigma))
+    return np.where(np.isnan(pixels), pixels, filters.smoothed(np.nan_to_num(pixels), sigma))
 
 
 def _usual_rms(pixels: Pixels) -> float:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroplate.arrays import Floats, RowWise
+from astroplate.images import filters
 from astroplate.images.detection import mesh
 from astroplate.images.detection.preview import Preview
 from astroplate.images.image import Pixels
@@ -64,12 +65,12 @@ def _pyramid(preview: Preview) -> Iterator[tuple[Pixels, int]]:
         top, left = (max(n - _GREATEST_SIDE, 0) // 2 for n in pixels.shape)
         yield pixels[top : top + _GREATEST_SIDE, left : left + _GREATEST_SIDE], factor
         factor *= 2
-        pixels = preview.overview if factor == preview.factor else mesh.binned(pixels, 2)
+        pixels = preview.overview if factor == preview.factor else filters.binned(pixels, 2)
 
 
 def _spots_at(pixels: Pixels, factor: int, step: float, weight: float) -> Spots:
     signal = np.nan_to_num(mesh.without_sky(pixels, _CELL))
-    narrow, wide = mesh.smoothed(signal, _NARROW), mesh.smoothed(signal, _WIDE)
+    narrow, wide = filters.smoothed(signal, _NARROW), filters.smoothed(signal, _WIDE)
     noise = mesh.cleaned(mesh.cell_statistics(narrow, _CELL)[1])
     noise = np.maximum(
         noise, np.max([np.median(noise), step / 4, 1e-6 * np.abs(narrow).max(), 1e-30])

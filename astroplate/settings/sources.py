@@ -361,7 +361,9 @@ def _parse(entry: Entry) -> Any:
     if text.lower() in BUILT_IN.get(entry.key, ()):
         return text.lower()
     if spec["is_path"]:
-        return str((entry.folder or Path()) / os.path.expanduser(text))  # noqa: PTH111
+        path = str((entry.folder or Path()) / os.path.expanduser(text))  # noqa: PTH111
+        # The folder gaia/ must not become the word that means the online archive.
+        return f".{os.sep}{path}" if path in BUILT_IN.get(entry.key, ()) else path
     try:
         return spec["parse"](text)
     except ValueError as error:

@@ -98,6 +98,13 @@ def test_a_folder_that_cannot_be_read_is_refused(tmp_path, files, phrase):
         read_undated(folder_of(tmp_path, **files), CatalogSettings())
 
 
+def test_a_folder_named_gaia_is_not_the_archive(cli, tmp_path):
+    folder_of(tmp_path, a="id,ra,dec Source,50,20").rename("gaia")
+    Path("plate.csv").write_text("id,x,y\nA,1,1\nB,2,5\nC,7,3\nD,9,9\n")
+    outcome = cli("reduce", "plate.csv", "--catalog", "gaia/", "--set", "match.by=id")
+    assert "is in gaia" in outcome.err
+
+
 def test_inspect_counts_the_stars_of_all_the_files(cli, tmp_path):
     folder_of(tmp_path, a="ra,dec,ref_epoch 1,1,1990", b="ra,dec,ref_epoch 2,2,2000 3,3,2000")
     facts = cli("inspect", "zones", "--as", "catalog").out

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import TEXT, Array, Floats, Ints, length, or_zero
+from astroplate.arrays import Array, Floats, Ints, length, or_zero
 from astroplate.catalogs.cache import Members
 from astroplate.catalogs.indexing.gathering import gather
 from astroplate.catalogs.indexing.spill import Key, Spill
@@ -125,7 +125,7 @@ def _halved(which: Ints, directions: Floats, most: int) -> Iterator[Ints]:
 
 def _names(ids: Array, tile_number: int, key_width: int) -> Array:
     """Return for each id its key and its tile, as one byte string that sorts by the key."""
-    keys = name_keys(ids[ids != b""].astype(TEXT), key_width)
+    keys = name_keys(ids[ids != b""], key_width)
     names = np.empty(len(keys), name_record(key_width))
     names["key"], names["tile"] = keys, tile_number
     return names.view(f"S{names.itemsize}")

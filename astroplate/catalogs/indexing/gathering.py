@@ -70,7 +70,7 @@ def gather(
             ) from None
     files, notes = gatherer.files, Notes()
     if not files:
-        lack = "holds no table with rows" if path.is_dir() else "has no rows"
+        lack = "holds no table, and subfolders are not read" if path.is_dir() else "has no rows"
         raise InputError(f"{path} {lack}. Check that it is the right one and is complete.")
     if path.is_dir():
         _report_folder(path, paths, files, notes)

@@ -27,11 +27,16 @@ def name_record(key_width: int) -> np.dtype[Any]:
     return np.dtype([("key", f"S{key_width}"), ("tile", ">i4")])
 
 
+def _bare(ids: Array) -> Array:
+    """Return `bare_names` for ids in UTF-8. Plain numbers need not be decoded."""
+    return ids if np.strings.isdigit(ids).all() else as_utf8(bare_names(ids.astype(TEXT)))
+
+
 def name_keys(ids: Array, width: int) -> Array:
-    """Return the last `width` bytes of each bare name, padded so that numbers sort by value."""
+    """Return the last `width` bytes of each bare id, padded so that numbers sort by value."""
     if not len(ids):
         return np.empty(0, f"S{width}")
-    names = as_utf8(bare_names(ids))
+    names = _bare(ids)
     padded = np.strings.rjust(names, max(width, names.itemsize))
     return padded.view(np.uint8).reshape(len(ids), -1)[:, -width:].copy().view(f"S{width}")[:, 0]
 
@@ -54,10 +59,10 @@ class Tiles:
 
     def named(self, ids: Array, year: float | None) -> Catalogue:
         """Return the stars that have these names, for a plate of Julian `year`."""
-        ids, width = ids[ids != ""], self._pages.itemsize
+        ids, width = as_utf8(ids[ids != ""]), self._pages.itemsize
         if not (len(ids) and len(self._pages)):
             return self._catalogue([], year)
-        wanted, keys = as_utf8(bare_names(ids)), name_keys(ids, width)
+        wanted, keys = _bare(ids), name_keys(ids, width)
         # A key that several stars share may run on from one page to the next.
         firsts, lasts = (np.searchsorted(self._pages, keys, side) for side in ("left", "right"))
         spans = set(zip(np.maximum(firsts - 1, 0).tolist(), lasts.tolist(), strict=True))
@@ -66,7 +71,7 @@ class Tiles:
             names = np.frombuffer(self._pack.read(f"names{page}"), name_record(width))
             tile_numbers.update(names["tile"][np.isin(names["key"], keys)].tolist())
         tiles = (self._read(f"tile{number}") for number in tile_numbers)
-        parts = [t[np.isin(as_utf8(bare_names(t["id"].astype(TEXT))), wanted)] for t in tiles]
+        parts = [t[np.isin(_bare(t["id"]), wanted)] for t in tiles]
         return self._catalogue(parts, year)
 
     def brightest(self, cones: Sequence[Cone], n_stars: int, year: float | None) -> Catalogue:

@@ -10,7 +10,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from astropy.table import Column
 from astropy.table import Table as AstropyTable
 
 from astroplate.arrays import TEXT, Array
@@ -39,15 +38,18 @@ def _through_astropy(lines: list[str]) -> Any:
 
 
 @lru_cache(1)  # Every piece of a large file has the same header.
-def _empty_table(head: tuple[str, ...]) -> Any:
-    return _through_astropy(list(head))
+def _empty_table(head: tuple[str, ...], source: str) -> tuple[Table, list[np.dtype[Any]]]:
+    """Return the table that a header describes, with no rows, and the types of its columns."""
+    empty = _through_astropy(list(head))
+    return from_astropy(empty, source), [column.dtype for column in empty.itercols()]
 
 
 def _read_plain(head: tuple[str, ...], rows: list[str], source: str) -> Table:
     """Read columns of plain numbers and text, or raise `ValueError` if there is anything else."""
     if any("subtype:" in line or "__serialized_columns__" in line for line in head):
         raise ValueError("a column holds arrays or objects")
-    empty, rows = _empty_table(head), [row for row in rows if row.strip()[:1] not in "#"]
+    empty, types = _empty_table(head, source)
+    rows = [row for row in rows if row.strip()[:1] not in "#"]
     delimiter = "," if any(line.startswith("# delimiter: ','") for line in head) else " "
     step, blocks = _BLOCK_CELLS // len(empty.columns), []
     for start in range(0, len(rows), step):
@@ -57,20 +59,20 @@ def _read_plain(head: tuple[str, ...], rows: list[str], source: str) -> Table:
         )
         if cells.shape != (len(block), len(empty.columns)):
             raise ValueError("the rows are not regular")
-        blocks.append(list(map(_converted, cells.T, empty.itercols())))
-    columns = {name: _joined(parts) for name, *parts in zip(empty.colnames, *blocks, strict=True)}
-    return replace(from_astropy(empty, source), columns=columns)
+        blocks.append(list(map(_converted, cells.T, types)))
+    columns = {name: _joined(parts) for name, *parts in zip(empty.columns, *blocks, strict=True)}
+    return replace(empty, columns=columns)
 
 
-def _converted(cells: Array, declared: Column) -> Array:
+def _converted(cells: Array, declared: np.dtype[Any]) -> Array:
     """Convert cells to their column's type. Integers with blanks stay text, as from astropy."""
-    kind = declared.dtype.kind
+    kind = declared.kind
     if kind in "fiu":
         with suppress(ValueError):
-            return cells.astype(declared.dtype)
+            return cells.astype(declared)
     is_blank = (cells == "") | (cells == "null")
     if kind == "f":
-        return np.where(is_blank, "nan", cells).astype(declared.dtype)
+        return np.where(is_blank, "nan", cells).astype(declared)
     if kind == "b" and not is_blank.any():
         return np.asarray((cells == "True") | (cells == "1"))
     return np.strings.strip(np.where(is_blank, "", cells).astype(TEXT))

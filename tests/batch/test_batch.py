@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -22,6 +21,7 @@ from tests.support.archives import (
     write_plate,
     write_plates,
 )
+from tests.support.batch_totals import tally
 from tests.support.paths import ROOT, SAMPLES
 
 BATCH = ("reduce", "plates", "--out-dir", "out", "--model", "six")
@@ -31,14 +31,6 @@ NEAR = {"abs": 1e-4}
 @pytest.fixture(autouse=True)
 def inline(monkeypatch):
     monkeypatch.setattr(run, "LocalPool", InlinePool)
-
-
-def tally(outcome):
-    """Return the numbers of reduced, unchanged and failed plates that a batch printed."""
-    found = re.search(r"(\d+) reduced, (\d+) unchanged, (\d+) failed", outcome.err)
-    assert found, outcome.err
-    assert outcome.code == (found[3] != "0")
-    return tuple(map(int, found.groups()))
 
 
 def test_a_bad_plate_is_named_and_stops_nothing(cli):

@@ -20,9 +20,9 @@ from astroplate.images import measuring
 from astroplate.images.reading import fits_file
 from astroplate.settings import Request, Settings
 from astroplate.settings.sources import parse_assignment
-from tests.batch.test_batch import InlinePool, tally
 from tests.support import scans
-from tests.support.archives import contents, rows_of, write_plate
+from tests.support.archives import InlinePool, contents, rows_of, write_plate
+from tests.support.batch_totals import tally
 from tests.support.paths import ROOT
 
 SHAPE, CENTRE = (300, 360), (130.1, 19.7)

@@ -4,17 +4,17 @@ import pickle
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from astroplate.batch import run, work
 from astroplate.errors import InputError
 from astroplate.plate.camera import file as camera_file
 from astroplate.tables import checksums, log
-from tests.batch.test_batch import BATCH, InlinePool, tally
-from tests.plate.reduction.test_few_stars import two_plates
-from tests.support.archives import rows_of, write_plates
+from tests.support.archives import InlinePool, rows_of, write_plate, write_plates
+from tests.support.batch_totals import tally
 from tests.support.paths import ROOT
+
+BATCH = ("reduce", "plates", "--out-dir", "out", "--model", "six")
 
 
 @pytest.fixture(autouse=True)
@@ -119,11 +119,10 @@ def test_a_worker_gets_only_its_own_row(watched, monkeypatch):
 
 
 def test_a_wide_plate_that_a_header_names_gets_its_row_of_the_log(cli):
-    narrow, wide, _ = two_plates(np.random.default_rng(6))
+    write_plate("wide.csv", 1)
     Path("plates").mkdir()
-    wide.write("wide.csv", comment="# ")
-    narrow.meta["comments"] = ["via.file: ../wide.csv"]
-    narrow.write("plates/narrow.csv", comment="# ")
+    rows = (f"{row['id']},{row['y']},{row['x']}\n" for row in rows_of("wide.csv")[10:])
+    Path("plates/narrow.csv").write_text("# via.file: ../wide.csv\nid,x,y\n" + "".join(rows))
     for error, counts in ((0.02, (1, 0, 0)), (0.02, (0, 1, 0)), (0.2, (1, 0, 0))):
         Path("log.csv").write_text(f"plate,measuring_error\nnarrow.csv,0.05\nwide.csv,{error}\n")
         assert tally(cli(*BATCH, "--log", "log.csv")) == counts

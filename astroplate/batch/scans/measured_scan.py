@@ -131,9 +131,11 @@ def is_usable(data: bytes, sha256: str, settings: Settings) -> bool:
 
 
 def _may_be_temporary(error: AstroplateError) -> bool:
-    """Return whether an error came from the disc or the installation, and not from the bytes."""
+    """Return whether an error came from the machine, and not from the scan's bytes."""
     cause = error.__context__
-    return isinstance(cause, ImportError) or getattr(cause, "errno", None) is not None
+    is_from_system = getattr(cause, "errno", None) is not None
+    # Decoders report a lack of memory with the same class of error as damage.
+    return is_from_system or isinstance(cause, ImportError) or "memory" in str(cause).lower()
 
 
 def _described(chip: Table) -> dict[str, Any]:

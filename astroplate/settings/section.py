@@ -15,7 +15,7 @@ class Section:
     _defaults: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
-        declared: Any = dataclass(cls, init=False, repr=False, eq=False)  # type: ignore[call-overload]
+        declared: Any = dataclass(cls, init=False, repr=False, eq=False)
         cls._defaults = {field.name: field.default for field in fields(declared)}
 
     def __init__(self, *in_order: Any, **named: Any) -> None:

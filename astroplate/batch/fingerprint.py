@@ -15,8 +15,8 @@ from astroplate.errors import InputError
 from astroplate.notation.yaml_text import Entry
 from astroplate.plate.input.exposures import read_with_settings
 from astroplate.settings import Request, Settings, as_text
+from astroplate.settings.fields import FIELDS
 from astroplate.settings.schema import BUILT_IN, ViaSettings
-from astroplate.settings.sources import FIELDS
 from astroplate.settings.wide_plate import wide_request
 from astroplate.tables.checksums import digest, sha256_of, stamp_of
 from astroplate.tables.formats.cds import readme_digest

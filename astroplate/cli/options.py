@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from astroplate.cli.shortcuts import SHORTCUTS, flag_of
-from astroplate.settings.sources import FIELDS
+from astroplate.settings.fields import FIELDS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -7,7 +7,8 @@ import pytest
 from astroplate import InputError
 from astroplate.notation.yaml_text import Entry, read_entries
 from astroplate.settings import Request, as_text
-from astroplate.settings.sources import FIELDS, entries_of
+from astroplate.settings.fields import FIELDS
+from astroplate.settings.sources import entries_of
 from tests.support.paths import ROOT
 
 

@@ -30,7 +30,7 @@ import astroplate.solver
 from astroplate.cli.main import astroplate as main_command
 from astroplate.cli.main import run
 from astroplate.settings import Settings
-from astroplate.settings.sources import FIELDS
+from astroplate.settings.fields import FIELDS
 
 _ROOT = Path(__file__).parents[2]
 _DATES = ("1950-03-01", "1960-09-01", "1970-03-10", "1980-09-10", "1990-06-01")

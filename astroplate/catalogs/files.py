@@ -48,6 +48,21 @@ def size_bytes(path: Path) -> int:
         return 0
 
 
+def unpacked_bytes(path: Path) -> int:
+    """Return about how large a file is when it is unpacked, without unpacking it.
+
+    A gzip file ends with that size, but only of its last part and modulo 4 GB. It is therefore
+    taken to unpack to at least three times its own size.
+    """
+    size = size_bytes(path)
+    if size and path.is_file():  # A pipe can be read only once.
+        with suppress(OSError), path.open("rb") as file:
+            if file.read(2) == b"\x1f\x8b":
+                file.seek(-4, os.SEEK_END)
+                return max(3 * size, int.from_bytes(file.read(), "little"))
+    return size
+
+
 def checksum_of(path: Path) -> str | None:
     """Return the checksum of a catalogue's file, or of all the tables in its folder."""
     if not path.is_dir():

@@ -1,11 +1,12 @@
 """Open the catalogues of a run, each only once however many plates use it."""
 
 from functools import lru_cache
+from itertools import accumulate
 from pathlib import Path
 
 from astroplate.catalogs.catalogue import Catalogue, read_undated
 from astroplate.catalogs.cone_search import ConeSearch
-from astroplate.catalogs.files import catalogue_files, size_bytes
+from astroplate.catalogs.files import catalogue_files, unpacked_bytes
 from astroplate.settings.schema import CatalogSettings, GaiaSettings
 from astroplate.tables import TableSource
 
@@ -54,8 +55,6 @@ class CatalogueLoader:
 
 
 def _is_large(path: Path) -> bool:
-    """Return whether a file or folder is large enough to index. A .gz file counts three times."""
-    sizes = (
-        size_bytes(file) * (3 if file.suffix == ".gz" else 1) for file in catalogue_files(path)
-    )
-    return sum(sizes) >= LARGE_FILE_BYTES
+    """Return whether a file or folder is large enough to index, once it is unpacked."""
+    sizes = accumulate(map(unpacked_bytes, catalogue_files(path)))
+    return any(total >= LARGE_FILE_BYTES for total in sizes)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from astroplate.catalogs.catalogue import catalogue_columns, catalogue_from, read_undated
-from astroplate.catalogs.files import catalogue_files, size_bytes
+from astroplate.catalogs.files import catalogue_files, unpacked_bytes
 from astroplate.catalogs.indexing.gathering import gather
 from astroplate.catalogs.indexing.records import as_catalogue
 from astroplate.catalogs.indexing.spill import Spill
@@ -254,7 +254,7 @@ def _as_catalogue(table: Table, _: Path | None, request: Request, notes: Notes) 
 
 def _is_read_in_pieces(path: Path, kind: str | None) -> bool:
     """Return whether an input is a catalogue that is a folder, or too large to read whole."""
-    return kind == "catalog" and (path.is_dir() or size_bytes(path) > limits.UNCUT_BYTES)
+    return kind == "catalog" and (path.is_dir() or unpacked_bytes(path) > limits.UNCUT_BYTES)
 
 
 def _as_large_catalogue(path: Path, given: CatalogSettings, notes: Notes) -> Iterator[Fact]:

@@ -13,7 +13,7 @@ from astroplate.catalogs.cone_search import Cone
 from astroplate.catalogs.indexing import building, spill
 from astroplate.catalogs.indexing.indexed_file import IndexedFile
 from astroplate.errors import InputError
-from astroplate.settings.schema import CatalogSettings
+from astroplate.settings.schema import CatalogSettings, GaiaSettings
 from astroplate.sky.sphere import separation_rad
 from astroplate.tables.table import text_array
 from tests.support.deep_sky import HINTS, assert_solved, sky, write_raw
@@ -26,6 +26,7 @@ def folder_of(tmp_path, **files):
     return folder
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("is_indexed", [False, True])
 def test_a_folder_gives_what_one_file_does(cli, monkeypatch, is_indexed):
     monkeypatch.setattr(loader, "LARGE_FILE_BYTES", 1 if is_indexed else 2**40)
@@ -103,6 +104,15 @@ def test_a_folder_named_gaia_is_not_the_archive(cli, tmp_path):
     Path("plate.csv").write_text("id,x,y\nA,1,1\nB,2,5\nC,7,3\nD,9,9\n")
     outcome = cli("reduce", "plate.csv", "--catalog", "gaia/", "--set", "match.by=id")
     assert "is in gaia" in outcome.err
+
+
+def test_a_small_file_that_unpacks_to_a_large_one_is_indexed(tmp_path, monkeypatch):
+    monkeypatch.setattr(loader, "LARGE_FILE_BYTES", 4000)
+    (path := tmp_path / "stars").write_bytes(gzip.compress(b"ra,dec\n" + b"1,1\n" * 1000))
+    opened = loader.CatalogueLoader().open(
+        CatalogSettings(file=str(path)), GaiaSettings(), "off", None
+    )
+    assert isinstance(opened, IndexedFile)
 
 
 def test_inspect_counts_the_stars_of_all_the_files(cli, tmp_path):

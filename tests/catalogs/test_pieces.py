@@ -69,6 +69,7 @@ def read_both_ways(path, data, *, is_cut=True, **given):
     return pieced
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("form", [*BYTE_FORMS, *TABLE_FORMS])
 def test_saved_forms(path, form):
     data = (BYTE_FORMS | TABLE_FORMS)[form](as_text(GAPS))
@@ -138,6 +139,7 @@ def saved(**how):
     return Path("saved").read_bytes()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "how",
     [

@@ -37,11 +37,12 @@ def by_angles(in_camera: Floats, angles_rad: Floats) -> Floats:
     higher_order = (1 - np.cos(angle_rad)) / angle_rad**2 * cross + (
         angle_rad - np.sin(angle_rad)
     ) / angle_rad**3 * cross @ cross
-    return np.asarray(-_cross_matrix(in_camera) @ (np.eye(3) + higher_order))
+    jacobian = np.eye(3) + higher_order
+    return np.asarray(np.einsum("...ij,...jk->...ik", _cross_matrix(-in_camera), jacobian))
 
 
 def _cross_matrix(vectors: Floats) -> Floats:
     """Return the matrices [v]× for which [v]× @ w is the cross product of v and w."""
-    x, y, z = np.moveaxis(vectors, -1, 0)
+    x, y, z = vectors.T
     zero = np.zeros_like(x)
-    return np.stack([zero, -z, y, z, zero, -x, -y, x, zero], axis=-1).reshape(*x.shape, 3, 3)
+    return np.array([[zero, z, -y], [-z, zero, x], [y, -x, zero]]).T  # in Fortran order

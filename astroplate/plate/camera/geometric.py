@@ -1,12 +1,12 @@
 """The camera as a plate model: Kiselev's geometric method (1989, 4.162-4.183)."""
 
+import itertools
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import Floats, inverse, transposed
+from astroplate.arrays import Floats, chunks, inverse, product, times, transposed
 from astroplate.plate.camera.attitude import ANGLES, best_attitude, by_angles, turned
 from astroplate.plate.camera.optics import (
     ASPECT,
@@ -28,6 +28,7 @@ from astroplate.solver import Problem, fit_nonlinear
 # A narrow field hardly determines the optical centre, so a wide prior keeps it near the plate.
 _CENTRE_PRIOR_FIELDS = 1.5
 _RADIAL_LADDER = ((), ("d3",), ("d3", "d5"), ("d3", "d5", "d7"))
+_NUMBERS_PER_POINT = 96  # in the working arrays of a design matrix
 
 
 @dataclass(frozen=True)
@@ -111,9 +112,9 @@ class Geometric:
         covariance = np.broadcast_to(self.rough_sigma**2 * np.eye(2), (len(xy), 2, 2))
 
         def linearise(constants: Floats) -> Problem:
-            in_camera = sky @ self.pointing(constants).T
-            residuals = xy - self.optics(constants).image(in_camera)
-            design = self._derivatives(constants, in_camera)[0]
+            optics, in_camera = self.optics(constants), times(sky, self.pointing(constants).T)
+            residuals = xy - optics.image(in_camera)
+            design = self._derivatives(optics, constants[:3], in_camera)[0]
             return Problem(design, residuals, covariance, self.names, self.prior_sigma)
 
         with np.errstate(all="ignore"):
@@ -122,31 +123,38 @@ class Geometric:
     def standard(self, constants: Floats, variables: Variables) -> Floats:
         """Return the tangential coordinates ξ and η, (n, 2), in radians."""
         in_camera = self.optics(constants).direction(self.plate_axes.xy(variables))
-        return self.plane.project(in_camera @ self.pointing(constants))
+        return self.plane.project(times(in_camera, self.pointing(constants)))
 
     def design(self, constants: Floats, variables: Variables) -> Floats:
         """Return the derivatives of ξ and η by the constants at fixed x, y, (n, 2, p).
 
         By implicit differentiation they are −(∂xy/∂ξη)⁻¹ · ∂xy/∂constants.
         """
-        pointing = self.pointing(constants)
-        in_camera = self.optics(constants).direction(self.plate_axes.xy(variables))
-        by_constants, by_direction = self._derivatives(constants, in_camera)
-        by_standard = (
-            by_direction @ pointing @ self.plane.tangents(self.plane.project(in_camera @ pointing))
-        )
-        return -inverse(by_standard) @ by_constants
+        optics, pointing = self.optics(constants), self.pointing(constants)
+        xy = self.plate_axes.xy(variables)
+        design = np.empty((len(xy), 2, len(self.names)), order="F")
+        for rows in chunks(len(xy), _NUMBERS_PER_POINT):
+            in_camera = optics.direction(xy[rows])
+            by_constants, by_direction = self._derivatives(optics, constants[:3], in_camera)
+            tangents = self.plane.tangents(self.plane.project(times(in_camera, pointing)))
+            by_standard = product(by_direction, (pointing @ tangents.T).T)
+            design[rows] = np.einsum("nij,njp->nip", -inverse(by_standard), by_constants, order="F")
+        return design
 
     def describe(self, constants: Floats) -> dict[str, Any]:
         """Return the fitted optics and attitude, for the solution file."""
         values = dict(zip(TERMS, self.optics(constants).values.tolist(), strict=True))
         return {"camera": values | {"attitude": self.pointing(constants).tolist()}}
 
-    def _derivatives(self, constants: Floats, in_camera: Floats) -> tuple[Floats, Floats]:
+    def _derivatives(
+        self, optics: Optics, angles_rad: Floats, in_camera: Floats
+    ) -> tuple[Floats, Floats]:
         """Return the derivatives of x, y by the constants, and by the direction in the camera."""
-        by_values, by_direction = self.optics(constants).derivatives(in_camera)
-        by_rotation = by_direction @ by_angles(in_camera, constants[:3])
-        return np.concatenate([by_rotation, by_values @ self.basis], axis=2), by_direction
+        terms = np.flatnonzero(self.basis.any(axis=1)).tolist()
+        by_values, by_direction = optics.derivatives(in_camera, terms)
+        by_rotation = product(by_direction, by_angles(in_camera, angles_rad))
+        by_optics = np.tensordot(self.basis[terms].T, by_values.T, 1)
+        return np.concatenate([by_rotation.T, by_optics]).T, by_direction
 
 
 def centre_prior(bounds: Floats) -> float:
@@ -199,7 +207,8 @@ def variants(
     """
     machines = (("aspect", "skew"),) if among_others else ((), ("aspect", "skew"))
     forms = [
-        machine + radial for radial, machine in product(_RADIAL_LADDER[among_others:], machines)
+        machine + radial
+        for radial, machine in itertools.product(_RADIAL_LADDER[among_others:], machines)
     ]
     if not among_others:
         forms += [("aspect", "skew", "d3", wave) for wave in ("decentring", "tangential")]

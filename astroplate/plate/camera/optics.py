@@ -10,12 +10,21 @@ single wave. The measuring machine then gives x = centre_x + Re b + skew · Im b
 y = centre_y + aspect · Im b. All lengths are in the measuring unit.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, apply, as_complex, inverse, transposed
+from astroplate.arrays import (
+    Complexes,
+    Floats,
+    as_complex,
+    inverse,
+    product,
+    side_by_side,
+    transposed,
+)
 from astroplate.sky.projection import Projection, TangentPlane
 
 TERMS = (
@@ -75,52 +84,52 @@ class Optics:
         v = self.values
         across = (xy[:, 1] - v[..., 1]) / v[..., ASPECT]
         target = xy[:, 0] - v[..., 0] - v[..., SKEW] * across + 1j * across
-        a = target
+        a, tolerance2 = target, (_TOLERANCE * v[..., FOCAL_LENGTH]) ** 2
         for _ in range(_MOST_ROUNDS):
             residual = target - self._distorted(a)
-            if not np.any(np.abs(residual) > _TOLERANCE * np.abs(v[..., FOCAL_LENGTH])):
+            if not np.any(_squared(residual) > tolerance2):
                 break
             by_a, by_conjugate = self._distortion_derivatives(a)
             step = by_a.conj() * residual - by_conjugate * residual.conj()
-            step /= np.abs(by_a) ** 2 - np.abs(by_conjugate) ** 2
+            step *= 1 / (_squared(by_a) - _squared(by_conjugate))
             # Near the fold a full step would overshoot, so a step is limited to a quarter of |a|.
-            a = a + step / np.maximum(4 * np.abs(step) / np.maximum(np.abs(a), 1e-300), 1)
-        ideal: Floats = np.column_stack([self._handedness * a.real, a.imag])
-        return ideal / v[..., [FOCAL_LENGTH]]
+            quarters = 4 * np.sqrt(_squared(step) / np.maximum(_squared(a), 1e-100))
+            a = a + step * (1 / np.maximum(quarters, 1))
+        return side_by_side(self._handedness * a.real, a.imag) / v[..., [FOCAL_LENGTH]]
 
-    def derivatives(self, direction: Floats) -> tuple[Floats, Floats]:
-        """Return the derivatives of x, y by `values`, (n, 2, 12), and by direction, (n, 2, 3)."""
-        v, standard = self.values, self.plane.project(direction)
-        a, f = self._ideal(standard), v[..., FOCAL_LENGTH]
+    def derivatives(
+        self, direction: Floats, terms: Sequence[int] = range(len(TERMS))
+    ) -> tuple[Floats, Floats]:
+        """Return the derivatives of x, y by `values`, (n, 2, terms), and by direction, (n, 2, 3).
+
+        `terms` holds the indices in `TERMS` of the values that are wanted.
+        """
+        f, standard = self.values[..., FOCAL_LENGTH], self.plane.project(direction)
+        a = self._ideal(standard)
         by_a, by_conjugate = self._distortion_derivatives(a)
-        r = np.abs(a)
-        held, wave = np.minimum(r, self._fold_radius), a**3 / np.maximum(r, 1e-300)
 
-        def moved(shift: Complexes) -> Complexes:
-            return by_a * shift + by_conjugate * shift.conj()
+        def moved(shift: Complexes | Floats) -> Floats:
+            return self._sheared(by_a * shift + by_conjugate * shift.conj())
 
-        by_values = np.zeros((len(a), 2, len(TERMS)))
-        by_values[:, 0, 0] = by_values[:, 1, 1] = 1
-        by_values[:, 1, ASPECT] = by_values[:, 0, SKEW] = self._distorted(a).imag
-        shifts = [moved(a / f), a * held**2, a * held**4, a * held**6, wave, 1j * wave]
-        shifts += [2 * r**2 + a**2, 1j * (2 * r**2 - a**2)]
-        for term, shift in zip(
-            [FOCAL_LENGTH, *RADIAL, *DECENTRING, *TANGENTIAL], shifts, strict=True
-        ):
-            by_values[:, :, term] = self._sheared(shift)
+        by_values = np.zeros((len(a), 2, len(terms)), order="F")
+        for column, term in enumerate(terms):
+            if term in CENTRE:
+                by_values[:, term, column] = 1
+            elif term in (ASPECT, SKEW):
+                by_values[:, int(term == ASPECT), column] = self._distorted(a).imag
+            elif term == FOCAL_LENGTH:
+                by_values[:, :, column] = moved(a * (1 / f))
+            else:
+                by_values[:, :, column] = self._sheared(self._distortion_by(term, a))
 
-        unit = f * np.ones_like(a)
-        by_standard = np.stack(
-            [self._sheared(moved(u)) for u in (self._handedness * unit, 1j * unit)], -1
-        )
+        by_standard = np.array([moved(self._handedness * f).T, moved(np.asarray(1j * f)).T]).T
         tangents = self.plane.tangents(standard)
-        return by_values, by_standard @ inverse(transposed(tangents) @ tangents) @ transposed(
-            tangents
-        )
+        to_plane = product(inverse(product(transposed(tangents), tangents)), transposed(tangents))
+        return by_values, product(by_standard, to_plane)
 
     def radial_shift(self, r: Floats) -> Floats:
         """Return the outward shift by radial distortion at radius `r`, in the measuring unit."""
-        return r * (self._radial_factor(r) - 1)
+        return r * (self._radial_factor(r**2) - 1)
 
     @property
     def radial_degree(self) -> int:
@@ -133,9 +142,8 @@ class Optics:
 
     def _ideal(self, standard: Floats) -> Complexes:
         """Return the undistorted image a of each point, as a complex number."""
-        return np.asarray(
-            self.values[..., FOCAL_LENGTH] * apply(standard, np.array([self._handedness, 1j]))
-        )
+        f = self.values[..., FOCAL_LENGTH]
+        return np.asarray(f * self._handedness * standard[..., 0] + 1j * f * standard[..., 1])
 
     @cached_property
     def _radial(self) -> Floats:
@@ -156,8 +164,9 @@ class Optics:
             np.sqrt(f2 * np.min(roots.real[(roots.imag == 0) & (roots.real > 0)], initial=np.inf))
         )
 
-    def _radial_factor(self, r: Floats) -> Floats:
-        r2, (d3, d5, d7) = np.minimum(r, self._fold_radius) ** 2, self._radial
+    def _radial_factor(self, r2: Floats) -> Floats:
+        """Return the factor by which radial distortion stretches a radius, given its square."""
+        r2, (d3, d5, d7) = np.minimum(r2, self._fold_radius**2), self._radial
         return np.asarray(1 + r2 * (d3 + r2 * (d5 + r2 * d7)))
 
     @cached_property
@@ -167,18 +176,29 @@ class Optics:
 
     def _distorted(self, a: Complexes) -> Complexes:
         """Return the distorted image b of each ideal image a."""
-        r, (double, single) = np.abs(a), self._asymmetric_terms
-        b = a * self._radial_factor(r)
+        r2, (double, single) = _squared(a), self._asymmetric_terms
+        b = a * self._radial_factor(r2)
         if double.any() or single.any():
-            b = b + double * a**3 / np.maximum(r, 1e-300) + 2 * single * r**2 + single.conj() * a**2
+            b = b + double * _double_wave(a) + 2 * single * r2 + single.conj() * a**2
         return b
+
+    def _distortion_by(self, term: int, a: Complexes) -> Complexes:
+        """Return the derivative of `_distorted` by one radial, decentring or tangential term."""
+        r2 = _squared(a)
+        if term in RADIAL:
+            return np.asarray(a * np.minimum(r2, self._fold_radius**2) ** (RADIAL.index(term) + 1))
+        if term in DECENTRING:
+            return (1, 1j)[DECENTRING.index(term)] * _double_wave(a)
+        unit = (1, 1j)[TANGENTIAL.index(term)]
+        return np.asarray(2 * unit * r2 + unit.conjugate() * a**2)
 
     def _distortion_derivatives(self, a: Complexes) -> tuple[Complexes, Complexes]:
         """Return the derivatives of `_distorted` by a and by the conjugate of a."""
-        r, (d3, d5, d7), (double, single) = np.abs(a), self._radial, self._asymmetric_terms
-        growth = (d3 + r**2 * (2 * d5 + 3 * d7 * r**2)) * (r < self._fold_radius)
-        by_a, by_conjugate = self._radial_factor(r) + growth * r**2 + 0j, growth * a**2
+        r2, (d3, d5, d7), (double, single) = _squared(a), self._radial, self._asymmetric_terms
+        growth = (d3 + r2 * (2 * d5 + 3 * d7 * r2)) * (r2 < self._fold_radius**2)
+        by_a, by_conjugate = self._radial_factor(r2) + growth * r2 + 0j, growth * a**2
         if double.any() or single.any():
+            r = np.sqrt(r2)
             turn = (a / np.maximum(r, 1e-300)) ** 2
             by_a += 2.5 * double * r * turn + 4 * (single * a.conj()).real
             by_conjugate += -0.5 * double * r * turn**2 + 2 * single * a
@@ -187,7 +207,17 @@ class Optics:
     def _sheared(self, b: Complexes) -> Floats:
         """Apply the aspect and skew of the measuring machine, and return (n, 2)."""
         v = self.values
-        return np.column_stack([b.real + v[..., SKEW] * b.imag, v[..., ASPECT] * b.imag])
+        return side_by_side(b.real + v[..., SKEW] * b.imag, v[..., ASPECT] * b.imag)
 
     def _measured(self, b: Complexes) -> Floats:
         return self._sheared(b) + self.values[..., CENTRE]
+
+
+def _squared(z: Complexes) -> Floats:
+    """Return |z|², without the square root that `np.abs` takes."""
+    return np.asarray(z.real**2 + z.imag**2)
+
+
+def _double_wave(a: Complexes) -> Complexes:
+    """Return a³/|a|, which is the shift by a unit of decentring."""
+    return np.asarray(a**2 * a / np.maximum(np.abs(a), 1e-300))

@@ -49,11 +49,12 @@ class StarField:
         self.w, self.variance = w, variance
         self.classes = brightness_class(np.arange(len(w)))
         self.starts = np.searchsorted(self.classes, np.arange(self.classes[-1] + 1))
+        self.tree = tree_of(w)
         self.trees = [tree_of(part) for part in np.split(w, self.starts[1:])]
         self.density = np.concatenate([local_density(tree, area) for tree in self.trees])
         # Two copies of a star would share its probability, and neither would be accepted. An
         # infinite density gives the second copy odds of zero.
-        self.density[tree_of(w).query_pairs(_SAME_STAR_RADII, output_type="ndarray")[:, 1]] = np.inf
+        self.density[self.tree.query_pairs(_SAME_STAR_RADII, output_type="ndarray")[:, 1]] = np.inf
 
     def associate(self, predicted: Complexes, variance: Floats, classes: Ints) -> Paired:
         """Return the pairs whose probability exceeds 0.75, using each image and star at most once.
@@ -110,10 +111,21 @@ class StarField:
     def _candidates(self, predicted: Complexes, variance: Floats) -> tuple[Ints, Ints]:
         """Return the pairs of each image with the two nearest stars of each class, within 12σ."""
         reach = _REACH_SIGMAS * np.sqrt(variance + np.percentile(self.variance, 99))
-        rows, stars = [], []
+        xy, bound = as_xy(predicted), reach.max()
+        # Most images have no star within reach, or just one. One search of all the stars settles
+        # those, and only the other images are sought in each class.
+        distance, nearest = self.tree.query(xy, 2, distance_upper_bound=bound)
+        is_near = distance < reach[:, None]
+        lone, crowded = (
+            np.flatnonzero(is_near[:, 0] & ~is_near[:, 1]),
+            np.flatnonzero(is_near[:, 1]),
+        )
+        rows, stars = [lone], [nearest[lone, 0]]
         for start, tree in zip(self.starts, self.trees, strict=True):
-            distance, index = tree.query(as_xy(predicted), 2, distance_upper_bound=reach.max())
-            near = distance < reach[:, None]
-            rows.append(np.nonzero(near)[0])
-            stars.append(index[near] + start)
-        return np.concatenate(rows), np.concatenate(stars)
+            distance, index = tree.query(xy[crowded], 2, distance_upper_bound=bound)
+            is_near = distance < reach[crowded, None]
+            rows.append(crowded[np.nonzero(is_near)[0]])
+            stars.append(index[is_near] + start)
+        all_rows, all_stars = np.concatenate(rows), np.concatenate(stars)
+        order = np.lexsort([all_rows, self.classes[all_stars]])
+        return all_rows[order], all_stars[order]

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroplate.arrays import Complexes, Floats, Ints, as_complex, as_xy, chunks, length
+from astroplate.arrays import Complexes, Floats, Ints, as_xy, chunks, length
 from astroplate.plate.matching.association import Paired, StarField, brightness_class
-from astroplate.plate.models.terms import design_of, full
+from astroplate.plate.models.terms import Terms, design_of, full
 from astroplate.solver import Problem, Rejection, fit_robust
 
 _TERMS = full(5)
@@ -60,11 +60,14 @@ class RoughMap:
     def predict(self, z: Complexes) -> tuple[Complexes, Floats]:
         """Return the positions on the sky of the points `z`, and the map's variance on one axis."""
         positions, variance = self.similarity(z), np.empty(len(z))
+        # ξ and η have the same terms, priors and weights, so their variances are equal.
+        own = len(_TERMS) // 2
+        root = np.linalg.qr(self.covariance_root[:own].T, "r")
         for rows in chunks(len(z), 2 * len(_TERMS)):
-            design = _design(z[rows]).reshape(-1, len(_TERMS))
-            positions[rows] += as_complex((design @ self.constants).reshape(-1, 2))
-            # ξ and η have the same terms, priors and weights, so their variances are equal.
-            variance[rows] = np.sum((design[::2] @ self.covariance_root) ** 2, axis=1)
+            powers = _design(z[rows], _TERMS[:own])[:, 0].T
+            xi, eta = self.constants.reshape(2, own) @ powers
+            positions[rows] += xi + 1j * eta
+            variance[rows] = np.sum((root @ powers) ** 2, axis=0)
         return positions, variance
 
     def pair(self, z: Complexes, rank: Ints, field: StarField) -> Paired:
@@ -172,5 +175,5 @@ def _refit(
     return rough_map, float(np.median(length(fit.loo_residuals)))
 
 
-def _design(z: Complexes) -> Floats:
-    return design_of(_TERMS, {"u": z.real, "v": z.imag})
+def _design(z: Complexes, terms: Terms = _TERMS) -> Floats:
+    return design_of(terms, {"u": z.real, "v": z.imag})

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import Floats, Ints, diagonal, inverse, length, propagate
+from astroplate.arrays import Floats, Ints, chunks, diagonal, inverse, length, propagate
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.models.linear_solution import StarLayout
 from astroplate.plate.models.plate_map import PlateMap
@@ -59,7 +59,7 @@ class ResidualField:
     def design(self, points: Points) -> Floats:
         """Return the derivatives of ξ and η by the amplitudes, (n, 2, 2m)."""
         columns = waves(points.xy - self.origin, self.cycles)
-        return columns[:, None, :] * self.jacobian[:, np.repeat(self.axis, 2)]
+        return np.multiply(columns[:, None], self.jacobian[:, np.repeat(self.axis, 2)], order="F")
 
     def unknown_shift(self, constants: Floats, points: Points) -> Floats:
         """Return zeros, because the field depends only on x and y, which every point has."""
@@ -112,11 +112,10 @@ def select_waves(
     t), is the design matrix of the model, which is fitted with any choice of waves.
     """
     cycles, groups, least_gain = _bands(bounds, len(xy))
-    columns, variance = waves(xy, cycles), np.zeros((2, len(cycles)))
+    columns, variance = _single_waves(xy, cycles), np.zeros((2, len(cycles)))
     for axis in (0, 1):
-        weight, observed = 1 / sigma[:, axis, None], residuals[:, axis] / sigma[:, axis]
         found = select_groups(
-            trend[:, axis] * weight, columns * weight, groups, least_gain, observed
+            trend[:, axis], columns, groups, least_gain, residuals[:, axis], sigma[:, axis]
         )
         variance[axis] = found[::2]
     if insist and not variance.any():
@@ -126,15 +125,22 @@ def select_waves(
 
 
 def waves(xy: Floats, cycles: Floats) -> Floats:
-    """Return the cosine and then the sine of each wave at each point, (n, 2m).
+    """Return the cosine and then the sine of each wave at each point, (n, 2m)."""
+    return _single_waves(xy, cycles).astype(float)
+
+
+def _single_waves(xy: Floats, cycles: Floats) -> Floats:
+    """Return `waves` in single precision, and in Fortran order.
 
     Single precision is ten times faster, and ample for shifts that are a few times the noise.
     """
-    turns = xy @ cycles.T
-    phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    both = np.empty((*phase.shape, 2))
-    both[..., 0], both[..., 1] = np.cos(phase), np.sin(phase)
-    return both.reshape(len(xy), -1)
+    both = np.empty((len(cycles), 2, len(xy)), dtype=np.float32)
+    for some in chunks(len(cycles), 8 * len(xy), 1):
+        turns = cycles[some] @ xy.T
+        phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+        np.cos(phase, out=both[some, 0])
+        np.sin(phase, out=both[some, 1])
+    return both.reshape(2 * len(cycles), len(xy)).T
 
 
 def _bands(bounds: Floats, n_stars: int) -> tuple[Floats, list[slice], list[float]]:

@@ -1,18 +1,16 @@
 """Select the centroids that predict the reference stars best, as a model is selected."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from astroplate.errors import UntrustedError
 from astroplate.messages import Notes
-from astroplate.plate.fitting.model_selection import least_loss
-from astroplate.plate.fitting.plate_fit import PlateFit, solve
+from astroplate.plate.fitting.comparison import least_loss
+from astroplate.plate.fitting.plate_fit import PlateFit
 from astroplate.plate.input.centroids import offered_centroids
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.input.measurements import Points
-from astroplate.solver import SingularError
+from astroplate.solver import fit_linear
 
 _LEAST_DOF = 20
 
@@ -44,19 +42,17 @@ def _select(fitted: PlateFit, offered: dict[str, Points]) -> str:
     """Return the method with the least leave-one-out error.
 
     The first method is that of the fit. The others are fitted with the same model, stars and
-    weights. No method has more constants than another, so a tie needs no rule. With few stars the
-    first is kept.
+    weights. Their centres differ so little that the fit's own design matrix serves them all. No
+    method has more constants than another, so a tie needs no rule. With few stars the first is
+    kept.
     """
-    layout, fit, own = fitted.layout, fitted.fit, next(iter(offered))
+    layout, fit, (own, *others) = fitted.layout, fitted.fit, offered
     if fit.dof < _LEAST_DOF:
         return own
-    held_out = {}
-    for method, points in offered.items():
-        with suppress(UntrustedError, SingularError):
-            moved = replace(layout, points=points[layout.rows])
-            again = solve(moved, fitted.map, fit.problem.covariance, fit.kept, fitted.constants)
-            if np.isfinite(again.loo_residuals).all():
-                held_out[method] = again.loo_residuals
-    if own not in held_out:
-        return own
-    return list(held_out)[least_loss(np.array(list(held_out.values())), fit)]
+    fits, standard = {own: fit}, fitted.map.standard(fitted.constants, layout.points)
+    for method in others:
+        shift = fitted.map.standard(fitted.constants, offered[method][layout.rows]) - standard
+        if np.isfinite(shift).all():
+            moved = replace(fit.problem, observed=fit.problem.observed - shift)
+            fits[method] = fit_linear(moved, fit.kept)
+    return list(fits)[least_loss(list(fits.values()))]

@@ -54,13 +54,18 @@ class FoundStep:
 
 
 def find_step(
-    fitted: PlateFit, *, insist: bool = False, rival: Fit | None = None
+    fitted: PlateFit,
+    *,
+    insist: bool = False,
+    rival: Fit | None = None,
+    least_chi2: float = _JUMP_CHI2,
 ) -> FoundStep | None:
     """Return the likeliest step in the residuals of a fit, or None if they hint at no step.
 
     With `insist`, a step is returned however weak it is, if the stars can determine it. The odds
     are against `rival`, which is another fit of the same stars, or else against this fit. A map
-    that has a step already is searched for a second step.
+    that has a step already is searched for a second step. A jump in the residuals whose χ² is
+    below `least_chi2` is not examined.
     """
     layout, fit = fitted.layout, fitted.fit
     if len(layout) < LEAST_STARS or not fitted.has_dof:
@@ -72,7 +77,7 @@ def find_step(
     sigmas = np.sqrt(np.maximum(fit.loo_chi2[rows], 0)) / max(fit.sigma_unit_weight, 1e-10)
     size = np.minimum(sigmas, _LARGEST_DEVIATE) / np.maximum(length(held_out), 1e-300)
     line, chi2 = strongest_jump(xy, held_out * size[:, None])
-    if chi2 < _JUMP_CHI2 and not insist:
+    if chi2 < least_chi2 and not insist:
         return None
     try:
         smooth = fit if len(rows) == len(layout) else fit_linear(fit.problem[rows], fit.kept[rows])

@@ -30,6 +30,8 @@ _TOLERANCE_RESIDUALS = 4.0
 _MOST_ROUNDS = 4
 # Among so few stars, a model can bend to one displaced star and so make the others' offsets differ.
 _FEW_STARS = 100
+# Of a displaced star's nearest stars, some must have an offset within this share of its own.
+_NEIGHBOURS, _LEAST_ALIKE, _ALIKE_SHARE = 6, 2, 0.6
 _MAGNITUDE_MARGIN = 1.0  # An image this much fainter than every paired image is not a star's.
 # A lone star must be off by this many times the median residual and its own catalogue error.
 # Blends and long tails seldom reach so far.
@@ -53,7 +55,7 @@ def with_displaced_stars(
     with suppress(UntrustedError):
         for _ in range(_MOST_ROUNDS):
             rows, found = _new_pairs(stars, selection)
-            if not len(rows):
+            if not (len(rows) and _may_be_explained(rows, found, stars, selection)):
                 break
             trial = refit(stars.pairing.with_pairs(rows, found))
             explained = _are_explained(rows, *trial)
@@ -151,7 +153,7 @@ def _new_pairs(stars: IdentifiedStars, selection: ModelSelection) -> tuple[Ints,
     in_place = misses.within(tolerance_rad)
     # Two catalogue entries of one star leave an image unpaired that is exactly in place.
     choices = [in_place & bool(selection.step), misses.share_an_offset(tolerance_rad)]
-    if selection.step or selection.patches or len(fitted.layout) < _FEW_STARS:
+    if _is_in_doubt(selection):
         choices.append(misses.are_close() & ~in_place)
     paired = misses.pairs(*choices)
     return paired.rows, pairing.left_over[paired.stars]
@@ -173,6 +175,33 @@ def _standard(pairing: Pairing, found: Ints, selection: ModelSelection) -> Float
     """Return ξ and η, in radians, of the catalogue stars with these indices."""
     places = pairing.conditions.places(pairing.catalogue.stars[found])
     return selection.fitted.layout.plane.project(places.direction)
+
+
+def _may_be_explained(
+    rows: Ints, found: Ints, stars: IdentifiedStars, selection: ModelSelection
+) -> bool:
+    """Return whether new pairs could lie beyond a step or in a patch, which only a fit can settle.
+
+    Blends leave stars over all across a scan, and some of their offsets are equal by chance. But a
+    displaced piece lies outside the kept stars, or else its stars are neighbours. This quick test
+    spares nearly every sound scan a second selection of the model.
+    """
+    from astroplate.plate.matching.neighbours import tree_of  # It needs scipy.
+
+    fitted, images = selection.fitted, stars.exposure.measures.points[rows]
+    if _is_in_doubt(selection) or not fitted.hull.contains(images.xy).all():
+        return True
+    offsets = _standard(stars.pairing, found, selection) - fitted.standard(images)
+    tree = tree_of(as_complex(np.vstack([images.xy, fitted.layout.points.xy])))
+    nearest = tree.query(images.xy, _NEIGHBOURS + 1)[1][:, 1:]
+    differences = np.vstack([offsets, fitted.fit.residuals])[nearest] - offsets[:, None]
+    is_alike = length(differences) < _ALIKE_SHARE * length(offsets)[:, None]
+    return bool(is_alike.sum(axis=1).max() >= _LEAST_ALIKE)
+
+
+def _is_in_doubt(selection: ModelSelection) -> bool:
+    """Return whether a plate has a step or a patch, or too few stars to rule them out."""
+    return bool(selection.step or selection.patches) or len(selection.fitted.layout) < _FEW_STARS
 
 
 def _are_explained(rows: Ints, stars: IdentifiedStars, selection: ModelSelection) -> Bools:

@@ -24,6 +24,7 @@ LOCK_NAME = "lock"  # in each folder of packs; it is held while one of them is m
 
 _HEADER_BYTES, _PADDING_FIELD, _ALIGNMENT = 30, 0xD935, 16  # of a block in a zip file
 _MOST_HELD_BYTES = 2**24
+_LOCK_RETRIES = 20
 
 Members = Iterable[tuple[str, bytes]]
 
@@ -165,8 +166,9 @@ def _locked(folder: Path) -> AbstractContextManager[object]:
         folder.mkdir(parents=True, exist_ok=True)
         return FileLock(folder / LOCK_NAME).acquire()
 
-    with suppress(FileNotFoundError):
-        return acquire()
+    for _ in range(_LOCK_RETRIES):
+        with suppress(FileNotFoundError, FileExistsError):
+            return acquire()
     return acquire()
 
 

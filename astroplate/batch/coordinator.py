@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -75,15 +75,20 @@ class Coordinator:
         self._contents = self._fingerprinter.contents(request.settings())
         self.lists, self.counts = KeptLists(folder), BatchCounts()
 
-    def jobs(self) -> Iterator[tuple[PlateEntry, PlateJob]]:
-        """Yield each plate that needs work, with its job, and report the others."""
+    def jobs(self, prepare: Callable[[], None]) -> Iterator[tuple[PlateEntry, PlateJob]]:
+        """Yield each plate that needs work, with its job, and report the others.
+
+        `prepare` is called before each plate whose result is to be replaced.
+        """
         for entry in self._folder.state.entries():
             if problem := self._log_ambiguity(entry):
+                prepare()
                 self._store(entry, PlateResult(PlateRecord(message=problem)))
             elif not self._force and (record := self._current_record(entry)):
                 self.counts.unchanged += record.is_ok
                 self._report(record)
             else:
+                prepare()
                 yield entry, self._job(entry)
 
     def receive(self, entry: PlateEntry, job: PlateJob, result: PlateResult) -> PlateJob | None:

@@ -4,23 +4,22 @@ import os
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 
 from astroplate.batch.coordinator import BatchCounts, Coordinator, Reporter, with_relative_paths
 from astroplate.batch.folder import open_output_folder
-from astroplate.batch.listing import PlateListing, input_identities
+from astroplate.batch.listing import STATE_FOLDER, PlateListing, input_identities
 from astroplate.batch.memory.available import available_bytes
 from astroplate.batch.memory.budget import ProcessBudget
 from astroplate.batch.naming import assign_names
 from astroplate.batch.pools import LocalPool, WorkerPool, run_in_pool
 from astroplate.batch.work import WorkerOptions
-from astroplate.catalogs.catalogue import Catalogue
-from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.errors import InputError
 from astroplate.plate.camera.file import read_camera
 from astroplate.plate.models.registry import model_name
-from astroplate.settings import Request
+from astroplate.settings import Request, Settings
 from astroplate.settings.schema import BUILT_IN
 from astroplate.settings.wide_plate import wide_request
 from astroplate.tables import passport_for
@@ -55,7 +54,11 @@ def run_batch(batch: Batch, reporter: Reporter) -> BatchCounts:
     others = input_identities(batch.inputs)
     listing = PlateListing(batch.named, request.log, batch.out_dir, others, batch.images)
     listing.check_some_exist()
-    about_catalogue = _check_shared_inputs(request)
+    _check_shared_inputs(request)
+    # The catalogue is opened only if a plate needs work, but a bad one must not create a folder.
+    check_catalogue = cache(partial(_check_catalogue, request.settings(), reporter))
+    if not os.path.isdir(batch.out_dir / STATE_FOLDER):
+        check_catalogue()
     with (
         closing(_pool(batch, reporter)) as pool,
         open_output_folder(batch.out_dir, reporter.tell, reporter.warn) as folder,
@@ -66,7 +69,7 @@ def run_batch(batch: Batch, reporter: Reporter) -> BatchCounts:
         if batch.report:
             folder.check_report()
         folder.state.commit()
-        for remark in (*listing.remarks(), *about_catalogue):
+        for remark in listing.remarks():
             reporter.tell(remark)
         if lengthened_name:
             reporter.warn(
@@ -76,7 +79,8 @@ def run_batch(batch: Batch, reporter: Reporter) -> BatchCounts:
         reporter.start(n_plates)
         suffixes = batch.options.suffixes
         coordinator = Coordinator(request, suffixes, folder, reporter, force=batch.force)
-        run_in_pool(pool, coordinator.jobs(), coordinator.receive, _budget(batch, reporter))
+        jobs = coordinator.jobs(check_catalogue)
+        run_in_pool(pool, jobs, coordinator.receive, _budget(batch, reporter))
         folder.state.commit()
         coordinator.lists.remove_superseded()
         folder.write_summary()
@@ -102,27 +106,37 @@ def _budget(batch: Batch, reporter: Reporter) -> ProcessBudget | None:
     return ProcessBudget(n_bytes, batch.jobs, reporter.tell)
 
 
-def _check_shared_inputs(request: Request) -> tuple[str, ...]:
-    """Raise `InputError` for a mistake that would fail every plate, before any result is changed.
-
-    This also indexes a large catalogue before the workers need it. The remarks on the
-    catalogue are returned, since a batch prints no summary of each plate.
-    """
+def _check_shared_inputs(request: Request) -> None:
+    """Raise `InputError` for a mistake in the settings that would fail every plate."""
     settings = request.settings()
     model_name(settings.model)
     passport_for(settings.plate)
-    catalogue = None if settings.catalog.file in BUILT_IN["catalog.file"] else settings.catalog.file
-    if catalogue and not os.path.isdir(catalogue):
+    if (catalogue := _catalogue_path(settings)) and not os.path.isdir(catalogue):
         _check_plain_file(Path(catalogue))
     for name in filter(None, (settings.via.file, settings.camera.file)):
         _check_plain_file(Path(name))
     if settings.camera.file:
         read_camera(settings.camera.file)
     wide_request(request, settings.via)
-    if not catalogue:
-        return ()
+
+
+def _catalogue_path(settings: Settings) -> str | None:
+    return None if settings.catalog.file in BUILT_IN["catalog.file"] else settings.catalog.file
+
+
+def _check_catalogue(settings: Settings, reporter: Reporter) -> None:
+    """Raise `InputError` if the catalogue cannot be read, and index a large one for the workers.
+
+    The remarks on the catalogue are shown, since a batch prints no summary of each plate.
+    """
+    if not _catalogue_path(settings):
+        return
+    from astroplate.catalogs.catalogue import Catalogue
+    from astroplate.catalogs.loader import CatalogueLoader
+
     opened = CatalogueLoader().open(settings.catalog, settings.gaia, settings.cache, year=None)
-    return (opened if isinstance(opened, Catalogue) else opened.sample).remarks
+    for remark in (opened if isinstance(opened, Catalogue) else opened.sample).remarks:
+        reporter.tell(remark)
 
 
 def _check_plain_file(path: Path) -> None:

@@ -10,7 +10,7 @@ from astroplate.batch import run, work
 from astroplate.errors import InputError
 from astroplate.plate.camera import file as camera_file
 from astroplate.tables import checksums, log
-from tests.support.archives import InlinePool, rows_of, write_plate, write_plates
+from tests.support.archives import InlinePool, contents, rows_of, write_plate, write_plates
 from tests.support.batch_totals import tally
 from tests.support.paths import ROOT
 
@@ -147,3 +147,16 @@ def test_a_log_in_pieces_gives_what_it_gives_whole(tmp_path, monkeypatch):
     path.write_text("\n".join([head, *rows, rows[3], ""]))
     with pytest.raises(InputError, match=r"line 1202: 'p3\.csv' is listed twice"):
         read()
+
+
+def test_a_catalogue_is_opened_only_if_a_plate_needs_work(cli, watched):
+    split_off_catalogue("a.csv")
+    assert tally(cli(*BATCH, "--catalog", "a.csv")) == (1, 0, 0)
+    again = watched(*BATCH, "--catalog", "a.csv")
+    assert (tally(again), again.opened["a.csv"]) == ((0, 1, 0), 0)
+    before = contents("out")
+    Path("a.csv").write_text("id,colour\n1,red\n")
+    cli(*BATCH, "--catalog", "a.csv").refused(2, "a.csv")
+    assert contents("out") == before
+    cli("reduce", "plates", "--out-dir", "new", "--catalog", "a.csv").refused(2, "a.csv")
+    assert not Path("new").exists()

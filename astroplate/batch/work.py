@@ -100,8 +100,13 @@ def _advance(options: WorkerOptions, job: PlateJob, record: PlateRecord) -> Plat
     if plate.exists() and not (plate.is_file() or plate.is_dir()):
         raise InputError(f"{plate} is a pipe or a device. Save the plate in a file.")
     unheaded, scan = request.resolve((), plate), None
+    loader, fingerprinter = _resources_for(options)
     if job.kept:
         scan, record.sha256 = MeasuredScan.from_bytes(job.kept.data, plate), job.kept.sha256
+    if scan and scan.refusal and not _lacks_files(job, unheaded.settings):
+        # A blank or corrupt scan would fail in the same way again, so it gets a fingerprint.
+        record.recipe = fingerprinter.of(plate, unheaded.settings, request, job.contents)
+        raise UntrustedError(str(scan.refusal))
     tables = scan.tables(unheaded.settings) if scan else read_list(plate, unheaded.settings)
     if tables is None:
         return PlateResult(record, measured=_measured(plate, unheaded.settings))
@@ -109,7 +114,7 @@ def _advance(options: WorkerOptions, job: PlateJob, record: PlateRecord) -> Plat
     if any(_lacks_files(job, own.settings) for _, own in chips):
         return PlateResult(record, asks_about=tuple(own.settings for _, own in chips))
 
-    (table, resolved), (loader, fingerprinter) = chips[0], _resources_for(options)
+    table, resolved = chips[0]
     # The fingerprint is taken before the files that it covers are read, so that the next run sees
     # a change that is made during this reduction.
     record.recipe = fingerprinter.of(plate, resolved.settings, request, job.contents)

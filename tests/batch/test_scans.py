@@ -18,6 +18,7 @@ from astroplate.batch.scans import kept_lists
 from astroplate.batch.scans.measured_scan import MeasuredScan, is_usable
 from astroplate.images import measuring
 from astroplate.images.reading import fits_file
+from astroplate.plate.matching.search import NoMatchError
 from astroplate.settings import Request, Settings
 from astroplate.settings.sources import parse_assignment
 from tests.support import scans
@@ -154,6 +155,37 @@ def test_a_failed_scan_is_not_read_again(cli, watched, scan):
     assert tally(again) == (1, 0, 2)
     assert not again.opened.keys() & {"a.tif", "blank.png", "torn.tif"}
     assert [row["message"] for row in rows_of("out/summary.csv")][1:] == messages[1:]
+
+
+def test_a_corrupt_scan_makes_no_work_until_it_is_mended(cli, scan):
+    whole = scan.read_bytes()
+    scan.write_bytes(whole[:9000])
+    cli(*BATCH)
+    written_ns = Path("out/summary.csv").stat().st_mtime_ns
+    again = cli(*BATCH)
+    assert (tally(again), "truncated" in again.err) == ((0, 0, 1), True)
+    assert "kept lists" not in again.err
+    assert Path("out/summary.csv").stat().st_mtime_ns == written_ns
+    scan.write_bytes(whole)
+    assert tally(cli(*BATCH)) == (1, 0, 0)
+
+
+def test_the_remedies_for_a_scan_suit_an_image(cli, scan, monkeypatch):
+    def no_match(*_):
+        raise NoMatchError("no part of the sky has this pattern")
+
+    monkeypatch.setattr("astroplate.plate.matching.by_pattern.search_sky", no_match)
+    unmatched = cli("reduce", scan).err
+    assert "that the image shows stars" in unmatched and "column" not in unmatched
+
+    y, x = np.indices(SHAPE)
+    star = 3000 * np.exp(-((x - 100) ** 2 + (y - 90) ** 2) / 6)
+    noise = np.random.default_rng(1).normal(1000, 10, SHAPE)
+    tifffile.imwrite("scans/empty.tif", (star + noise).astype(np.uint16))
+    cli("reduce", "scans", "--images", "--out-dir", "out", *FIELD)
+    undated, empty = (row["message"] for row in rows_of("out/summary.csv"))
+    assert "Give --time, or --log" in undated
+    assert empty.startswith("the image seems blank")
 
 
 def test_an_error_of_the_disc_is_not_remembered(cli, pixels, monkeypatch):

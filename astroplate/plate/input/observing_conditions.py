@@ -76,10 +76,13 @@ def observing_conditions(
     epochs = stars.epoch_year[~np.isnan(stars.epoch_year)]
     year = time.julian_year if time else float(median(epochs)) if len(epochs) else None
     if time is None and year is not None:
+        remedy = "a header line '# time: …'"
+        if exposure.columns.table.is_measured:
+            remedy = "--log, a table with the columns plate and time"
         notes.warn(
             f"the plate has no date, so the stars stay at their catalogue's epoch, {year:.2f}. "
             "Their motion since that epoch is in neither the positions nor the errors. "
-            "Give --time, or a header line '# time: …'."
+            f"Give --time, or {remedy}."
         )
     elif time is None and "fk4" in (input_frame, output_frame):
         notes.warn("the plate has no date, so FK4 positions are for epoch B1950. Give --time.")

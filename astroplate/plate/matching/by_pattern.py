@@ -10,7 +10,7 @@ from astroplate.arrays import Floats, Ints
 from astroplate.catalogs.cache import cache_folder
 from astroplate.catalogs.catalogue import Catalogue
 from astroplate.catalogs.tycho2 import built_in_tycho2
-from astroplate.errors import InputError, UntrustedError
+from astroplate.errors import InputError, UntrustedError, count
 from astroplate.messages import Notes
 from astroplate.notation.angles import format_dec, format_ra
 from astroplate.plate.camera.calibrated import Camera
@@ -26,16 +26,14 @@ from astroplate.plate.matching.field_search import (
     match_near_hints,
 )
 from astroplate.plate.matching.hints import catalogue_hints, gather_hints
+from astroplate.plate.matching.levels import LEAST_PAIRS
 from astroplate.plate.matching.search import Hint, LocatedPlate, Match, NoMatchError
 from astroplate.sky.sphere import median_direction, separation_rad, to_ra_dec
 from astroplate.units import ARCSEC, DEG
 
 _QUICK_EFFORT = 0.15  # for a search that has a slower but surer one behind it
 _SCALE_TOLERANCE = 0.25
-_BLIND_REMEDY = (
-    "Give --centre and --time, and check that the list has a flux or a mag column. A field "
-    "narrower than about half a degree also needs a deeper catalogue, such as --catalog gaia."
-)
+_CHECK_IMAGE = "check with `astroplate measure --plot` that the image shows stars"
 
 
 class NoHintError(InputError):
@@ -81,6 +79,11 @@ def match_by_pattern(
             "every row is flagged as something that is not a star. If the flags are wrong, measure "
             "the image again with measure.artefacts set to off."
         )
+    if columns.table.is_measured and len(offered) < LEAST_PAIRS:
+        raise UntrustedError(
+            f"the image seems blank: it has {count(len(offered), 'star')}, and a pattern needs "
+            f"{LEAST_PAIRS}. Leave it out, or {_CHECK_IMAGE}."
+        )
     points = points[offered]
     images = SoughtImages(
         camera.conformal(points) if camera else points.xy, points.magnitude, conditions, effort
@@ -100,7 +103,8 @@ def match_by_pattern(
             raise UntrustedError(
                 f"{finding} A search of the whole sky failed too. {_remedy(exposure, hints[0])}"
                 if finding
-                else f"no match in a search of the whole sky: {blind_error}. {_BLIND_REMEDY}"
+                else f"no match in a search of the whole sky: {blind_error}. "
+                f"{_blind_remedy(exposure)}"
             ) from None
         catalogue, match = _match_found_plate(images, source, known.table.source, located)
     return catalogue, _for_all_rows(match, offered, measures.points.xy)
@@ -198,6 +202,16 @@ def _match_found_plate(
 def _place(images: SoughtImages, located: LocatedPlate) -> str:
     ra_rad, dec_rad = to_ra_dec(images.conditions.astrometric(located.centre))
     return f"{format_ra(float(ra_rad / DEG), 0)} {format_dec(float(dec_rad / DEG), 0)} ICRS"
+
+
+def _blind_remedy(exposure: Exposure) -> str:
+    """Say what to try when a search of the whole sky has failed."""
+    is_image = exposure.columns.table.is_measured
+    check = _CHECK_IMAGE if is_image else "check that the list has a flux or a mag column"
+    return (
+        f"Give --centre and --time, and {check}. A field narrower than about half a degree also "
+        "needs a deeper catalogue, such as --catalog gaia."
+    )
 
 
 def _remedy(exposure: Exposure, hint: Hint) -> str:

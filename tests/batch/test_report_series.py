@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from astroplate.batch.record import PlateRecord
+from astroplate.batch.report.page import report_text
 from astroplate.batch.report.survey import ArchiveSurvey
 from astroplate.settings import Request
 from tests.support.archive_records import FAULTS, Telescope, entry_of, simulated_record
@@ -115,3 +117,12 @@ def test_faults_are_found_and_false_alarms_are_rare(n_plates):
     print(f"{n_plates} plates: found {n_found} of {n_archives}; {n_false} false alarms")
     assert n_found >= 0.9 * n_archives
     assert n_false <= 0.005 * n_plates * n_archives
+
+
+def test_a_stray_file_that_fails_is_not_counted_as_a_series():
+    entries = archive(np.random.default_rng(1), [ONE] * 6)
+    for entry in entries:
+        entry.record.facts["instrument"] = "Zeiss"
+    entries.append(entry_of("plates/envelope.jpg", PlateRecord(message="it is not in the log.")))
+    page = "".join(report_text(entries, Request()))
+    assert "<p>1 series" in page and '"unnamed"' in page

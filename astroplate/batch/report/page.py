@@ -30,7 +30,7 @@ def report_text(entries: Iterable[PlateEntry], request: Request) -> Iterator[str
     return environment.from_string(_source("index.html")).generate(
         version=__version__,
         n_plates=len(survey.rows),
-        n_series=len(survey.series),
+        n_series=sum(len(series.usual) > 0 for series in survey.series),
         counts=survey.counts,
         median_rms_arcsec=float(np.median(rms_arcsec)) if len(rms_arcsec) else None,
         causes=sorted(enumerate(survey.index.causes), key=lambda item: -item[1].n_plates),

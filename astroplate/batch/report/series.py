@@ -98,7 +98,7 @@ def _groups(provenances: Sequence[Provenance]) -> dict[str, list[int]]:
     by_size = sorted(guessed, key=lambda name: len(guessed[name]))
     of_folder = {provenances[plate].folder: name for name in by_size for plate in guessed[name]}
     for plate in left:
-        name = of_folder.get(provenances[plate].folder) or (by_size or ["*"])[-1]
+        name = of_folder.get(provenances[plate].folder) or (by_size or ["unnamed"])[-1]
         guessed[name].append(plate)
     # The names need not repeat the folder that holds all the plates.
     above = commonprefix(list(of_folder)).rpartition("/")[0]  # noqa: RUF071

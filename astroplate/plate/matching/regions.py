@@ -80,11 +80,15 @@ def _holes(images: Complexes, is_paired: Bools, stars: Complexes) -> Bools:
     k = int(np.log(_FALSE_ALARM / len(images)) / np.log(1 - rate) * 1.25) + 1
     unmatched = np.zeros(len(images), dtype=bool)
     if len(images) >= 2 * k:
-        distance, near = tree_of(images).query(as_xy(images), k)
+        tree, xy = tree_of(images), as_xy(images)
+        # Most images have too many pairs among their first few neighbours to need the full search.
+        first_few = tree.query(xy, min(k, _STRAY_PAIRS + 2))[1]
+        xy = xy[is_paired[first_few].sum(axis=1) <= _STRAY_PAIRS]
+        distance, near = tree.query(xy, k)
         seeds = np.flatnonzero(is_paired[near].sum(axis=1) <= _STRAY_PAIRS)
         # Where the catalogue ends, there is nothing to pair with.
         n_stars = tree_of(stars).query_ball_point(
-            as_xy(images[seeds]), distance[seeds, -1], return_length=True
+            xy[seeds], distance[seeds, -1], return_length=True
         )
         unmatched[near[seeds[n_stars >= rate * k / 2]]] = True
     return unmatched

@@ -50,6 +50,10 @@ class Candidate:
         held_out_rms_rad = rms(rows_of(fit.loo_residuals, fit.kept))
         return cls(plate_map, fit.parameters, fit.n_effective, held_out_rms_rad, _squares(fit))
 
+    def without_stars(self) -> "Candidate":
+        """Return the candidate without `squares`, which a finished comparison need not hold."""
+        return replace(self, squares=np.empty((2, 0)))
+
     def describe(self) -> dict[str, Any]:
         """Return this candidate's entry in the solution file's comparison of models."""
         return {

@@ -108,8 +108,12 @@ def select_model(
         selection = _completed(plain, maps, asked, rejection, camera)
         if seeks_step:
             selection = choose_step(selection, first, asked, select)
-    radial = camera.radial_uncertainty if camera else None
-    return replace(selection, patches=find_local_distortions(selection.fitted), radial=radial)
+    return replace(
+        selection,
+        comparison=[candidate.without_stars() for candidate in selection.comparison],
+        patches=find_local_distortions(selection.fitted),
+        radial=camera.radial_uncertainty if camera else None,
+    )
 
 
 def _select_all(

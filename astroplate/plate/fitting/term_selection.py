@@ -33,7 +33,8 @@ def choose_terms(
     """Return the fit of the selected map, the last comparison, and its best candidate."""
     if len(fitted.layout) >= _MANY_STARS and len(maps) > 1:
         with suppress(UntrustedError):
-            if (likely := _preferred_by_sample(fitted, maps)) is not fitted.map:
+            # A sample may miss the few outer stars that need the current model's terms.
+            if (likely := _preferred_by_sample(fitted, maps)).n_free > fitted.map.n_free:
                 fitted = fit_plate(fitted.layout, likely, rejection, like=fitted)
     tried, failed = {fitted.map.label}, set()
     for round_number in range(_MAX_ROUNDS):

@@ -7,10 +7,10 @@ from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import CancelledError
 from typing import Any
 
-from astroplate.batch.jobs import PlateJob, PlateResult
+from astroplate.batch.jobs import PlateJob, PlateResult, WorkerOptions
 from astroplate.batch.memory.available import available_bytes
 from astroplate.batch.memory.budget import WORKER_BYTES, ThreadBudget, in_gb
-from astroplate.batch.work import WorkerOptions, work
+from astroplate.batch.work import work
 from astroplate.errors import AstroplateError, InputError
 
 CONNECT_S, WITHOUT_WORKERS_S = 10, 600

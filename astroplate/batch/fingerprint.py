@@ -13,7 +13,6 @@ from astroplate.batch.record import PlateRecord
 from astroplate.catalogs.files import catalogue_files, joined_sha256
 from astroplate.errors import InputError
 from astroplate.notation.yaml_text import Entry
-from astroplate.plate.input.exposures import read_with_settings
 from astroplate.settings import Request, Settings, as_text
 from astroplate.settings.fields import FIELDS
 from astroplate.settings.schema import BUILT_IN, ViaSettings
@@ -97,6 +96,8 @@ class Fingerprinter:
 
     def _wide_settings(self, via: ViaSettings, request: Request) -> Settings:
         """Return the settings of the wide-field plate in a two-step reduction."""
+        from astroplate.plate.input.exposures import read_with_settings
+
         if (settings := self._wide.get(via)) is None:
             if len(self._wide) >= _CACHE_SIZE:
                 self._wide.clear()

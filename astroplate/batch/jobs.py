@@ -1,14 +1,36 @@
-"""What a worker is sent for one plate, and what it sends back."""
+"""What a worker is sent for a run and for one plate, and what it sends back."""
 
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from astroplate.batch.fingerprint import FileContent
 from astroplate.batch.record import PlateRecord
-from astroplate.settings import Settings
+from astroplate.settings import Request, Settings
 from astroplate.tables.log import LogExcerpt
+from astroplate.version import __version__
+
+
+@dataclass(frozen=True)
+class WorkerOptions:
+    """The options of a run as they are sent to a worker. They are small, and paths are absolute."""
+
+    request: Request = field(compare=False)  # It has no log. Each job brings its own rows.
+    suffixes: tuple[str, ...]  # Each plate gets a result file with each of these extensions.
+    version: str = __version__
+    # A cluster's worker outlives a run. The token stops it reusing an earlier run's resources.
+    token: bytes = field(default_factory=lambda: os.urandom(8))
+
+    @classmethod
+    def of(cls, request: Request, suffixes: tuple[str, ...]) -> "WorkerOptions":
+        """Build the options with absolute paths, since a worker may run in another folder."""
+        config, command_line = (
+            tuple(replace(entry, folder=(entry.folder or Path()).absolute()) for entry in entries)
+            for entries in (request.config, request.command_line)
+        )
+        return cls(Request(request.config_path, config, command_line), suffixes)
 
 
 class KeptList(NamedTuple):

@@ -6,10 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from astroplate.batch.jobs import PlateJob, PlateResult
+from astroplate.batch.jobs import PlateJob, PlateResult, WorkerOptions
 from astroplate.batch.memory.budget import ProcessBudget
 from astroplate.batch.record import PlateRecord
-from astroplate.batch.work import WorkerOptions, work
 from astroplate.workers import Workers
 
 Tag = TypeVar("Tag")
@@ -103,6 +102,13 @@ def _worker_died(plate: Path) -> PlateResult:
             "Give the worker more memory."
         )
     )
+
+
+def work(options: WorkerOptions, jobs: list[PlateJob]) -> list[PlateResult]:
+    """Do the jobs in a worker. Only a worker imports the reduction, so a run starts sooner."""
+    from astroplate.batch.work import work as do_jobs
+
+    return do_jobs(options, jobs)
 
 
 class LocalPool(Workers[list[PlateJob], list[PlateResult]]):

@@ -10,14 +10,13 @@ from pathlib import Path
 
 from astroplate.batch.coordinator import BatchCounts, Coordinator, Reporter, with_relative_paths
 from astroplate.batch.folder import open_output_folder
+from astroplate.batch.jobs import WorkerOptions
 from astroplate.batch.listing import STATE_FOLDER, PlateListing, input_identities
 from astroplate.batch.memory.available import available_bytes
 from astroplate.batch.memory.budget import ProcessBudget
 from astroplate.batch.naming import assign_names
 from astroplate.batch.pools import LocalPool, WorkerPool, run_in_pool
-from astroplate.batch.work import WorkerOptions
 from astroplate.errors import InputError
-from astroplate.plate.camera.file import read_camera
 from astroplate.plate.models.registry import model_name
 from astroplate.settings import Request, Settings
 from astroplate.settings.schema import BUILT_IN
@@ -116,6 +115,8 @@ def _check_shared_inputs(request: Request) -> None:
     for name in filter(None, (settings.via.file, settings.camera.file)):
         _check_plain_file(Path(name))
     if settings.camera.file:
+        from astroplate.plate.camera.file import read_camera
+
         read_camera(settings.camera.file)
     wide_request(request, settings.via)
 

@@ -4,7 +4,7 @@ import os
 import traceback
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from astroplate.arrays import rms, rows_of
 from astroplate.batch.fingerprint import Fingerprinter
-from astroplate.batch.jobs import KeptList, PlateJob, PlateResult
+from astroplate.batch.jobs import KeptList, PlateJob, PlateResult, WorkerOptions
 from astroplate.batch.record import PlateRecord
 from astroplate.batch.report.facts import solved_facts, stated_facts
 from astroplate.batch.scans.measured_scan import MeasuredScan
@@ -27,32 +27,12 @@ from astroplate.plate.reports.mosaic_wcs import plate_wcs
 from astroplate.plate.reports.result_table import plate_table
 from astroplate.plate.reports.solution_file import as_json, plate_solution
 from astroplate.plots.backdrop import Backdrop
-from astroplate.settings import Request, Settings
+from astroplate.settings import Settings
 from astroplate.settings.schema import BUILT_IN
 from astroplate.tables.checksums import settled_stamp, stamp_of
 from astroplate.tables.writing import TABLE_SUFFIXES, render
 from astroplate.units import ARCSEC
 from astroplate.version import __version__
-
-
-@dataclass(frozen=True)
-class WorkerOptions:
-    """The options of a run as they are sent to a worker. They are small, and paths are absolute."""
-
-    request: Request = field(compare=False)  # It has no log. Each job brings its own rows.
-    suffixes: tuple[str, ...]  # Each plate gets a result file with each of these extensions.
-    version: str = __version__
-    # A cluster's worker outlives a run. The token stops it reusing an earlier run's resources.
-    token: bytes = field(default_factory=lambda: os.urandom(8))
-
-    @classmethod
-    def of(cls, request: Request, suffixes: tuple[str, ...]) -> "WorkerOptions":
-        """Build the options with absolute paths, since a worker may run in another folder."""
-        config, command_line = (
-            tuple(replace(entry, folder=(entry.folder or Path()).absolute()) for entry in entries)
-            for entries in (request.config, request.command_line)
-        )
-        return cls(Request(request.config_path, config, command_line), suffixes)
 
 
 @lru_cache(2)

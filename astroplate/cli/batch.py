@@ -24,8 +24,8 @@ def reduce_batch(
     `batch_options` are the fields `images`, `jobs`, `scheduler`, `force` and `report` of `Batch`.
     """
     use_one_thread(insist=True)
+    from astroplate.batch.jobs import WorkerOptions
     from astroplate.batch.run import Batch, run_batch
-    from astroplate.batch.work import WorkerOptions
 
     request = replace(run, log=None).request()
     options = WorkerOptions.of(request, (".csv", *(f".{kind}" for kind in dict.fromkeys(also))))

@@ -2,6 +2,8 @@
 
 import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,7 +12,7 @@ from astroplate.batch import run, work
 from astroplate.errors import InputError
 from astroplate.plate.camera import file as camera_file
 from astroplate.tables import checksums, log
-from tests.support.archives import InlinePool, contents, rows_of, write_plate, write_plates
+from tests.support.archives import InlinePool, contents, rows_of, running, write_plate, write_plates
 from tests.support.batch_totals import tally
 from tests.support.paths import ROOT
 
@@ -160,3 +162,11 @@ def test_a_catalogue_is_opened_only_if_a_plate_needs_work(cli, watched):
     assert contents("out") == before
     cli("reduce", "plates", "--out-dir", "new", "--catalog", "a.csv").refused(2, "a.csv")
     assert not Path("new").exists()
+
+
+def test_the_process_that_runs_a_batch_does_not_import_the_reduction():
+    code = "import sys, astroplate.batch.run, astroplate.batch.report.page; print(*sys.modules)"
+    with running(sys.executable, "-c", code, stdout=subprocess.PIPE, text=True) as process:
+        loaded = process.communicate()[0].split()
+    assert "astroplate.batch.pools" in loaded
+    assert "astroplate.plate.reduction.result" not in loaded

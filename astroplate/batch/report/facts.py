@@ -6,18 +6,20 @@ Every plate pays for them, so its five directions are plain floats: NumPy took 2
 
 import math
 from functools import partial
-from typing import TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
 from astroplate.arrays import Floats, determinant, normalised
 from astroplate.notation.angles import Position
-from astroplate.plate.reduction.result import ReducedPlate, Reduction
 from astroplate.settings import Settings
 from astroplate.sky import frames
 from astroplate.sky.projection import EQUIDISTANT, GNOMONIC, TangentPlane
 from astroplate.tables import Table
 from astroplate.units import ARCSEC, DEG
+
+if TYPE_CHECKING:
+    from astroplate.plate.reduction.result import ReducedPlate, Reduction
 
 Vector = list[float]
 
@@ -64,7 +66,7 @@ def logged_facts(settings: Settings) -> Facts:
     return facts
 
 
-def solved_facts(reduced: ReducedPlate) -> Facts:
+def solved_facts(reduced: "ReducedPlate") -> Facts:
     """Return the date and the field of a reduced plate.
 
     A mosaic has one outline round all its chips. Several exposures are described by the first.
@@ -93,7 +95,7 @@ def solved_facts(reduced: ReducedPlate) -> Facts:
     return facts
 
 
-def _field(reduction: Reduction) -> tuple[float, list[Vector]]:
+def _field(reduction: "Reduction") -> tuple[float, list[Vector]]:
     """Return the scale in radians, and the ICRS directions of the middle and then the corners.
 
     The linear solution is exact enough for a footprint, unless the field is wide.
@@ -119,7 +121,7 @@ def _field(reduction: Reduction) -> tuple[float, list[Vector]]:
     return layout.scale_rad, directions
 
 
-def _wide_field(reduction: Reduction) -> tuple[float, list[Vector]]:
+def _wide_field(reduction: "Reduction") -> tuple[float, list[Vector]]:
     """Return the scale at the middle, the middle, and an outline round the measured objects.
 
     The corners of a fisheye's frame show no sky, and the model means nothing there.

@@ -75,7 +75,7 @@ def test_the_least_recently_used_go_first(cli):
     assert list(states(cli("cache"))) == list("adcb")
     assert list(states(cli("cache", "prune", "--older-than", "30d"))) == ["b"]
     size = sum(path.stat().st_size for path in CACHE.rglob("*.zip"))
-    assert not cli("cache", "prune", "--max-size", size).rows
+    assert not cli("cache", "prune", "--max-size", f"{size}B").rows
     assert list(states(cli("cache", "prune", "--max-size", f"{(size - 1) / 1000}k"))) == ["c"]
 
 
@@ -109,6 +109,13 @@ def test_a_run_outlives_the_pruning_of_its_packs(cli):
     assert opened.named(text_array(["A"]), None).stars.id.tolist() == ["A"]
     assert pack.mapped("a", np.dtype("u1")).tobytes() == b"12"
     assert len(index("a").sample.stars) == len(cli("cache").rows) == 1
+
+
+def test_a_size_with_no_unit_deletes_nothing(cli):
+    index("a")
+    cli("cache", "prune", "--max-size", "500").refused(2, "such as 500M")
+    assert len(astroplate.cache_prune(max_size=500, dry_run=True)) == 1
+    assert len(cli("cache", "prune", "--max-size", "0").rows) == 1
 
 
 def test_mistakes_and_empty_caches(cli):

@@ -48,7 +48,13 @@ class PruningRule:
     def of(
         cls, older_than: str | float | timedelta | None, max_size: str | float | None, is_all: bool
     ) -> "PruningRule":
-        """Parse an age such as 30d, and a size such as 5G. Bare numbers are days and bytes."""
+        """Parse an age such as 30d, and a size such as 5G.
+
+        A bare age is in days. A size that is a number is in bytes, but as text it needs a unit: the
+        listing shows MB, and "500" taken as bytes would empty the cache.
+        """
+        if isinstance(max_size, str) and re.fullmatch(r"[\d.]*[1-9][\d.]*", max_size):
+            raise InputError(f"the size '{max_size}' has no unit. Write one such as {max_size}M.")
         if isinstance(older_than, timedelta):
             older_than = older_than / timedelta(days=1)
         return cls(

@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from astroplate.batch.record import PlateRecord
-from astroplate.catalogs.files import catalogue_files, joined_sha256
+from astroplate.catalogs.files import catalogue_files, joined_sha256, readmes_digest
 from astroplate.errors import InputError
 from astroplate.notation.yaml_text import Entry
 from astroplate.settings import Request, Settings, as_text
@@ -92,7 +92,7 @@ class Fingerprinter:
         if not os.path.isdir(path := Path(name)):
             return self._checksum_of(path), self._readmes(path.parent)
         files = catalogue_files(path)
-        return joined_sha256(files, list(map(self._checksum_of, files))), self._readmes(path)
+        return joined_sha256(files, list(map(self._checksum_of, files))), readmes_digest(files)
 
     def _wide_settings(self, via: ViaSettings, request: Request) -> Settings:
         """Return the settings of the wide-field plate in a two-step reduction."""

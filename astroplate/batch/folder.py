@@ -17,13 +17,14 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from astroplate.batch.jobs import PlateResult
-from astroplate.batch.listing import STATE_FOLDER, without_packing
+from astroplate.batch.listing import without_packing
 from astroplate.batch.naming import SUMMARY
 from astroplate.batch.record import PlateRecord
 from astroplate.batch.state import BatchState, PlateEntry
 from astroplate.errors import InputError
 from astroplate.notation.formulas import guarded
 from astroplate.tables.checksums import sha256_of, stamp_of
+from astroplate.tables.files import STATE_FOLDER
 
 SUFFIXES = (".csv", ".fits", ".ecsv", ".vot", ".json", ".wcs", ".head", ".png")
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from astroplate.errors import InputError, count
 from astroplate.settings.sources import NO_PLATE, LogLookup
 from astroplate.tables.checksums import identity
+from astroplate.tables.files import STATE_FOLDER
 
-STATE_FOLDER = ".astroplate"  # Every output folder has this subfolder.
 _FITS_SUFFIXES = frozenset((".fits", ".fit", ".fts"))
 _PLATE_SUFFIXES = _FITS_SUFFIXES | {
     *(".csv", ".tsv", ".txt", ".dat", ".asc", ".tab", ".cat", ".xy", ".xlsx", ".ecsv"),

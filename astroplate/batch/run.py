@@ -11,7 +11,7 @@ from pathlib import Path
 from astroplate.batch.coordinator import BatchCounts, Coordinator, Reporter, with_relative_paths
 from astroplate.batch.folder import open_output_folder
 from astroplate.batch.jobs import WorkerOptions
-from astroplate.batch.listing import STATE_FOLDER, PlateListing, input_identities
+from astroplate.batch.listing import PlateListing, input_identities
 from astroplate.batch.memory.available import available_bytes
 from astroplate.batch.memory.budget import ProcessBudget
 from astroplate.batch.naming import assign_names
@@ -22,6 +22,7 @@ from astroplate.settings import Request, Settings
 from astroplate.settings.schema import BUILT_IN
 from astroplate.settings.wide_plate import wide_request
 from astroplate.tables import passport_for
+from astroplate.tables.files import STATE_FOLDER
 from astroplate.tables.log import read_log
 
 

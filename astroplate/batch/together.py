@@ -18,7 +18,7 @@ import numpy as np
 
 from astroplate.batch.folder import SUFFIXES, OutputFolder, open_output_folder
 from astroplate.batch.jobs import PlateResult
-from astroplate.batch.listing import STATE_FOLDER, PlateListing, input_identities
+from astroplate.batch.listing import PlateListing, input_identities
 from astroplate.batch.naming import SUMMARY, assign_names
 from astroplate.batch.record import PlateRecord
 from astroplate.batch.work import result_files
@@ -30,6 +30,7 @@ from astroplate.overlap.solution import JointSolution
 from astroplate.plate.reduction.result import ReducedPlate
 from astroplate.settings import Request
 from astroplate.tables.checksums import identity
+from astroplate.tables.files import STATE_FOLDER
 from astroplate.tables.writing import TABLE_SUFFIXES
 
 

@@ -7,7 +7,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from astroplate.tables.checksums import sha256_of
+from astroplate.errors import listed
+from astroplate.messages import Notes
+from astroplate.tables.checksums import digest, sha256_of
+from astroplate.tables.files import STATE_FOLDER
+from astroplate.tables.formats.cds import readme_digest
 
 _DOCUMENT = re.compile(
     r"[\W_]*((md5|sha\d*|check)_?sums?|citation|disclaimer|licen[cs]e|copying|copyright|notes?"
@@ -19,25 +23,70 @@ _DOCUMENT = re.compile(
 
 def catalogue_files(path: Path) -> list[Path]:
     """Return the files that hold a catalogue's stars, in the order in which they are read."""
-    return folder_contents(path)[0] if os.path.isdir(path) else [path]  # noqa: PTH112
+    return _contents(path)[0] if os.path.isdir(path) else [path]  # noqa: PTH112
 
 
-def folder_contents(folder: Path) -> tuple[list[Path], list[str]]:
-    """Return the tables in a folder, and the names of the other things in it.
+def unread_notes(path: Path) -> Notes:
+    """Say what a catalogue's folder holds that is not read, with a warning if it may be stars."""
+    notes, ignored = Notes(), _contents(path)[1]
 
-    Those are documents, lists of checksums, hidden files and subfolders. Numbers in names are
-    sorted by value, so zone9 comes before zone10.
+    def names(paths: list[Path]) -> str:
+        return listed(name_within(path, other) + "/" * other.is_dir() for other in paths)
+
+    if ignored:
+        notes.inform(f"In {path}, these are not read as tables of stars: {names(ignored)}.")
+    if filled := [other for other in ignored if _is_subfolder(other) and _contents(other)[0]]:
+        notes.warn(
+            f"{path} has tables of its own, so those in {names(filled)} are not read. To use them "
+            f"all, move the files that lie directly in {path} into a subfolder."
+        )
+    return notes
+
+
+def name_within(catalogue: Path, file: Path) -> str:
+    """Return a file's path from the catalogue's folder. A single file has its own name."""
+    return file.name if file == catalogue else file.relative_to(catalogue).as_posix()
+
+
+def readmes_digest(files: Sequence[Path]) -> str:
+    """Return a checksum of the ReadMe files that may describe the columns of these files."""
+    return digest(*map(readme_digest, dict.fromkeys(file.parent for file in files)))
+
+
+def _contents(folder: Path, above: tuple[str, ...] = ()) -> tuple[list[Path], list[Path]]:
+    """Return the tables in a folder, or in its subfolders if it has none, and all the rest.
+
+    The rest are documents, lists of checksums, hidden files and unread subfolders. Numbers in names
+    are sorted by value, so zone9 comes before zone10. `above` holds the real paths of the enclosing
+    folders, which stops a loop of symbolic links.
     """
-    tables, ignored = [], []
-    with suppress(OSError), os.scandir(folder) as entries:
-        for entry in sorted(entries, key=lambda entry: _natural_order(entry.name)):
-            # A broken link is kept, so that its missing stars are an error.
-            is_file = entry.is_file() or (entry.is_symlink() and not entry.is_dir())
-            if is_file and entry.name[0] != "." and not _DOCUMENT.fullmatch(entry.name):
-                tables.append(folder / entry.name)
-            else:
-                ignored.append(entry.name + "/" * entry.is_dir())
+    tables: list[Path] = []
+    others: list[Path] = []
+    if (real := os.path.realpath(folder)) in above:
+        return tables, others
+    try:
+        with os.scandir(folder) as entries:
+            for entry in sorted(entries, key=lambda entry: _natural_order(entry.name)):
+                # A broken link is kept, so that its missing stars are an error.
+                is_file = entry.is_file() or (entry.is_symlink() and not entry.is_dir())
+                is_table = is_file and entry.name[0] != "." and not _DOCUMENT.fullmatch(entry.name)
+                (tables if is_table else others).append(folder / entry.name)
+    except OSError:
+        return [folder] * bool(above), []  # A subfolder that cannot be listed is an error too.
+    if tables:
+        return tables, others
+    ignored = []
+    for other in others:
+        inner = _contents(other, (*above, real)) if _is_subfolder(other) else ([], [])
+        tables += inner[0]
+        ignored += inner[1] if inner[0] else [other]
     return tables, ignored
+
+
+def _is_subfolder(path: Path) -> bool:
+    """Return whether a path is a folder that may hold stars, unlike the results of a batch."""
+    is_apart = path.name[0] == "." or path.name == "lost+found"
+    return not is_apart and os.path.isdir(path) and not os.path.isdir(path / STATE_FOLDER)  # noqa: PTH112
 
 
 def size_bytes(path: Path) -> int:

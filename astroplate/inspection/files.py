@@ -123,6 +123,8 @@ def _facts(source: TableSource, request: Request, kind: str | None, notes: Notes
     if path and _is_read_in_pieces(path, kind):
         yield from _as_large_catalogue(path, settings.catalog, notes)
         return
+    if path and kind is None and path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it, or add --as catalog.")
     contents = contents_of_source(source)
     if kind in (None, "plate") and contents == {"image"}:
         yield from _as_image(source, path, request, notes)
@@ -266,7 +268,7 @@ def _as_large_catalogue(path: Path, given: CatalogSettings, notes: Notes) -> Ite
         yield Fact("files", str(len(files)))
         yield Fact("read as", "catalog", source="as asked")
         yield from column_facts(catalogue_columns(first, given), STAR_UNITS)
-        sample = as_catalogue(stars.sample(1), described, str(path))
+        sample = as_catalogue(stars.sample(1), described.with_unread(path), str(path))
         notes.add_new(sample.remarks, sample.warnings)
         yield from star_facts(sample, ((s["motion"], s["epoch_year"]) for s in stars.chunks()))
 

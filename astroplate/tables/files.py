@@ -10,6 +10,8 @@ from astroplate.errors import InputError
 # A file that may not fit in memory is given in pieces.
 Content = bytes | Iterable[bytes]
 
+STATE_FOLDER = ".astroplate"  # Every output folder of a batch has this subfolder.
+
 
 def check_destinations(
     outputs: Mapping[str, tuple[Path | None, Sequence[str]]], inputs: Iterable[Path]
@@ -17,7 +19,7 @@ def check_destinations(
     """Refuse unusable output paths before any work is done.
 
     `outputs` maps each option to its path and its allowed extensions. A path must be in an existing
-    folder, and must not be an input or another output.
+    folder, and must not be an input or another output, nor lie in a folder that is an input.
     """
     taken = [(path, "an input") for path in inputs]
     for option, (path, suffixes) in outputs.items():
@@ -26,6 +28,11 @@ def check_destinations(
         for other, role in taken:
             if _same_file(path, other):
                 raise InputError(f"{option} {path} is also {role}. Choose another name.")
+        if any(_same_file(path.parent, other) for other, _ in taken):
+            raise InputError(
+                f"{option} {path} would be read as part of {path.parent} by the next run. Choose "
+                "another folder."
+            )
         taken.append((path, "another output"))
         _check_name(path, option, suffixes)
 

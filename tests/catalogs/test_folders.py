@@ -99,6 +99,55 @@ def test_a_folder_that_cannot_be_read_is_refused(tmp_path, files, phrase):
         read_undated(folder_of(tmp_path, **files), CatalogSettings())
 
 
+def test_zones_in_subfolders_are_read_and_watched(tmp_path):
+    folder = tmp_path / "zones"
+    for name, text in {
+        "N10/z.csv": "id,ra,dec C,3,3",
+        "N9/a/z.csv": "id,ra,dec A,1,1",
+        "N9/b/z.csv": "id,ra,dec B,2,2",
+        "ReadMe": "Zones",
+        "results/summary.csv": "plate,status",
+        "results/.astroplate/state.sqlite": "",
+    }.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text.replace(" ", "\n") + "\n")
+    (folder / "N9/loop").symlink_to(folder)
+
+    def sample():
+        return IndexedFile(folder, CatalogSettings(), tmp_path / "cache").sample
+
+    for catalogue in (sample(), read_undated(folder, CatalogSettings())):
+        assert catalogue.stars.id.tolist() == ["A", "B", "C"]
+        assert catalogue.table.where(1) == f"{folder / 'N9/b/z.csv'}, line 2"
+        assert "tables of stars: N9/loop/, ReadMe, results/." in catalogue.remarks[-1]
+    (folder / "N10").rename(folder / "N11")
+    assert sample().table.where(2) == f"{folder / 'N11/z.csv'}, line 2"
+
+
+def test_tables_in_a_new_subfolder_give_a_warning_without_a_new_index(tmp_path, monkeypatch):
+    folder = folder_of(tmp_path, a="id,ra,dec A,1,1")
+
+    def warnings():
+        return IndexedFile(folder, CatalogSettings(), tmp_path / "cache").sample.warnings
+
+    (folder / "south").mkdir()
+    assert not warnings()
+    monkeypatch.delattr(building, "build_index")
+    (folder / "south/b.csv").write_text("id,ra,dec\nB,2,-2\n")
+    assert "those in south/ are not read" in warnings()[0]
+
+
+def test_a_result_does_not_become_part_of_the_catalogue(cli, tmp_path):
+    folder_of(tmp_path, a="id,ra,dec A,50,20 B,50.1,20 C,50,20.1 D,50.1,20.1 E,50.05,20.05")
+    Path("plate.csv").write_text("id,x,y\nA,0,0\nB,94,0\nC,0,100\nD,94,100\nE,47,50\nT,9,9\n")
+    command = "reduce", "plate.csv", "--catalog", "zones", "--model", "six"
+    cli(*command, "-o", "zones/out.csv").refused(2, "would be read as part of zones")
+    Path("zones/out.csv").write_text(cli(*command).out)
+    cli(*command).refused(2, "results of astroplate among its tables of stars: out.csv")
+    Path("zones/a.csv").unlink()
+    assert len(read_undated(Path("zones"), CatalogSettings()).stars) == 6
+
+
 def test_a_folder_named_gaia_is_not_the_archive(cli, tmp_path):
     folder_of(tmp_path, a="id,ra,dec Source,50,20").rename("gaia")
     Path("plate.csv").write_text("id,x,y\nA,1,1\nB,2,5\nC,7,3\nD,9,9\n")
@@ -117,6 +166,7 @@ def test_a_small_file_that_unpacks_to_a_large_one_is_indexed(tmp_path, monkeypat
 
 def test_inspect_counts_the_stars_of_all_the_files(cli, tmp_path):
     folder_of(tmp_path, a="ra,dec,ref_epoch 1,1,1990", b="ra,dec,ref_epoch 2,2,2000 3,3,2000")
+    cli("inspect", "zones").refused(2, "add --as catalog")
     facts = cli("inspect", "zones", "--as", "catalog").out
     assert ",stars,3," in facts
     assert "1990.000 to 2000.000" in facts

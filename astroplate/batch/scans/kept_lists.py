@@ -6,12 +6,12 @@ from pathlib import Path
 
 from astroplate.batch.folder import OutputFolder
 from astroplate.batch.jobs import KeptList
-from astroplate.batch.listing import STATE_FOLDER
 from astroplate.batch.scans.measured_scan import LIST_FORMAT, is_usable
 from astroplate.batch.state import PlateEntry
 from astroplate.images.reading.recognition import format_of
 from astroplate.settings import Settings, as_text
 from astroplate.tables.checksums import digest
+from astroplate.tables.files import STATE_FOLDER
 from astroplate.version import __version__
 
 

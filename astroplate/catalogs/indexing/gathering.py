@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from astroplate.catalogs.catalogue import (
     checked,
     undated_stars,
 )
-from astroplate.catalogs.files import catalogue_files, checksum_of, folder_contents, size_bytes
+from astroplate.catalogs.files import catalogue_files, checksum_of, name_within, size_bytes
 from astroplate.catalogs.indexing.records import SOURCE_MARK, Description, as_catalogue, as_records
 from astroplate.catalogs.indexing.spill import Spill
 from astroplate.catalogs.survey_columns import with_rows
@@ -28,6 +28,7 @@ from astroplate.tables import Table, passport_for
 from astroplate.tables.pieces import reading
 
 _FILE_MARK = "\1"  # stands for a file's path, so that the same message about many files is one
+_RESULT_COLUMNS = {"role", "catalog_id", "ra_residual"}  # Only a result of `reduce` has these.
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,14 @@ class _File:
     about: Catalogue  # with no stars
     colour: str | None  # the heading of the colours
     is_dated: bool
+    is_result: bool
 
 
 def read_folder(path: Path, settings: CatalogSettings) -> Catalogue:
     """Read all the stars of a folder's files into memory."""
     with Spill(None) as stars:
         about = gather(path, settings, stars, lambda _: None)
-        return as_catalogue(stars.whole(), about, str(path))
+        return as_catalogue(stars.whole(), about.with_unread(path), str(path))
 
 
 def gather(
@@ -59,7 +61,7 @@ def gather(
     gatherer = _Gatherer(settings, stars, advance, sum(map(size_bytes, paths)))
     rows_before = {}
     for file in paths:
-        rows_before[file.name] = gatherer.left_out.n_rows
+        rows_before[name_within(path, file)] = gatherer.left_out.n_rows
         try:
             gatherer.add(file)
         except InputError as error:
@@ -70,9 +72,10 @@ def gather(
             ) from None
     files, notes = gatherer.files, Notes()
     if not files:
-        lack = "holds no table, and subfolders are not read" if path.is_dir() else "has no rows"
+        lack = "holds no table" if path.is_dir() else "has no rows"
         raise InputError(f"{path} {lack}. Check that it is the right one and is complete.")
     if path.is_dir():
+        _refuse_stray_results(path, files)
         _report_folder(path, paths, files, notes)
     gatherer.left_out.report(str(path), notes)
     notes.add_new(*(_merged(files, kind) for kind in ("remarks", "warnings")))
@@ -135,7 +138,8 @@ class _Gatherer:
         about = checked(undated_stars(lead, settings, Tally(tally.counted)), lead, settings)
         none = np.arange(0)
         about = replace(about, table=Table(str(path), {}), stars=about.stars[none], rows=none)
-        return _File(path, about, lead.headings.get("colour"), is_dated)
+        is_result = set(table.columns) >= _RESULT_COLUMNS
+        return _File(path, about, lead.headings.get("colour"), is_dated, is_result)
 
     def _keep(self, piece: Catalogue, headings: dict[str, str], n_rows_before: int) -> None:
         """Store a piece's stars, without any photometry that is unlike that of the first file."""
@@ -152,28 +156,41 @@ class _Gatherer:
         self._n_bytes_read = max(n_bytes_read, self._n_bytes_read)
 
 
+def _refuse_stray_results(folder: Path, files: list[_File]) -> None:
+    """Refuse results among other tables, since a plate would be reduced against its own result."""
+    results = [name_within(folder, file.path) for file in files if file.is_result]
+    if 0 < len(results) < len(files):
+        raise InputError(
+            f"{folder} holds results of astroplate among its tables of stars: "
+            f"{listed(results, 4)}. Move them out of it, or, to use them as reference stars, "
+            "remove their column 'role'."
+        )
+
+
 def _report_folder(folder: Path, paths: list[Path], files: list[_File], notes: Notes) -> None:
-    """Say what was read and ignored in a folder, and warn of files that are unlike the first."""
+    """Say what was read in a folder, and warn of files that are unlike the first."""
     notes.inform(
         f"The catalogue {folder} is read from {count(len(files), 'file')}."
         + " A star that is listed twice, with one id and position, counts once." * (len(files) > 1)
     )
     read, first = {file.path for file in files}, files[0]
-    if ignored := folder_contents(folder)[1]:
-        notes.inform(f"In {folder}, these are not read as tables of stars: {listed(ignored)}.")
-    if empty := [path.name for path in paths if path not in read]:
+
+    def names(chosen: Iterable[_File]) -> str:
+        return listed((name_within(folder, file.path) for file in chosen), 4)
+
+    if empty := [name_within(folder, path) for path in paths if path not in read]:
         notes.warn(f"{folder}: there are no rows in {listed(empty)}. Check that this is right.")
 
     def unlike(feature: Callable[[_File], object]) -> str:
-        return listed((file.path.name for file in files if feature(file) != feature(first)), 4)
+        return names(file for file in files if feature(file) != feature(first))
 
-    if names := unlike(lambda file: (file.about.band, file.colour)):
+    if others := unlike(lambda file: (file.about.band, file.colour)):
         notes.warn(
-            f"{folder}: the band or the colour in {names} is not that of {first.path.name}, so it "
+            f"{folder}: the band or the colour in {others} is not that of {names([first])}, so it "
             "is not used to calibrate magnitudes. Give all the files the same columns."
         )
     if len({file.is_dated for file in files}) > 1:
-        undated = listed((file.path.name for file in files if not file.is_dated), 4)
+        undated = names(file for file in files if not file.is_dated)
         notes.warn(
             f"{folder}: no epoch is stated in {undated}, unlike in the other files, so those "
             "positions are taken as at the plate's date. Add a ref_epoch column."

@@ -11,12 +11,17 @@ from astroplate.arrays import Array
 from astroplate.catalogs.cache import DamagedError, Members, Pack, cached
 from astroplate.catalogs.catalogue import Catalogue
 from astroplate.catalogs.cone_search import Cone
-from astroplate.catalogs.files import catalogue_files, checksum_of, size_bytes
+from astroplate.catalogs.files import (
+    catalogue_files,
+    checksum_of,
+    name_within,
+    readmes_digest,
+    size_bytes,
+)
 from astroplate.catalogs.indexing.tiles import INDEX_LAYOUT, Tiles
 from astroplate.settings.schema import CatalogSettings
 from astroplate.tables import passport_for
 from astroplate.tables.checksums import digest, identity, settled_stamp, stamp_of
-from astroplate.tables.formats.cds import readme_digest
 from astroplate.version import __version__
 
 
@@ -103,8 +108,9 @@ def is_unchanged(
 
 def _outline(path: Path) -> str:
     """Return a digest of the files' names and sizes, and of any ReadMe that may describe them."""
-    sizes = [(file.name, size_bytes(file)) for file in catalogue_files(path)]
-    return digest(sizes, readme_digest(path if path.is_dir() else path.parent))
+    files = catalogue_files(path)
+    sizes = [(name_within(path, file), size_bytes(file)) for file in files]
+    return digest(sizes, readmes_digest(files))
 
 
 def _stamps(path: Path, stamp: Callable[[Path], str | None]) -> str | None:

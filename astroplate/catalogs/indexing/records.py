@@ -10,6 +10,7 @@ import numpy as np
 
 from astroplate.arrays import TEXT, Array
 from astroplate.catalogs.catalogue import Catalogue
+from astroplate.catalogs.files import unread_notes
 from astroplate.errors import InputError
 from astroplate.sky.stars import Stars
 from astroplate.tables.table import Table, as_utf8
@@ -33,6 +34,15 @@ class Description:
     remarks: list[str]
     warnings: list[str]
     rows_before: dict[str, int]  # for each file of a folder, the number of rows in earlier files
+
+    def with_unread(self, path: Path) -> "Description":
+        """Add notes on what a folder holds that is not read, which may change after indexing."""
+        if not self.rows_before:
+            return self
+        notes = unread_notes(path)
+        return dataclasses.replace(
+            self, remarks=self.remarks + notes.remarks, warnings=self.warnings + notes.warnings
+        )
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from astroplate.catalogs.indexing.records import Description, as_catalogue
 from astroplate.sky.sphere import separation_rad
 from astroplate.tables.table import as_utf8
 
-INDEX_LAYOUT = 5  # An index that was made with another number is not used.
+INDEX_LAYOUT = 6  # An index that was made with another number is not used.
 TILE = np.dtype([("layer", "<i8"), ("centre", "<f8", 3), ("radius", "<f8"), ("fastest", "<f8")])
 
 _SPARE_STARS = 100_000  # A search drops its faintest stars when it has this many to spare.
@@ -46,7 +47,8 @@ class Tiles:
 
     def __init__(self, pack: Pack, source: str) -> None:
         self._pack, self._source, manifest = pack, source, pack.manifest
-        self._about, self._epochs = Description(**manifest["about"]), manifest["epochs"]
+        self._about = Description(**manifest["about"]).with_unread(Path(source))
+        self._epochs = manifest["epochs"]
         self._record = np.dtype([(n, kind, tuple(shape)) for n, kind, shape in manifest["record"]])
         self._tiles = np.frombuffer(pack.read("tiles"), TILE)
         self._pages = np.frombuffer(pack.read("pages"), f"S{manifest['key_width']}")

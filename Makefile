@@ -61,6 +61,7 @@ bench: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.magnitudes
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.photometry
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.measure --size 16000
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scans
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.centroids
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.artefacts
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.nearest

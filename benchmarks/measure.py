@@ -9,7 +9,6 @@ positive, since SExtractor cannot read a negative. Each program runs in a proces
 import argparse
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -19,6 +18,8 @@ from astropy.io import fits
 from astropy.table import Table
 from scipy import ndimage
 from scipy.spatial import KDTree
+
+from benchmarks.processes import ASTROPLATE, measured
 
 STARS_PER_PIXEL = 200_000 / 16_000**2
 FWHM = 4.0
@@ -66,18 +67,12 @@ def simulate(path, size):
 
 def run(command, folder):
     """Return the CPU seconds and the peak gigabytes of a command."""
-    one_core = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-    with subprocess.Popen(command, cwd=folder, env=one_core, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command[0]} failed.")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
+    cost = measured(command, cwd=folder, env={**os.environ, "OPENBLAS_NUM_THREADS": "1"})
+    return cost.cpu_s, cost.peak_mb * 2**20 / 1e9
 
 
 def astroplate(folder):
-    cost = run(
-        [sys.executable, "-m", "astroplate", "measure", "scan.fits", "-q", "-o", "list.csv"], folder
-    )
+    cost = run([*ASTROPLATE, "measure", "scan.fits", "-q", "-o", "list.csv"], folder)
     table = Table.read(folder / "list.csv", format="ascii.csv", comment="#")
     return cost, np.column_stack([table["x"], table["y"]])
 

@@ -29,6 +29,7 @@ from astropy.wcs import WCS
 from scipy.spatial import KDTree
 
 from benchmarks.measure import DEFAULT_FILTER, random_stars, run, write_scan
+from benchmarks.processes import ASTROPLATE
 from benchmarks.survey_plate import write_ldac
 from tests.support.simulation import camera
 
@@ -214,7 +215,7 @@ def main():
         prepare(fields, folder)
         os.environ["ASTROPLATE_CACHE"] = str(folder / "cache")
         reduce = "reduce scans --images --catalog stars.csv --out-dir results -q"
-        seconds, gigabytes = run([sys.executable, "-m", "astroplate", *reduce.split()], folder)
+        seconds, gigabytes = run([*ASTROPLATE, *reduce.split()], folder)
         find_s, solve_s, their_gigabytes = run_peers(fields, folder, options.detect_thresh)
         print(
             f"{len(fields)} scans, CPU: ours {seconds:.1f} s, {gigabytes:.2f} GB; SExtractor "

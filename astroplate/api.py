@@ -177,15 +177,17 @@ def overlap(
     model: str | None = None,
     parallax: bool | None = None,
     camera: PathLike | None = None,
+    images: bool = False,
     log: PathLike | None = None,
     config: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Any:
     """Solve overlapping plates together, as `astroplate overlap` does, and return an astropy Table.
 
-    A path in `plates` may be a folder. The table has a row for each star and the columns of
-    `propmotion`. Its `meta["plates"]` holds a dict of figures for each plate, such as the model and
-    the measuring error. Errors and warnings are as in `reduce`.
+    A path in `plates` may be a folder, whose TIFF, PNG and JPEG files count if `images` is true.
+    The table has a row for each star and the columns of `propmotion`. Its `meta["plates"]` holds a
+    dict of figures for each plate, such as the model and the measuring error. Errors and warnings
+    are as in `reduce`.
     """
     from astroplate.batch.together import find_plates
     from astroplate.overlap.pipeline import solve_overlap
@@ -194,8 +196,8 @@ def overlap(
 
     named = {"model": model, "motions.parallax": parallax, "camera.file": camera}
     request, given = _request(config, settings, named, catalog, log)
-    others = (request.settings().catalog.file, log, config)
-    sources = find_plates(_listed(plates), request, map(Path, filter(None, others)), Notes())
+    others = map(Path, filter(None, (request.settings().catalog.file, log, config)))
+    sources = find_plates(_listed(plates), request, others, Notes(), with_pictures=images)
     solution = solve_overlap(sources, request, CatalogueLoader(given))
     _warn([*solution.notes.warnings, *setting_warnings(solution)])
     table = to_astropy(overlap_table(solution))

@@ -12,6 +12,7 @@ import pytest
 import tifffile
 from astropy.io import fits
 
+import astroplate
 from astroplate.batch import run
 from astroplate.batch.listing import PlateListing
 from astroplate.batch.scans import kept_lists
@@ -275,3 +276,13 @@ def test_an_old_list_keeps_its_name_when_its_scan_arrives_and_when_both_move(cli
         assert names == ["other.csv", "night/plate.csv", "plate.fits.csv"]
         if folder == "night":
             shutil.move("night", "disc/night")
+
+
+@pytest.mark.filterwarnings("ignore::astroplate.AstroplateWarning")
+def test_overlap_in_python_takes_the_pictures_of_a_folder_on_request(scan, pixels):
+    tifffile.imwrite("scans/b.tif", pixels[20:, 30:])
+    field = {"plate.centre": "130.1 +19.7", "plate.scale": 15, "plate.time": "1990.05"}
+    with pytest.raises(astroplate.InputError, match="images"):
+        astroplate.overlap("scans", model="six", settings=field)
+    stars = astroplate.overlap("scans", images=True, model="six", settings=field)
+    assert len(stars.meta["plates"]) == 2

@@ -1,6 +1,7 @@
 """The pairing of a plate's rows with catalogue stars by id."""
 
 import math
+from itertools import repeat
 
 import numpy as np
 
@@ -24,15 +25,18 @@ def pair_by_id(ids: Array, catalogue: Catalogue) -> tuple[Ints, Ints]:
     Raises `InputError` if one of these ids belongs to two stars at different positions.
     """
     last, direction = catalogue.index, catalogue.stars.direction
-    found = np.array([last.get(catalogue.bare(name), -1) for name in ids.tolist()], dtype=int)
+    names, is_number = ids.tolist(), np.strings.isdecimal(ids)
+    for row in np.flatnonzero(~is_number).tolist():
+        names[row] = catalogue.bare(names[row])
+    found = np.fromiter(map(last.get, names, repeat(-1)), int, len(names))
     # A catalogue may mix the names of Gaia's releases, whose equal numbers are not one star.
-    for row in np.flatnonzero((found >= 0) & ~np.strings.isdecimal(ids)):
+    for row in np.flatnonzero((found >= 0) & ~is_number).tolist():
         wanted_release, release = release_in(ids[row]), release_in(catalogue.stars.id[found[row]])
         if wanted_release and release and not share_ids(wanted_release, release):
             found[row] = -1
     rows = np.flatnonzero(found >= 0)
     if len(last) < len(direction):
-        wanted = {catalogue.bare(name) for name in ids[rows].tolist()}
+        wanted = {names[row] for row in rows.tolist()}
         for index, name in enumerate(map(catalogue.bare, catalogue.stars.id.tolist())):
             if name in wanted and np.any(direction[index] != direction[last[name]]):
                 raise InputError(

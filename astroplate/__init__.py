@@ -1,7 +1,7 @@
 """Astrometry from measured photographic plates and CCD frames, with honest errors.
 
-The names in `__all__` are the public interface. Each command is a function in `api.py`, which is
-the module to read first. The submodules are internal and may change.
+The names in `__all__` are the public interface. Each command is a function in `api`, which is
+the package to read first. The submodules are internal and may change.
 """
 
 from importlib import import_module

@@ -1,6 +1,6 @@
 """Set up the threads, memory and warnings of the command's process and of its workers.
 
-The Python functions in `api.py` apply this only to their workers, so they leave the caller's
+The Python functions in `api` apply this only to their workers, so they leave the caller's
 process as it is.
 """
 

@@ -1,0 +1,94 @@
+"""The functions that work on one plate, image or file."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from astroplate.api.arguments import PathLike, as_list, request_of, warn_of
+from astroplate.arrays import Array
+from astroplate.catalogs.loader import CatalogueLoader
+from astroplate.plate.input.exposures import read_exposures
+from astroplate.plate.mosaic.pipeline import reduce_file
+from astroplate.plate.reports.result_table import plate_table
+from astroplate.plate.reports.solution_file import plate_solution
+from astroplate.tables import TableSource
+from astroplate.tables.formats.astropy_out import to_astropy
+
+
+def reduce(
+    plate: TableSource,
+    *,
+    catalog: TableSource | None = None,
+    model: str | None = None,
+    time: str | float | None = None,
+    centre: str | tuple[float, float] | None = None,
+    scale: float | None = None,
+    camera: PathLike | None = None,
+    via: TableSource | None = None,
+    log: PathLike | None = None,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """Compute RA and Dec, with errors, for one plate, as `astroplate reduce` does.
+
+    `plate`, `catalog` and `via` are paths or astropy Tables. A plate may also be an image, as for
+    `measure`.
+
+    `settings` holds any settings, nested as in a config file or under dotted keys, such as
+    `{"fit.clip": 4}`. It overrides `config`, and the named arguments override both. The result is
+    an astropy Table, whose `meta["solution"]` holds what `--solution` would write.
+
+    Bad input raises `InputError`, and a result that cannot be trusted raises `UntrustedError`.
+    Warnings are issued as `AstroplateWarning`.
+    """
+    named = {"model": model, "plate.time": time, "plate.centre": centre, "plate.scale": scale}
+    request, given = request_of(config, settings, named | {"camera.file": camera}, catalog, log)
+    reduced = reduce_file(read_exposures(plate, request), request, CatalogueLoader(given), via)
+    warn_of(reduced.warnings + reduced.failures)
+    table = to_astropy(plate_table(reduced))
+    table.meta["solution"] = plate_solution(reduced)
+    return table
+
+
+def measure(
+    image: PathLike | Array,
+    *,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """Find and measure the objects of an image, as `astroplate measure` does.
+
+    `image` is a path or a two-dimensional array, whose element [0, 0] is at x = 1, y = 1. The
+    result is an astropy Table that `reduce` takes. Errors and warnings are as in `reduce`.
+    """
+    from astroplate.images.list_table import list_table
+    from astroplate.images.measuring import measure_source, measuring_warnings
+
+    in_force = request_of(config, settings, {}, None, None)[0].settings()
+    lists = measure_source(image, in_force)
+    warn_of(measuring_warnings(lists))
+    return to_astropy(list_table(lists, in_force))
+
+
+def inspect(
+    files: TableSource | Iterable[TableSource],
+    *,
+    kind: str | None = None,
+    log: PathLike | None = None,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """Show how files are understood, as `astroplate inspect` does, in an astropy Table.
+
+    `kind` is "plate", "catalog", "measures", "orbits" or "station"; by default a file's columns
+    decide. A file that another command would refuse raises `InputError`.
+    """
+    from astroplate.inspection.files import inspect_file
+    from astroplate.inspection.report import inspection_table
+
+    request, _ = request_of(config, settings, {}, None, log)
+    inspections = [inspect_file(source, request, kind) for source in as_list(files)]
+    for found in inspections:
+        warn_of(list(dict.fromkeys(found.notes.warnings)))
+        if found.error:
+            raise found.error
+    return to_astropy(inspection_table(inspections))

@@ -146,8 +146,8 @@ class Optics:
         return np.asarray(f * self._handedness * standard[..., 0] + 1j * f * standard[..., 1])
 
     @cached_property
-    def _radial(self) -> Floats:
-        return self.values.reshape(-1, len(TERMS))[0, RADIAL]
+    def _radial(self) -> list[float]:
+        return list(self.values.reshape(-1, len(TERMS))[0, RADIAL])
 
     @cached_property
     def _fold_radius(self) -> float:
@@ -157,6 +157,8 @@ class Optics:
         constant there. The radius is infinite if the derivative never falls so low.
         """
         d3, d5, d7 = self._radial
+        if not (d5 or d7):  # The usual law needs no search for roots, which is slow.
+            return float((_LEAST_STRETCH - 1) / (3 * d3)) ** 0.5 if d3 < 0 else np.inf
         f2 = self.values[..., FOCAL_LENGTH].flat[0] ** 2
         stretch = [7 * d7 * f2**3, 5 * d5 * f2**2, 3 * d3 * f2, 1 - _LEAST_STRETCH]
         roots = np.roots(stretch if np.isfinite(stretch).all() else [])
@@ -174,11 +176,16 @@ class Optics:
         """The complex coefficients of decentring (double wave) and tangential (single wave)."""
         return as_complex(self.values[..., DECENTRING]), as_complex(self.values[..., TANGENTIAL])
 
+    @cached_property
+    def _is_symmetric(self) -> bool:
+        return not self.values[..., DECENTRING + TANGENTIAL].any()
+
     def _distorted(self, a: Complexes) -> Complexes:
         """Return the distorted image b of each ideal image a."""
-        r2, (double, single) = _squared(a), self._asymmetric_terms
+        r2 = _squared(a)
         b = a * self._radial_factor(r2)
-        if double.any() or single.any():
+        if not self._is_symmetric:
+            double, single = self._asymmetric_terms
             b = b + double * _double_wave(a) + 2 * single * r2 + single.conj() * a**2
         return b
 
@@ -194,11 +201,11 @@ class Optics:
 
     def _distortion_derivatives(self, a: Complexes) -> tuple[Complexes, Complexes]:
         """Return the derivatives of `_distorted` by a and by the conjugate of a."""
-        r2, (d3, d5, d7), (double, single) = _squared(a), self._radial, self._asymmetric_terms
+        r2, (d3, d5, d7) = _squared(a), self._radial
         growth = (d3 + r2 * (2 * d5 + 3 * d7 * r2)) * (r2 < self._fold_radius**2)
         by_a, by_conjugate = self._radial_factor(r2) + growth * r2 + 0j, growth * a**2
-        if double.any() or single.any():
-            r = np.sqrt(r2)
+        if not self._is_symmetric:
+            r, (double, single) = np.sqrt(r2), self._asymmetric_terms
             turn = (a / np.maximum(r, 1e-300)) ** 2
             by_a += 2.5 * double * r * turn + 4 * (single * a.conj()).real
             by_conjugate += -0.5 * double * r * turn**2 + 2 * single * a

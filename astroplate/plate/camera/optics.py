@@ -146,7 +146,7 @@ class Optics:
         return np.asarray(f * self._handedness * standard[..., 0] + 1j * f * standard[..., 1])
 
     @cached_property
-    def _radial(self) -> list[float]:
+    def _radial(self) -> list[np.float64]:
         return list(self.values.reshape(-1, len(TERMS))[0, RADIAL])
 
     @cached_property

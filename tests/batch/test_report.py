@@ -161,7 +161,8 @@ def test_the_log_names_the_series_and_dates_a_plate_that_cannot_be_read(cli):
     assert shared()["seriesNames"] == ["B", "Zeiss"]
 
 
-def test_the_facts_of_state_format_2_are_read():
+def test_the_facts_of_state_format_2_are_read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "tests/formats/batch_2", ".", dirs_exist_ok=True)
     facts = stored_facts()["plate"]
     assert set(facts) == set(Facts.__annotations__)

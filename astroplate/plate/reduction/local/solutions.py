@@ -10,6 +10,7 @@ from astroplate.plate.fitting.model_selection import ModelSelection
 from astroplate.plate.fitting.plate_fit import PlateFit
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.input.observing_conditions import ObservingConditions
+from astroplate.plate.models.convex_hull import Hull
 from astroplate.plate.reduction.positions import Positions, locate
 from astroplate.units import MAS
 
@@ -28,7 +29,7 @@ class LocalSolutions:
         failed[self.failed] = True
         for row, selection in self.selections.items():
             stars = selection.fitted.layout.points.xy[selection.fitted.fit.kept]
-            not_surrounded[row] = not _is_surrounded(stars - self.points.xy[row])
+            not_surrounded[row] = not Hull.of(stars).contains(self.points.xy[[row]])[0]
             exact[row] = not selection.fitted.has_dof
         return {"not_surrounded": not_surrounded, "not_local": failed, "no_dof": exact}
 
@@ -58,16 +59,6 @@ def locate_locally(
         for row, selection in local.selections.items()
     )
     return positions.with_rows(np.array(list(local.selections)), own)
-
-
-def _is_surrounded(offsets: Floats) -> bool:
-    """Return whether a point is within the convex hull of the stars at these offsets from it.
-
-    That is so if no gap between the position angles of the stars exceeds 180°.
-    """
-    angles = np.sort(np.arctan2(*offsets.T))
-    widest_gap = max(np.diff(angles).max(), angles[0] + 2 * np.pi - angles[-1])
-    return bool(widest_gap <= np.pi + 1e-9 or not offsets.any(axis=1).all())
 
 
 def _duma_figures(fitted: PlateFit, target: Points, reduction_variance: float) -> list[float]:

@@ -3,9 +3,13 @@
 import hashlib
 import os
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import Any, TypeVar
+
+Parsed = TypeVar("Parsed")
 
 # A file that changed this recently may change again within one tick of the file system's clock.
 # Some file systems count in steps of one or two seconds. The others have a tick of 16 ms at most.
@@ -66,6 +70,20 @@ def _remembered_sha256(path: Path, _stamp: str) -> str:
 def _read_sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def parsed_once(parse: Callable[[str], Parsed], name: str, path: Path) -> Parsed:
+    """Return `parse(name)`, and reuse the result while the file at `path` has the same content.
+
+    The plates of a batch share the result, so it must not be altered.
+    """
+    sha256 = sha256_of(path)
+    return _remembered(parse, name, sha256) if sha256 else parse(name)
+
+
+@lru_cache(16)
+def _remembered(parse: Callable[[str], Any], name: str, _sha256: str) -> Any:
+    return parse(name)
 
 
 def digest(*parts: object) -> str:

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from astroplate.errors import InputError, listed, suggest
 from astroplate.notation.angles import FRAME_NAMES
 from astroplate.notation.times import parse_time
 from astroplate.notation.yaml_text import read_entries
-from astroplate.tables.checksums import identity, stamp_of
+from astroplate.tables.checksums import parsed_once
 from astroplate.tables.column_aliases import OUR_NAMES
 
 PASSPORT_FORMAT = 1
@@ -77,14 +76,7 @@ def read_passport(path: str | None) -> Passport:
     """Read a passport file, or a built-in passport by its name. None gives an empty passport."""
     if path is None:
         return Passport()
-    stamp = stamp_of(BUILT_IN.get(path, Path(path)))
-    return _remembered(path, identity(path), stamp) if stamp else _parsed(path)
-
-
-@lru_cache(8)
-def _remembered(path: str, *_: str) -> Passport:
-    """Parse a passport once for all the plates of a batch. The other arguments key the cache."""
-    return _parsed(path)
+    return parsed_once(_parsed, path, BUILT_IN.get(path, Path(path)))
 
 
 def _parsed(path: str) -> Passport:

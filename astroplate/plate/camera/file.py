@@ -1,7 +1,6 @@
 """The camera file, which is YAML that people can read and may also write by hand."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,7 @@ from astroplate.plate.camera.optics import TERMS, Optics
 from astroplate.plate.camera.radial_uncertainty import MOST_POWERS
 from astroplate.settings import values as parsers
 from astroplate.sky.projection import PROJECTIONS
-from astroplate.tables.checksums import sha256_of
+from astroplate.tables.checksums import parsed_once
 from astroplate.units import ARCSEC
 
 CAMERA_FORMAT = 1
@@ -122,13 +121,7 @@ def read_camera(path: str) -> Camera:
     The file is parsed only once while its content stays the same, so the camera is shared and must
     not be altered.
     """
-    sha256 = sha256_of(Path(path))
-    return _remembered(path, sha256) if sha256 else _parsed(path)
-
-
-@lru_cache(8)
-def _remembered(path: str, _sha256: str) -> Camera:
-    return _parsed(path)
+    return parsed_once(_parsed, path, Path(path))
 
 
 def _parsed(path: str) -> Camera:

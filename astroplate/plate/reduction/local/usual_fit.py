@@ -1,8 +1,8 @@
-"""What local solutions are usually like on a plate, and the quick fit that this allows.
+"""Find the models and the measuring error that are usual for the local solutions of a plate.
 
-A full selection of the model costs twenty times as much as one fit. But if a model that is usual on
-this plate leaves only the usual measuring error, then no other model can do much better, and no
-blunder is hiding. Most neighbourhoods are of that kind.
+A full selection of the model costs many times as much as one fit. If the residuals of a usual model
+agree with the usual measuring error, then no other model can fit much better, and a large outlier
+is unlikely. For most targets, that one fit is therefore enough.
 """
 
 from collections.abc import Sequence
@@ -32,8 +32,8 @@ from astroplate.solver import Fit, Rejection, fit_robust
 # given this number of degrees of freedom.
 _USUAL_DOF = 30
 _UNUSUAL_SIGMAS = 2.0  # A fit is unusual if its χ² is as rare as a normal deviate above this.
-# A model is left out if its variance is this many times the best model's. The distortion that it
-# leaves then costs more than six further constants do, in the middle of a dozen stars.
+# A model is left out if its residual variance exceeds that of the best model by this factor. With
+# twelve stars, the unmodelled distortion then causes a larger error than six more constants would.
 _ADEQUATE = 1.25
 _MIN_DOF = 4  # With fewer degrees of freedom, χ² says too little.
 # The stars may be nearly degenerate if their centroid has this many times the variance of a star.

@@ -3,7 +3,13 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeGuard
+from datetime import date
+from typing import Any, TypeAlias, TypeGuard
+
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+from astropy.units import Quantity
 
 from astroplate.errors import AstroplateWarning
 from astroplate.settings import Request
@@ -13,6 +19,11 @@ from astroplate.tables.log import read_log
 
 PathLike = str | os.PathLike[str]
 Plates = TableSource | Iterable[TableSource]
+SettingsLike = Mapping[str, Any]
+CameraLike = PathLike | Mapping[str, Any]
+TimeLike: TypeAlias = str | float | date | np.datetime64 | Time
+QuantityLike: TypeAlias = float | str | Quantity
+PositionLike: TypeAlias = str | SkyCoord | tuple[QuantityLike, QuantityLike]
 
 
 def request_of(

@@ -47,8 +47,9 @@ def calibrate(plates: tuple[Path, ...], plot: Path | None, **shared: Any) -> Non
     files = {}
     if plot:
         from astroplate.plots.calibration import plot_calibration
+        from astroplate.plots.page import figure_bytes
 
-        files[plot] = plot_calibration(calibration, plot)
+        files[plot] = figure_bytes(plot_calibration(calibration), plot)
     run.deliver_text(as_yaml(document), files)
     run.tell(report.summary(calibration, document, run.verbose))
     run.warn(calibration.notes.warnings)

@@ -147,21 +147,22 @@ def _plot(solutions: "list[PairResult]", path: Path, failures: "list[AstroplateE
     """
     from astroplate.doubles.reports.solved import failure_of
     from astroplate.plots.orbit import plot_orbits
+    from astroplate.plots.page import figure_bytes
 
     with suppress(Exception):
-        return plot_orbits(solutions, path)
+        return figure_bytes(plot_orbits(solutions), path)
     # A fault may show only when the page is rendered, so each pair is tried on a page of its own.
     sound: list[PairResult] = []
     for solution in solutions:
         try:
-            plot_orbits([solution], path)
+            figure_bytes(plot_orbits([solution]), path)
             sound.append(solution)
         except Exception as error:
             failures.append(failure_of(f"{solution.pair.name}, in the plot", error))
         if len(sound) == _MOST_PLOTTED:
             break
     try:
-        return plot_orbits(sound, path) if sound else b""
+        return figure_bytes(plot_orbits(sound), path) if sound else b""
     except Exception as error:
         failures.append(failure_of(str(path), error))
         return b""

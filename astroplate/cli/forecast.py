@@ -58,8 +58,9 @@ def reduction(plot: Path | None, **shared: Any) -> None:
     table, files = expected.table(), {}
     if plot:
         from astroplate.plots.forecast import plot_forecast
+        from astroplate.plots.page import figure_bytes
 
-        files[plot] = plot_forecast(expected, plot)
+        files[plot] = figure_bytes(plot_forecast(expected), plot)
     run.deliver(table, files)
     plan = settings.forecast
     run.tell([

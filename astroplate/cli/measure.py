@@ -43,8 +43,9 @@ def measure(image: Path, plot: Path | None, **shared: Any) -> None:
     first = lists[0]
     if plot:
         from astroplate.plots.detections import plot_detections
+        from astroplate.plots.page import figure_bytes
 
-        files[plot] = plot_detections(lists, plot)
+        files[plot] = figure_bytes(plot_detections(lists), plot)
     run.deliver(list_table(lists, settings), files)
     told = mosaic_summary(lists) if first.image.frame else [*summary(first), *first.notes.remarks]
     run.tell([str(image), *(f"  {line}" for line in told)])

@@ -97,8 +97,9 @@ def overlap(
     table, files = overlap_table(solution), {}
     if plot:
         from astroplate.plots.overlap import plot_overlap
+        from astroplate.plots.page import figure_bytes
 
-        files[plot] = plot_overlap(solution, plot)
+        files[plot] = figure_bytes(plot_overlap(solution), plot)
     run.deliver(table, files)
     run.tell([*summary(solution, table, verbose=run.verbose), *(f"  {r}" for r in notes.remarks)])
     run.warn([*solution.notes.warnings, *setting_warnings(solution)])
@@ -133,8 +134,9 @@ def propmotion(plates: tuple[Path, ...], plot: Path | None, **shared: Any) -> No
     result, files = run_propmotion(sources, request, CatalogueLoader()), {}
     if plot:
         from astroplate.plots.motions import plot_motions
+        from astroplate.plots.page import figure_bytes
 
-        files[plot] = plot_motions(result, plot)
+        files[plot] = figure_bytes(plot_motions(result), plot)
     run.deliver(result.table, files)
     run.tell(result.summary(verbose=run.verbose))
     run.warn(result.warnings)

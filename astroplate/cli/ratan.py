@@ -84,9 +84,10 @@ def ratan_eph(
         ephemeris = compute(what, request.settings())
     files = {refusals: render(refusal_table(ephemeris), refusals)} if refusals else {}
     if plot:
+        from astroplate.plots.page import figure_bytes
         from astroplate.plots.transits import plot_transits
 
-        files[plot] = plot_transits(ephemeris, plot)
+        files[plot] = figure_bytes(plot_transits(ephemeris), plot)
     if efrat_job:
         run.deliver_text(printed.encode(), files)
     else:

@@ -233,14 +233,18 @@ def _reduce_one(
         wcs_remarks = wcs_remarks or [f"  {remark}" for remark in least_exact(chips).remarks]
     if plot and reduced.is_mosaic:
         from astroplate.plots.mosaic import plot_mosaic
+        from astroplate.plots.page import figure_bytes
 
-        files[plot] = plot_mosaic(reduced, plot)
+        files[plot] = figure_bytes(plot_mosaic(reduced), plot)
     elif plot:
         from astroplate.plots.backdrop import Backdrop
+        from astroplate.plots.page import figure_bytes
         from astroplate.plots.reduction import plot_reduction
 
         exposure = reduced.only_exposure("--plot")
-        files[plot] = plot_reduction(exposure, plot, Backdrop.of(image) if image else None)
+        files[plot] = figure_bytes(
+            plot_reduction(exposure, Backdrop.of(image) if image else None), plot
+        )
     if solution:
         from astroplate.plate.reports.solution_file import as_json, plate_solution
 

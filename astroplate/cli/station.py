@@ -44,8 +44,9 @@ def station(observations: Path, residuals: Path | None, plot: Path | None, **sha
     solution = locate_station(observations, request)
     files = {residuals: render(solution.residuals, residuals)} if residuals else {}
     if plot:
+        from astroplate.plots.page import figure_bytes
         from astroplate.plots.station import plot_station
 
-        files[plot] = plot_station(solution.fit, plot)
+        files[plot] = figure_bytes(plot_station(solution.fit), plot)
     run.deliver(solution.table, files)
     run.report(solution.notes)

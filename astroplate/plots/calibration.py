@@ -1,7 +1,5 @@
 """A plot of a camera's calibration."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,7 +10,7 @@ from astroplate.calibration.calibrate import Calibration
 from astroplate.calibration.report import focal_length_by_plate
 from astroplate.errors import count
 from astroplate.plate.camera.optics import CENTRE, FOCAL_LENGTH
-from astroplate.plots.page import BLUE, GREY, ORANGE, draw_arrows, render_page
+from astroplate.plots.page import BLUE, GREY, ORANGE, draw_arrows, draw_page
 from astroplate.units import ARCSEC
 
 _MOST_DOTS = 4000
@@ -20,9 +18,9 @@ _OUTER_ZONE = 0.6  # of the largest radius
 _STARS_A_CELL, _MOST_CELLS_A_SIDE = 10, 22
 
 
-def plot_calibration(calibration: Calibration, path: Path) -> bytes:
-    """Return an image file with the distortion, the residuals and each plate's focal length."""
-    return render_page(_CalibrationPage(calibration).draw, path, (12, 9))
+def plot_calibration(calibration: Calibration, figure: Figure | None = None) -> Figure:
+    """Return a figure with the distortion, the residuals and each plate's focal length."""
+    return draw_page(_CalibrationPage(calibration).draw, (12, 9), figure)
 
 
 class _CalibrationPage:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from astroplate.errors import count
 from astroplate.images.source_list import SourceList
 from astroplate.plots.backdrop import Backdrop
-from astroplate.plots.page import BLUE, ORANGE, RED, render_page
+from astroplate.plots.page import BLUE, ORANGE, RED, draw_page
 
 _GREEN, _PURPLE, _SKY = "#009E73", "#CC79A7", "#56B4E9"
 _STAR_STYLES = {
@@ -28,14 +28,14 @@ _MOST_MARKS = 3000  # of each kind, the brightest
 _WIDTH_IN = 11.0
 
 
-def plot_detections(lists: Sequence[SourceList], path: Path) -> bytes:
+def plot_detections(lists: Sequence[SourceList], figure: Figure | None = None) -> Figure:
     """Return a picture of the image, or of each chip, with each object marked by its kind."""
     n_rows, n_columns = lists[0].image.shape
     n_across = min(len(lists), math.ceil(math.sqrt(len(lists) * n_rows / n_columns)))
     grid = math.ceil(len(lists) / n_across), n_across
     aspect = n_rows * grid[0] / (n_columns * grid[1])
     height_in = float(np.clip(0.8 + (_WIDTH_IN - 2.2) * aspect, 3.5, 12))
-    return render_page(partial(_draw, lists, grid), path, (_WIDTH_IN, height_in))
+    return draw_page(partial(_draw, lists, grid), (_WIDTH_IN, height_in), figure)
 
 
 def _draw(lists: Sequence[SourceList], grid: tuple[int, int], figure: Figure) -> None:

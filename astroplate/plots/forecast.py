@@ -1,20 +1,18 @@
 """A plot of the errors to expect from a reduction."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from astroplate.forecast.reduction import RADII, Forecast
-from astroplate.plots.page import BLUE, GREY, ORANGE, RED, render_page
+from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_page
 from astroplate.units import ARCSEC
 
 _MESH_SIDE = 80
 
 
-def plot_forecast(forecast: Forecast, path: Path) -> bytes:
-    """Return an image file with a map of the reduction error, and the errors along the diagonal."""
+def plot_forecast(forecast: Forecast, figure: Figure | None = None) -> Figure:
+    """Return a figure with a map of the reduction error, and the errors along the diagonal."""
     plan = forecast.plan
 
     def draw(figure: Figure) -> None:
@@ -46,4 +44,4 @@ def plot_forecast(forecast: Forecast, path: Path) -> bytes:
         curves.set(xlim=(0, RADII[-1]), ylim=(0, None))
         curves.legend()
 
-    return render_page(draw, path, (11, 5))
+    return draw_page(draw, (11, 5), figure)

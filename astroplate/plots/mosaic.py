@@ -12,7 +12,7 @@ from astroplate.errors import count
 from astroplate.plate.reduction.result import ReducedPlate, Reduction
 from astroplate.plate.reports.mosaic_summary import reduction_error_arcsec
 from astroplate.plate.reports.solution_file import rms_arcsec
-from astroplate.plots.page import BLUE, GREY, ORANGE, draw_arrows, printable, render_page
+from astroplate.plots.page import BLUE, GREY, ORANGE, draw_arrows, draw_page, printable
 from astroplate.sky.projection import TangentPlane
 from astroplate.tables.chips import named_chips
 from astroplate.units import ARCSEC, DEG
@@ -21,9 +21,9 @@ _MOST_ARROWS = 1500
 _MANY_CHIPS = 20  # More chips than this get smaller names.
 
 
-def plot_mosaic(plate: ReducedPlate, path: Path) -> bytes:
-    """Return an image file with the chips' outlines and residuals, and each chip's errors."""
-    return render_page(partial(_draw, plate), path, (12.5, 8.5))
+def plot_mosaic(plate: ReducedPlate, figure: Figure | None = None) -> Figure:
+    """Return a figure with the chips' outlines and residuals, and each chip's errors."""
+    return draw_page(partial(_draw, plate), (12.5, 8.5), figure)
 
 
 def _draw(plate: ReducedPlate, figure: Figure) -> None:

@@ -1,19 +1,17 @@
 """A plot of proper motions."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from astroplate.overlap.propmotion import MotionResult
-from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, render_page
+from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, draw_page
 from astroplate.units import ARCSEC, DEG
 
 _MOST_DOTS, _MOST_ARROWS = 20_000, 1200
 
 
-def plot_motions(result: MotionResult, path: Path) -> bytes:
-    """Return an image file with the vector-point diagram, and motion by position and magnitude."""
+def plot_motions(result: MotionResult, figure: Figure | None = None) -> Figure:
+    """Return a figure with the vector-point diagram, and motion by position and magnitude."""
     table, magnitude = result.table, result.table.columns["mag"].values
     pm = np.column_stack([table.columns[name].values for name in ("pmra", "pmdec")])
     doubtful = np.strings.find(table.columns["flags"].values, "doubtful") >= 0
@@ -89,4 +87,4 @@ def plot_motions(result: MotionResult, path: Path) -> bytes:
         trend.set_ylim(middle.min() - half_width, middle.max() + half_width)
         trend.legend(ncols=2, handletextpad=0)
 
-    return render_page(draw, path, (12, 9))
+    return draw_page(draw, (12, 9), figure)

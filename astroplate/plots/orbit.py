@@ -1,7 +1,6 @@
 """A plot of the apparent orbit (north up, east to the left), its residuals and velocities."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from astroplate.doubles.kepler import TURN, Motion, Orbits
 from astroplate.doubles.orbits.solution import Solution
 from astroplate.doubles.orbits.straight_line import LinearSolution
 from astroplate.doubles.reports.orbit_tables import PairResult, measures_used
-from astroplate.plots.page import BLUE, GREY, ORANGE, RED, render_page
+from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_page
 from astroplate.plots.velocity_curve import draw_velocities
 from astroplate.units import DEG
 
@@ -30,8 +29,8 @@ _RESIDUALS = (
 )
 
 
-def plot_orbits(solutions: Sequence[PairResult], path: Path) -> bytes:
-    """Return an image file with a group of panels for each of the first 12 pairs."""
+def plot_orbits(solutions: Sequence[PairResult], figure: Figure | None = None) -> Figure:
+    """Return a figure with a group of panels for each of the first 12 pairs."""
     solutions = solutions[:_MOST_PAIRS]
     heights = [_SKY_HEIGHT_IN + _VELOCITY_HEIGHT_IN * _has_velocities(s) for s in solutions]
 
@@ -40,7 +39,7 @@ def plot_orbits(solutions: Sequence[PairResult], path: Path) -> bytes:
         for part, solution in zip(parts, solutions, strict=True):
             _draw_pair(part, solution)
 
-    return render_page(draw, path, (11, sum(heights)))
+    return draw_page(draw, (11, sum(heights)), figure)
 
 
 def _has_velocities(solution: PairResult) -> bool:

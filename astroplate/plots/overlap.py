@@ -1,7 +1,5 @@
 """A plot of a joint solution: the plates on the sky, the errors, and the residuals."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -15,7 +13,7 @@ from astroplate.errors import count
 from astroplate.overlap.reports.summary import plate_figures
 from astroplate.overlap.solution import JointPlate, JointSolution
 from astroplate.plate.models.convex_hull import Hull
-from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, render_page
+from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, draw_page
 from astroplate.plots.sky_grid import draw_sky_grid
 from astroplate.sky.projection import EQUIDISTANT, TangentPlane
 from astroplate.sky.sphere import east_north, median_direction
@@ -30,9 +28,9 @@ _MOST_OBLONG = 3  # The maps of a wider survey go one above the other.
 _SHADES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.08, 0.7, 64)))
 
 
-def plot_overlap(solution: JointSolution, path: Path) -> bytes:
-    """Return an image file with the plates' outlines, a map of the errors, and the residuals."""
-    return render_page(_OverlapPage(solution).draw, path, (13, 9.5))
+def plot_overlap(solution: JointSolution, figure: Figure | None = None) -> Figure:
+    """Return a figure with the plates' outlines, a map of the errors, and the residuals."""
+    return draw_page(_OverlapPage(solution).draw, (13, 9.5), figure)
 
 
 class _OverlapPage:

@@ -2,13 +2,15 @@
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
 from astroplate.arrays import Floats
@@ -34,16 +36,50 @@ _METADATA: dict[str, dict[str, Any]] = {
 }
 
 
-def render_page(draw: Callable[[Figure], None], path: Path, size_in: tuple[float, float]) -> bytes:
-    """Call `draw` on a new figure, whose size is in inches, and return the image file's content.
-
-    The suffix of `path` selects the format. No file is written.
-    """
-    kind, data = path.suffix.lower().lstrip("."), io.BytesIO()
+@contextmanager
+def _styled() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=size_in, layout="constrained")
+        yield
+
+
+class StyledFigure(Figure):
+    """A figure that keeps astroplate's style, and that a notebook shows without pyplot."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Render the figure. Tick labels are made only now, so the style must be in force."""
+        with _styled():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self, Path("plot.png"))
+
+
+def draw_page(
+    draw: Callable[[Figure], None], size_in: tuple[float, float], figure: Figure | None = None
+) -> Figure:
+    """Call `draw` on a new figure, whose size is in inches, and return the figure.
+
+    An empty `figure` is used in place of a new one. It keeps its size, unless that is matplotlib's
+    default, which is too small for these plots.
+    """
+    with _styled():
+        if figure is None:
+            figure = StyledFigure(figsize=size_in)
+        elif np.array_equal(figure.get_size_inches(), mpl.rcParams["figure.figsize"]):
+            figure.set_size_inches(size_in)
+        figure.set_layout_engine("constrained")
         draw(figure)
+    return figure
+
+
+def figure_bytes(figure: Figure, path: Path) -> bytes:
+    """Return a figure as the content of an image file, in the format that the suffix selects.
+
+    No file is written.
+    """
+    kind, data = path.suffix.lower().lstrip("."), io.BytesIO()
+    with _styled():
         figure.savefig(data, format=kind, dpi=120, metadata=_METADATA[kind])
     return data.getvalue()
 
@@ -53,13 +89,13 @@ def printable(text: str) -> str:
     return text.encode(errors="replace").decode()
 
 
-def render_notice(text: str, path: Path) -> bytes:
-    """Return the content of an image file that shows a sentence in place of a plot."""
+def plot_notice(text: str) -> Figure:
+    """Return a figure that shows a sentence in place of a plot."""
 
     def draw(figure: Figure) -> None:
         figure.text(0.5, 0.5, printable(text), ha="center", va="center", wrap=True)
 
-    return render_page(draw, path, (6, 2))
+    return draw_page(draw, (6, 2))
 
 
 def round_down(value: float) -> float:

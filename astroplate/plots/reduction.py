@@ -14,7 +14,7 @@ from astroplate.plate.reduction.positions import locate
 from astroplate.plate.reduction.result import Reduction
 from astroplate.plate.reports.solution_file import figures
 from astroplate.plots.backdrop import Backdrop
-from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, printable, render_page
+from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, draw_page, printable
 from astroplate.plots.sky_grid import draw_sky_grid
 from astroplate.units import ARCSEC
 
@@ -24,12 +24,14 @@ _MOST_OBLONG = 3  # A longer strip is stretched to fill its panel.
 _MOST_ARROWS, _MOST_DOTS = 1200, 6000
 
 
-def plot_reduction(reduction: Reduction, path: Path, image: Backdrop | None = None) -> bytes:
-    """Return an image file with the residuals, their trends and a map of the reduction error.
+def plot_reduction(
+    reduction: Reduction, image: Backdrop | None = None, figure: Figure | None = None
+) -> Figure:
+    """Return a figure with the residuals, their trends and a map of the reduction error.
 
     If the plate was measured on an `image`, the residuals and the grid are drawn over that image.
     """
-    return render_page(_ReductionPage(reduction, image).draw, path, (12.5, 8.5))
+    return draw_page(_ReductionPage(reduction, image).draw, (12.5, 8.5), figure)
 
 
 class _ReductionPage:

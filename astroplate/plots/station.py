@@ -1,6 +1,5 @@
 """A plot of the observations that fix a station, and of their residuals."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,12 @@ from matplotlib.figure import Figure
 from astroplate.arrays import Bools, Floats
 from astroplate.geodesy.adjustment import StationFit
 from astroplate.geodesy.earth import azimuth_altitude_deg, geodetic
-from astroplate.plots.page import BLUE, GREY, RED, render_page
+from astroplate.plots.page import BLUE, GREY, RED, draw_page
 from astroplate.units import ARCSEC, DEG
 
 
-def plot_station(fit: StationFit, path: Path) -> bytes:
-    """Return an image file with the directions on the sky, and the residuals in order of time."""
+def plot_station(fit: StationFit, figure: Figure | None = None) -> Figure:
+    """Return a figure with the directions on the sky, and the residuals in order of time."""
     longitude_rad, latitude_rad, height_m = geodetic(fit.position_m)
     east_m, north_m, up_m = fit.local_errors_m
     panels = {"RA cos δ, arcsec": ARCSEC, "Dec, arcsec": ARCSEC}
@@ -38,7 +37,7 @@ def plot_station(fit: StationFit, path: Path) -> bytes:
             axes.set(ylabel=label, title="Observed minus computed" * (k == 0))
         axes.set(xlabel="observation, in order of time")
 
-    return render_page(draw, path, (11, 5))
+    return draw_page(draw, (11, 5), figure)
 
 
 def _draw_sky(axes: Any, fit: StationFit) -> None:

@@ -1,13 +1,11 @@
 """A plot of one day's transits, and of the disc with its pole, a feature and the fan beam."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from astroplate.arrays import Floats, Ints
-from astroplate.plots.page import BLUE, GREY, ORANGE, RED, render_page
+from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_page
 from astroplate.ratan.circumstances import azimuth_altitude_rad
 from astroplate.ratan.ephemeris import Ephemeris
 from astroplate.ratan.reports import disc_sketch
@@ -16,8 +14,8 @@ from astroplate.units import DEG
 _MOST_LABELS = 13
 
 
-def plot_transits(ephemeris: Ephemeris, path: Path) -> bytes:
-    """Return an image file with the first day's transits, and the disc if the source has one."""
+def plot_transits(ephemeris: Ephemeris, figure: Figure | None = None) -> Figure:
+    """Return a figure with the first day's transits, and the disc if the source has one."""
     transits, source = ephemeris.transits, ephemeris.at.view.source
     day = int(transits.day[0]) if len(transits) else 0
     rows = np.flatnonzero(transits.day == day)
@@ -32,7 +30,7 @@ def plot_transits(ephemeris: Ephemeris, path: Path) -> bytes:
         if has_disc:
             _draw_disc(panels[0, 1], ephemeris, int(rows[0]))
 
-    return render_page(draw, path, (12 if has_disc else 8, 5))
+    return draw_page(draw, (12 if has_disc else 8, 5), figure)
 
 
 def _clock(ephemeris: Ephemeris, ut: Floats) -> list[str]:

@@ -6,7 +6,7 @@ from astroplate.errors import explained
 from astroplate.plate.reduction.result import ReducedPlate
 from astroplate.plots.backdrop import Backdrop
 from astroplate.plots.mosaic import plot_mosaic
-from astroplate.plots.page import render_notice
+from astroplate.plots.page import figure_bytes, plot_notice
 from astroplate.plots.reduction import plot_reduction
 
 _PNG = Path("plot.png")
@@ -20,10 +20,10 @@ def plate_plot(reduced: ReducedPlate, backdrop: Backdrop | None) -> tuple[bytes,
     """
     try:
         if reduced.is_mosaic:
-            return plot_mosaic(reduced, _PNG), []
-        return plot_reduction(reduced.exposures[0], _PNG, backdrop), []
+            return figure_bytes(plot_mosaic(reduced), _PNG), []
+        return figure_bytes(plot_reduction(reduced.exposures[0], backdrop), _PNG), []
     except MemoryError:
         raise  # The next run may have more memory.
     except Exception as error:
         warning = f"the plot could not be drawn: {explained(error)}"
-        return render_notice(warning, _PNG), [warning]
+        return figure_bytes(plot_notice(warning), _PNG), [warning]

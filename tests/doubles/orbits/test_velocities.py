@@ -13,6 +13,7 @@ from astroplate.doubles.kepler import Orbits
 from astroplate.doubles.orbits.solve import solve
 from astroplate.doubles.orbits.velocities.marginal import MarginalVelocities, weigh_velocities
 from astroplate.plots.orbit import plot_orbits
+from astroplate.plots.page import figure_bytes
 from astroplate.plots.velocity_curve import draw_velocities
 from tests.support.binaries import Binary, orbit
 from tests.support.bound_pairs import bound_pair
@@ -230,7 +231,7 @@ def test_the_plot_puts_the_velocities_on_their_curves(period, label):
         at, values = np.array(points[0].get_data(), dtype=float)
         assert values == pytest.approx(np.interp(at, *curves.lines[0].get_data()), abs=0.25)
     if label == "Phase":
-        assert "O−C east" in plot_orbits([solution], Path("orbit.svg")).decode()
+        assert "O−C east" in figure_bytes(plot_orbits([solution]), Path("orbit.svg")).decode()
 
 
 def test_the_simulated_sample_from_the_command_line(cli):

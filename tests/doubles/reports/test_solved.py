@@ -21,6 +21,7 @@ from astroplate import AstroplateWarning, InputError
 from astroplate.doubles.kepler import Orbits
 from astroplate.doubles.reports import solved
 from astroplate.doubles.reports.solved import report_pair
+from astroplate.plots.page import figure_bytes, plot_notice
 from astroplate.settings import Request
 from tests.support.paths import ROOT
 
@@ -129,15 +130,15 @@ def test_a_bad_cell_loses_only_its_pair_and_every_error_is_shown(cli):
 def test_a_fault_in_one_pairs_plot_keeps_its_row_and_the_other_plots(cli, monkeypatch):
     drawn = []
 
-    def plot(solutions, path):
+    def plot(solutions):
         drawn[:] = [faulty(lambda solution: solution.pair.name)(s) for s in solutions]
-        return b"image"
+        return plot_notice("image")
 
     monkeypatch.setattr("astroplate.plots.orbit.plot_orbits", plot)
     outcome = cli("doubles", "orbit", write(bound("bad"), bound("b")), "--plot", "p.png")
     assert (outcome.code, names(outcome), drawn) == (1, ["bad", "b"], ["b"])
     assert "error: bad, in the plot: a fault" in outcome.err
-    assert Path("p.png").read_bytes() == b"image"
+    assert Path("p.png").read_bytes() == figure_bytes(plot_notice("image"), Path("p.png"))
 
 
 @pytest.mark.long

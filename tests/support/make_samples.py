@@ -11,6 +11,7 @@ from tests.support import simulation as sim
 from tests.support.cameras import ZEISS
 from tests.support.paths import SAMPLES
 from tests.support.radio_simulation import CRIMEA, venus_1961
+from tests.support.tutorial_samples import write_archive
 
 PLEIADES_TARGETS = {"asteroid": (56.5, 24.3), "comet": (58.9, 22.2)}
 
@@ -156,3 +157,4 @@ if __name__ == "__main__":
     echoes()
     overlapping_plates()
     stations.write_sample(SAMPLES / "station")
+    write_archive(SAMPLES / "simulated_archive")

@@ -6,7 +6,7 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from tests.support import binaries, overlap, satellites, scans, stations
+from tests.support import binaries, guide_samples, overlap, satellites, scans, stations
 from tests.support import simulation as sim
 from tests.support.cameras import ZEISS
 from tests.support.paths import SAMPLES
@@ -157,4 +157,5 @@ if __name__ == "__main__":
     echoes()
     overlapping_plates()
     stations.write_sample(SAMPLES / "station")
+    guide_samples.write_samples(SAMPLES)
     write_archive(SAMPLES / "simulated_archive")

@@ -6,7 +6,15 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from tests.support import binaries, guide_samples, overlap, satellites, scans, stations
+from tests.support import (
+    binaries,
+    double_star_samples,
+    guide_samples,
+    overlap,
+    satellites,
+    scans,
+    stations,
+)
 from tests.support import simulation as sim
 from tests.support.cameras import ZEISS
 from tests.support.paths import SAMPLES
@@ -154,6 +162,7 @@ if __name__ == "__main__":
     zeiss()
     duma()
     refractor()
+    double_star_samples.write_samples(SAMPLES / "doubles")
     echoes()
     overlapping_plates()
     stations.write_sample(SAMPLES / "station")

@@ -1,24 +1,38 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# These files record that the program is installed, and that the development tools are too.
+INSTALLED := $(VENV)/.installed
 READY := $(VENV)/.ready
 
-.PHONY: demo test test-long test-browser lint wheel-check lowest-check bench setup clean
+.PHONY: demo test test-long test-browser test-docs docs docs-update lint wheel-check lowest-check \
+	bench setup clean
 
-demo: $(READY)
+demo: $(INSTALLED)
 	mkdir -p build/demo
 	$(BIN)/astroplate reduce sample_plates/praesepe_1910.csv -o build/demo/positions.csv \
 		--solution build/demo/solution.json --wcs build/demo/wcs.fits --plot build/demo/plate.png
 	head -4 build/demo/positions.csv
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m 'not long and not browser'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m 'not long and not browser and not docs'
 
 test-long: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m long
 
 test-browser: $(READY)
 	ASTROPLATE_NEED_BROWSER=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -m browser
+
+test-docs: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m 'docs and not browser'
+
+docs: $(READY)
+	$(BIN)/mkdocs build
+	@echo "Open build/site/index.html in a browser."
+
+docs-update: $(READY)
+	$(BIN)/python -m scripts.reference
+	$(BIN)/python -m scripts.examples --update
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -30,12 +44,14 @@ lint: $(READY)
 wheel-check: $(READY)
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
 	$(BIN)/python -m build --wheel --outdir "$$away" .; \
-	cp sample_plates/praesepe_1910.csv "$$away/plate.csv"; \
 	$(BIN)/python -m venv "$$away/env"; cd "$$away"; \
 	env/bin/pip install -q astroplate-*.whl; \
-	env/bin/astroplate reduce plate.csv -o positions.fits --plot plate.png; \
-	env/bin/astroplate reduce plate.csv --out-dir results --report; \
-	test -s positions.fits; test -s results/index.html
+	env/bin/astroplate samples; \
+	for name in sample_plates configs examples; do diff -r -x '.*' "$(CURDIR)/$$name" $$name; done; \
+	env/bin/astroplate reduce sample_plates/praesepe_1910.csv -o positions.fits --plot plate.png; \
+	env/bin/astroplate reduce sample_plates/praesepe_1910.csv --out-dir results --report; \
+	test -s positions.fits; test -s results/index.html; cd "$(CURDIR)"; \
+	$(BIN)/python -m scripts.examples --programs "$$away/env/bin" README.md docs/tutorials/*.md
 
 # The oldest dependencies that pyproject.toml allows, in a clean environment.
 lowest-check:
@@ -75,10 +91,15 @@ bench: $(READY)
 
 setup: $(READY)
 
+$(INSTALLED): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	touch $@
+
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e '.[dev]'
-	touch $@
+	touch $(INSTALLED) $@
 
 clean:
 	rm -rf build dist $(VENV)

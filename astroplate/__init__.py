@@ -30,6 +30,7 @@ if TYPE_CHECKING:
         ratan_offsets,
         ratan_web,
         reduce,
+        samples,
         station,
     )
 
@@ -57,6 +58,7 @@ __all__ = [
     "ratan_offsets",
     "ratan_web",
     "reduce",
+    "samples",
     "station",
 ]
 

@@ -12,6 +12,7 @@ from astroplate.api.many_plates import calibrate, overlap, propmotion
 from astroplate.api.one_plate import inspect, measure, reduce
 from astroplate.api.radio import radar_au, ratan_eph, ratan_offsets, ratan_web
 from astroplate.api.stored_data import cache, cache_prune
+from astroplate.api.tutorial_files import samples
 
 __all__ = [
     "cache",
@@ -32,5 +33,6 @@ __all__ = [
     "ratan_offsets",
     "ratan_web",
     "reduce",
+    "samples",
     "station",
 ]

@@ -33,6 +33,7 @@ _COMMANDS = {
     "station": "station",
     "forecast": "forecast",
     "cache": "cache",
+    "samples": "samples",
 }
 
 _EXAMPLE = """\b

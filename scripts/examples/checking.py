@@ -36,6 +36,9 @@ def check_page(
     has_own_cache = any(_SHOWS_CACHE.search(example.source) for example in examples)
     stale: list[tuple[Example, list[str]]] = []
     with workspace(programs, store, has_own_cache=has_own_cache) as space:
+        # A page that begins by copying the samples shows what happens in an empty folder.
+        if examples and examples[0].source != "astroplate samples":
+            space.add_samples()
         for step in steps:
             match step:
                 case Fault():

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,7 +17,7 @@ _INHERITED = ("LD_LIBRARY_PATH", "OPENBLAS_CORETYPE", "NPY_DISABLE_CPU_FEATURES"
 
 
 class Workspace:
-    """A new user's home, with the samples in the folder `plates`."""
+    """A new user's home, with a shell in its empty folder `plates`."""
 
     def __init__(self, home: Path, programs: Path, store: Path, cache: Path, stack: ExitStack):
         self._programs, self._stack = programs, stack
@@ -37,9 +36,14 @@ class Workspace:
             "LC_ALL": "C.UTF-8",
             "TZ": "UTC",
         }
-        for name in ("sample_plates", "configs", "examples"):
-            shutil.copytree(Path(__file__).parents[2] / name, home / "plates" / name)
+        (home / "plates").mkdir()
         self.shell = Shell(home / "plates", self._environment, home)
+
+    def add_samples(self) -> None:
+        """Copy the sample files into the shell's folder, as a user would."""
+        output = self.shell.run("astroplate samples")
+        if self.shell.status:
+            raise ChildProcessError(f"The samples could not be copied: {output}")
 
     def run(self, example: Example) -> tuple[list[str], bool]:
         """Return the lines that an example prints, and whether it failed."""

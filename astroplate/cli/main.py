@@ -32,8 +32,8 @@ _COMMANDS = {
     "radar-au": "radar",
     "station": "station",
     "forecast": "forecast",
-    "cache": "cache",
-    "samples": "samples",
+    "cache": "stored_data",
+    "samples": "stored_data",
 }
 
 _EXAMPLE = """\b

@@ -1,22 +1,28 @@
-"""The command `astroplate cache`."""
+"""The commands for the files that astroplate keeps: `cache` and `samples`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
-from astroplate.cli.options import shared_options
+from astroplate.cli.options import FOLDER, shared_options
 from astroplate.cli.run import Run
 from astroplate.messages import Notes
 
-_EXAMPLE = """\b
+_CACHE_EXAMPLE = """\b
 Examples:
   astroplate cache
   astroplate cache prune
   astroplate cache prune --older-than 30d --max-size 5G --dry-run
 """
+_SAMPLES_EXAMPLE = """\b
+Examples:
+  astroplate samples
+  astroplate samples practice
+"""
 
 
-@click.group(epilog=_EXAMPLE, invoke_without_command=True)
+@click.group(epilog=_CACHE_EXAMPLE, invoke_without_command=True)
 @shared_options
 @click.pass_context
 def cache(context: click.Context, /, **shared: Any) -> None:
@@ -37,7 +43,7 @@ def cache(context: click.Context, /, **shared: Any) -> None:
     run.report(notes)
 
 
-@cache.command(epilog=_EXAMPLE)
+@cache.command(epilog=_CACHE_EXAMPLE)
 @click.option(
     "--older-than",
     metavar="AGE",
@@ -67,3 +73,19 @@ def prune(
     run.deliver(prune_cache(request.settings().cache, rule, notes, is_dry_run=dry_run), {})
     run.tell(notes.remarks)
     return run.fail(notes.warnings)
+
+
+@click.command(epilog=_SAMPLES_EXAMPLE)
+@click.argument("folder", metavar="[DIR]", type=FOLDER, default=".")
+@click.option("-q", "--quiet", is_flag=True, help="Print no summary, only warnings and errors.")
+def samples(folder: Path, quiet: bool) -> None:
+    """Copy the sample files that the manual uses.
+
+    The folders sample_plates, configs and examples are written in DIR, or in the current folder.
+    DIR is created if it does not exist. A file that is already there is never replaced.
+    """
+    from astroplate.sample_files import copy_samples
+
+    run, notes = Run(None, None, (), quiet=quiet, verbose=False, shortcuts={}), Notes()
+    copy_samples(folder, notes)
+    run.report(notes)

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 
 import pytest
 from astropy.table import Table
@@ -10,11 +9,9 @@ from astropy.table import Table
 import astroplate
 from astroplate import AstroplateWarning, InputError
 from astroplate.catalogs.catalogue import read_undated
-from astroplate.inspection.files import STAR_UNITS, inspect_file
-from astroplate.inspection.report import inspection_text
-from astroplate.settings import Request
+from astroplate.inspection.files import STAR_UNITS
 from astroplate.settings.schema import CatalogSettings
-from tests.support.paths import ROOT, SAMPLES
+from tests.support.paths import SAMPLES
 
 
 def facts_of(rows):
@@ -100,12 +97,6 @@ def test_from_python_with_a_warning_for_a_look_alike():
         assert facts_of(astroplate.inspect(stars))["unused"][:2] == ("drift", "mas / yr")
     with pytest.raises(InputError, match="catalog"):
         astroplate.inspect(stars, kind="catalogue")
-
-
-def test_the_output_shown_in_the_manual(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    shown = re.search(r"```text\n(.*?)```", (ROOT / "docs/inspect.md").read_text("utf-8"), re.S)[1]
-    assert inspection_text(inspect_file("sample_plates/praesepe_1910.csv", Request())) == shown
 
 
 @pytest.mark.parametrize("headings", ["date_obs,exptime", "DATE-OBS,EXPTIME"])

@@ -1,10 +1,15 @@
-"""The step that MkDocs takes after it has built the manual's site."""
+"""What MkDocs does for the manual's site, beyond what mkdocs.yml can say."""
 
+import re
 from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.plugins import event_priority
 from pygments.formatters import HtmlFormatter
+from pygments.lexers.shell import BashSessionLexer
+
+# Pygments would take a header line such as "# time: 1910-04-01" for a command at root's prompt.
+BashSessionLexer._ps1rgx = re.compile(r"(\$ )(.*\n?)")
 
 
 @event_priority(-100)  # The search plugin must write its index first.

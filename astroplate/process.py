@@ -8,6 +8,8 @@ import gc
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from astroplate.errors import AstroplateWarning
@@ -32,6 +34,21 @@ def use_one_thread(*, insist: bool) -> None:
     for variable in _THREAD_VARIABLES:
         if insist or variable not in os.environ:
             os.environ[variable] = "1"
+
+
+@contextmanager
+def one_thread_in_workers() -> Iterator[None]:
+    """Limit numpy to one thread in the workers that start meanwhile. Then restore the variables."""
+    before = {variable: os.environ.get(variable) for variable in _THREAD_VARIABLES}
+    use_one_thread(insist=True)
+    try:
+        yield
+    finally:
+        for variable, value in before.items():
+            if value is None:
+                os.environ.pop(variable, None)
+            else:
+                os.environ[variable] = value
 
 
 def reuse_memory() -> None:

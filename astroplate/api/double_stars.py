@@ -1,14 +1,31 @@
 """The functions for double stars."""
 
-from collections.abc import Iterable, Mapping
-from numbers import Integral
-from typing import Any
+from collections.abc import Iterable
+from pathlib import Path
 
-from astroplate.api.arguments import PathLike, Plates, as_list, request_of, warn_of
+from astropy.table import Table
+
+from astroplate.api.arguments import (
+    CameraLike,
+    CatalogueLike,
+    MeasuredLike,
+    PathLike,
+    Plates,
+    PositionLike,
+    QuantityLike,
+    SettingsLike,
+    TableLike,
+    TimeLike,
+    as_list,
+    is_path,
+    number_of_jobs,
+    request_of,
+    warn_of,
+)
+from astroplate.api.outputs import PlotLike, check_outputs, make_plot
 from astroplate.catalogs.loader import CatalogueLoader
-from astroplate.errors import InputError
 from astroplate.messages import Notes
-from astroplate.tables import TableSource
+from astroplate.tables.files import write_files
 from astroplate.tables.formats.astropy_out import to_astropy
 
 
@@ -16,15 +33,17 @@ def doubles_measure(
     plates: Plates = (),
     *,
     by: str | None = None,
-    camera: PathLike | None = None,
-    catalog: TableSource | None = None,
-    log: PathLike | None = None,
+    camera: CameraLike | None = None,
+    catalog: CatalogueLike | None = None,
+    log: TableLike | None = None,
     config: PathLike | None = None,
-    settings: Mapping[str, Any] | None = None,
-) -> Any:
+    settings: SettingsLike | None = None,
+) -> Table:
     """Measure double stars on plates, as `astroplate doubles measure` does.
 
-    The result is an astropy Table of position angles in degrees and separations in arcsec.
+    The result has position angles in degrees and separations in arcsec. `by` is "exposure", "plate"
+    or "year", and says what one row covers. The scale comes from `camera`, from the setting
+    `plate.scale`, or from known stars, which may be those of `catalog`.
     """
     from astroplate.doubles.measuring.measures import measure_plates
 
@@ -37,61 +56,80 @@ def doubles_measure(
 
 
 def doubles_orbit(
-    measures: TableSource | Iterable[TableSource] | None = None,
+    measures: TableLike | Iterable[TableLike] | None = None,
     *,
     method: str | None = None,
-    parallax: float | str | None = None,
-    mass: float | str | None = None,
-    rv: float | str | None = None,
-    position: str | tuple[float, float] | None = None,
+    parallax: MeasuredLike | None = None,
+    mass: MeasuredLike | None = None,
+    rv: MeasuredLike | None = None,
+    position: PositionLike | None = None,
     samples: bool = False,
     jobs: int = 1,
+    plot: PlotLike | None = None,
     config: PathLike | None = None,
-    settings: Mapping[str, Any] | None = None,
-) -> Any:
-    """Compute orbits, as `astroplate doubles orbit` does, and return an astropy Table.
+    settings: SettingsLike | None = None,
+) -> Table:
+    """Compute the orbits of double stars, as `astroplate doubles orbit` does.
 
-    `parallax` is in mas, `mass` in solar masses and `rv` in km/s. Give a value with its error as
-    text, such as "296+-6". With `samples`, the table holds orbits drawn at random from the
-    solution. `measures` may be a list, such as a table of positions and a table of velocities.
+    `measures` may be a list, such as a table of positions and a table of velocities. `method` is
+    "auto", "amp", "fit" or "posterior". Plain numbers are in mas for `parallax`, in solar masses
+    for `mass`, and in km/s for `rv`. Give a value with its error as a pair, such as `(296, 6)`, or
+    as text, such as "296+-6".
+
+    The result has a row for each orbit. With `samples`, it holds orbits drawn at random from the
+    solution instead, and the usual table is in `meta["orbits"]`. If there are measures,
+    `meta["residuals"]` is a Table of their residuals. For the method amp, `meta["budget"]` is a
+    Table of how the error of each input changes the elements. `plot` shows the first 12 pairs.
 
     `jobs` pairs are solved in parallel, with the same result as from one job. A pair that fails
     is a warning. If every pair fails, the first pair's error is raised.
     """
     from astroplate.doubles.reports.solved import Solved, WantedReports
 
-    if not isinstance(jobs, Integral) or jobs < 1:
-        raise InputError(f"jobs is {jobs!r}. Give a whole number, 1 or more.")
     given = {"method": method, "parallax": parallax, "mass": mass, "rv": rv, "position": position}
     named = {f"doubles.{key}": value for key, value in given.items()}
-    request, _ = request_of(config, settings, named, None, None)
-    name = "samples" if samples else "orbits"
-    solved = Solved.of(as_list(measures), request, WantedReports((name,)), int(jobs))
+    request, sources = request_of(config, settings, named, None, None)[0], as_list(measures)
+    check_outputs(plot, request, sources)
+    main, *others = ["samples"] * bool(samples) + ["orbits", "residuals", "budget"]
+    wanted = WantedReports((main, *others), keeps_solutions=plot is not None)
+    solved = Solved.of(sources, request, wanted, number_of_jobs(jobs))
     if not solved.reports:
         warn_of(list(map(str, solved.failures[1:])))
         raise solved.failures[0]
-    warn_of([*solved.warnings, *map(str, solved.failures)])
-    return to_astropy(solved.table(name))
+    table, failures = to_astropy(solved.table(main)), list(solved.failures)
+    for name in others:
+        if any(name in report.tables for report in solved.reports):
+            table.meta[name] = to_astropy(solved.table(name))
+    if plot is not None:
+        from astroplate.plots.orbit import orbits_file, plot_orbits
+
+        if not is_path(plot):
+            make_plot(plot, plot_orbits, solved.solutions)
+        elif image := orbits_file(solved.solutions, Path(plot), failures):
+            write_files({Path(plot): image})
+    warn_of([*solved.warnings, *map(str, failures)])
+    return table
 
 
 def doubles_ephem(
-    orbits: TableSource,
-    epochs: str | float | Iterable[float],
+    orbits: TableLike,
+    epochs: TimeLike | QuantityLike | Iterable[TimeLike | QuantityLike],
     *,
     besselian: bool = False,
-    settings: Mapping[str, Any] | None = None,
-) -> Any:
+    settings: SettingsLike | None = None,
+) -> Table:
     """Predict the positions of double stars from orbits, as `astroplate doubles ephem` does.
 
-    `epochs` holds one or more years, or is text such as "2030:2050:10". The years are Besselian if
-    either `besselian` or the setting `doubles.besselian` is true. The result is an astropy Table of
+    `epochs` holds one or more years or times, or is text such as "2030:2050:10". The years are
+    Besselian if either `besselian` or the setting `doubles.besselian` is true. The result has
     position angles in degrees and separations in arcsec.
     """
     from astroplate.doubles.reports.ephemeris import ephemeris
 
-    years = epochs if isinstance(epochs, str) else as_list(epochs)
+    if isinstance(epochs, Iterable) and not (isinstance(epochs, str) or hasattr(epochs, "ndim")):
+        epochs = as_list(epochs)
     # False is the default, and a default must not override `settings`.
-    named = {"doubles.epochs": years, "doubles.besselian": besselian or None}
+    named = {"doubles.epochs": epochs, "doubles.besselian": besselian or None}
     request, _ = request_of(None, settings, named, None, None)
     table = ephemeris(orbits, request.settings(), notes := Notes())
     warn_of(notes.warnings)

@@ -1,33 +1,46 @@
 """The functions that work on one plate, image or file."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from astropy.table import Table
 
-from astroplate.api.arguments import PathLike, as_list, request_of, warn_of
-from astroplate.arrays import Array
+from astroplate.api.arguments import (
+    CameraLike,
+    CatalogueLike,
+    ImageLike,
+    MeasuredLike,
+    PathLike,
+    PlateLike,
+    Plates,
+    PositionLike,
+    SettingsLike,
+    TableLike,
+    TimeLike,
+    as_list,
+    request_of,
+    warn_of,
+)
+from astroplate.api.outputs import PlotLike, check_outputs, make_plot
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.plate.input.exposures import read_exposures
 from astroplate.plate.mosaic.pipeline import reduce_file
 from astroplate.plate.reports.result_table import plate_table
 from astroplate.plate.reports.solution_file import plate_solution
-from astroplate.tables import TableSource
 from astroplate.tables.formats.astropy_out import to_astropy
 
 
 def reduce(
-    plate: TableSource,
+    plate: PlateLike,
     *,
-    catalog: TableSource | None = None,
+    catalog: CatalogueLike | None = None,
     model: str | None = None,
-    time: str | float | None = None,
-    centre: str | tuple[float, float] | None = None,
-    scale: float | None = None,
-    camera: PathLike | None = None,
-    via: TableSource | None = None,
-    log: PathLike | None = None,
+    time: TimeLike | None = None,
+    centre: PositionLike | None = None,
+    scale: MeasuredLike | None = None,
+    camera: CameraLike | None = None,
+    via: PlateLike | None = None,
+    log: TableLike | None = None,
     config: PathLike | None = None,
-    settings: Mapping[str, Any] | None = None,
-) -> Any:
+    settings: SettingsLike | None = None,
+) -> Table:
     """Compute RA and Dec, with errors, for one plate, as `astroplate reduce` does.
 
     `plate`, `catalog` and `via` are paths or astropy Tables. A plate may also be an image, as for
@@ -50,37 +63,45 @@ def reduce(
 
 
 def measure(
-    image: PathLike | Array,
+    image: ImageLike,
     *,
+    plot: PlotLike | None = None,
     config: PathLike | None = None,
-    settings: Mapping[str, Any] | None = None,
-) -> Any:
+    settings: SettingsLike | None = None,
+) -> Table:
     """Find and measure the objects of an image, as `astroplate measure` does.
 
-    `image` is a path or a two-dimensional array, whose element [0, 0] is at x = 1, y = 1. The
-    result is an astropy Table that `reduce` takes. Errors and warnings are as in `reduce`.
+    `image` is a path, a two-dimensional array, a CCDData or a FITS HDU. The element [0, 0] is at
+    x = 1, y = 1, and masked pixels are blank. The result is a source list that `reduce` takes, with
+    the image's header in its `meta`. `plot` shows the image with its objects marked.
     """
     from astroplate.images.list_table import list_table
     from astroplate.images.measuring import measure_source, measuring_warnings
 
-    in_force = request_of(config, settings, {}, None, None)[0].settings()
-    lists = measure_source(image, in_force)
+    request, _ = request_of(config, settings, {}, None, None)
+    check_outputs(plot, request, [image])
+    lists = measure_source(image, in_force := request.settings())
+    if plot is not None:
+        from astroplate.plots.detections import plot_detections
+
+        make_plot(plot, plot_detections, lists)
     warn_of(measuring_warnings(lists))
     return to_astropy(list_table(lists, in_force))
 
 
 def inspect(
-    files: TableSource | Iterable[TableSource],
+    files: Plates,
     *,
     kind: str | None = None,
-    log: PathLike | None = None,
+    log: TableLike | None = None,
     config: PathLike | None = None,
-    settings: Mapping[str, Any] | None = None,
-) -> Any:
-    """Show how files are understood, as `astroplate inspect` does, in an astropy Table.
+    settings: SettingsLike | None = None,
+) -> Table:
+    """Show how files are understood, as `astroplate inspect` does.
 
     `kind` is "plate", "catalog", "measures", "orbits" or "station"; by default a file's columns
-    decide. A file that another command would refuse raises `InputError`.
+    decide. Tables and images in memory are taken too. The result has a row for each fact that was
+    found. A file that another command would refuse raises `InputError`.
     """
     from astroplate.inspection.files import inspect_file
     from astroplate.inspection.report import inspection_table

@@ -14,6 +14,7 @@ from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 from filelock import FileLock, Timeout
 
 from astroplate.batch.jobs import PlateResult
@@ -22,9 +23,11 @@ from astroplate.batch.naming import SUMMARY
 from astroplate.batch.record import PlateRecord
 from astroplate.batch.state import BatchState, PlateEntry
 from astroplate.errors import InputError
-from astroplate.notation.formulas import guarded
+from astroplate.notation.formulas import guarded, unguarded
 from astroplate.tables.checksums import sha256_of, stamp_of
 from astroplate.tables.files import STATE_FOLDER
+from astroplate.tables.result_table import Column, ResultTable, provenance
+from astroplate.tables.table import text_array
 
 SUFFIXES = (".csv", ".fits", ".ecsv", ".vot", ".json", ".wcs", ".head", ".png")
 
@@ -283,6 +286,19 @@ def _starts_with(path: Path, start: bytes) -> bool:
     with suppress(OSError), path.open("rb") as file:
         return file.read(len(start)) == start
     return False
+
+
+def read_summary(out_dir: Path, settings: dict[str, str]) -> ResultTable:
+    """Return the summary.csv of an output folder as a table, which records these settings."""
+    with (out_dir / f"{SUMMARY}.csv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    cells = {name: [unguarded(row[name]) for row in rows] for name in _COLUMNS}
+    columns = {name: Column(text_array(own)) for name, own in cells.items()}
+    counts = np.array([int(cell or -1) for cell in cells["n_reference"]])
+    columns["n_reference"] = Column(np.ma.masked_less(counts, 0))
+    rms_arcsec = np.array([float(cell or "nan") for cell in cells["rms_arcsec"]])
+    columns["rms_arcsec"] = Column(rms_arcsec, "arcsec")
+    return ResultTable(columns, provenance(settings))
 
 
 def _summary_row(entry: PlateEntry) -> list[object]:

@@ -21,7 +21,7 @@ from astroplate.plate.models.registry import model_name
 from astroplate.settings import Request, Settings
 from astroplate.settings.schema import BUILT_IN
 from astroplate.settings.wide_plate import wide_request
-from astroplate.tables import passport_for
+from astroplate.tables import TableSource, passport_for
 from astroplate.tables.files import STATE_FOLDER
 from astroplate.tables.log import read_log
 
@@ -34,7 +34,7 @@ class Batch:
     inputs: Sequence[Path]  # These are the other files that the run reads.
     out_dir: Path
     options: WorkerOptions
-    log: Path | None = None
+    log: TableSource | None = None  # It is a Path, or a table in memory.
     images: bool = False  # If true, the TIFF, PNG and JPEG files in a folder are plates too.
     jobs: int = 1
     scheduler: str | None = None
@@ -48,9 +48,9 @@ def run_batch(batch: Batch, reporter: Reporter) -> BatchCounts:
     A plate that fails is reported, and the run continues. Bad usage raises `InputError` before any
     result is changed.
     """
-    if batch.log:
-        _check_plain_file(batch.log.absolute())
-    request = batch.options.request.with_log(batch.log and batch.log.absolute(), read_log)
+    if isinstance(log := batch.log, Path):
+        _check_plain_file(log := log.absolute())
+    request = batch.options.request.with_log(log, read_log)
     others = input_identities(batch.inputs)
     listing = PlateListing(batch.named, request.log, batch.out_dir, others, batch.images)
     listing.check_some_exist()

@@ -9,6 +9,7 @@ from typing import Any
 
 from astroplate.cli.run import Run
 from astroplate.errors import count
+from astroplate.plate.reports import result_suffixes
 from astroplate.process import use_one_thread
 
 
@@ -28,7 +29,7 @@ def reduce_batch(
     from astroplate.batch.run import Batch, run_batch
 
     request = replace(run, log=None).request()
-    options = WorkerOptions.of(request, (".csv", *(f".{kind}" for kind in dict.fromkeys(also))))
+    options = WorkerOptions.of(request, result_suffixes(also))
     inputs = run.inputs(request.settings())
     reporter = _TerminalReporter(run)
     # SIGTERM must stop the workers and close the state, as Ctrl-C does.

@@ -1,8 +1,7 @@
 """The commands `astroplate doubles measure`, `orbit` and `ephem`."""
 
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -15,13 +14,7 @@ from astroplate.cli.options import (
     shortcuts,
 )
 from astroplate.cli.run import Run
-from astroplate.plots import PLOT_SUFFIXES
-
-if TYPE_CHECKING:
-    from astroplate.doubles.reports.orbit_tables import PairResult
-    from astroplate.errors import AstroplateError
-
-_MOST_PLOTTED = 12  # A plot has room for this number of pairs.
+from astroplate.plots import MOST_PLOTTED_PAIRS, PLOT_SUFFIXES
 
 _MEASURE_EXAMPLE = """\b
 Example:
@@ -125,12 +118,16 @@ def orbit(
         return min(failure.exit_code for failure in failures)
     tables = {path: solved.table(name) for name, path in paths.items()}
     files = {path: render(table, path) for path, table in tables.items()}
-    if plot and (image := _plot(solved.solutions, plot, failures)):
-        files[plot] = image
+    if plot:
+        from astroplate.plots.orbit import orbits_file
+
+        if image := orbits_file(solved.solutions, plot, failures):
+            files[plot] = image
     run.deliver(solved.table("orbits"), files)
     run.tell(solved.summary)
-    if plot and len(solved.reports) > _MOST_PLOTTED:
-        run.tell([f"The plot shows the first {_MOST_PLOTTED} pairs. Choose another with --name."])
+    if plot and len(solved.reports) > MOST_PLOTTED_PAIRS:
+        shown = f"The plot shows the first {MOST_PLOTTED_PAIRS} pairs."
+        run.tell([f"{shown} Choose another with --name."])
     run.warn(solved.warnings)
     run.warn(
         f"{path} has no rows, because no pair was solved by the method amp."
@@ -138,34 +135,6 @@ def orbit(
         if not len(table)
     )
     return run.fail(map(str, failures))
-
-
-def _plot(solutions: "list[PairResult]", path: Path, failures: "list[AstroplateError]") -> bytes:
-    """Return the image of the pairs that can be drawn, and add the others' errors to `failures`.
-
-    The image is empty if no pair can be drawn.
-    """
-    from astroplate.doubles.reports.solved import failure_of
-    from astroplate.plots.orbit import plot_orbits
-    from astroplate.plots.page import figure_bytes
-
-    with suppress(Exception):
-        return figure_bytes(plot_orbits(solutions), path)
-    # A fault may show only when the page is rendered, so each pair is tried on a page of its own.
-    sound: list[PairResult] = []
-    for solution in solutions:
-        try:
-            figure_bytes(plot_orbits([solution]), path)
-            sound.append(solution)
-        except Exception as error:
-            failures.append(failure_of(f"{solution.pair.name}, in the plot", error))
-        if len(sound) == _MOST_PLOTTED:
-            break
-    try:
-        return figure_bytes(plot_orbits(sound), path) if sound else b""
-    except Exception as error:
-        failures.append(failure_of(str(path), error))
-        return b""
 
 
 @doubles.command(epilog=_EPHEM_EXAMPLE)

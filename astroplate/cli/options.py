@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from astroplate.cli.shortcuts import SHORTCUTS, flag_of
+from astroplate.plate.reports import EXTRA_FILES
 from astroplate.settings.fields import FIELDS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -145,9 +146,7 @@ def also_option(when: str) -> Callable[[Command], Command]:
     """Return a decorator that adds `--also`. `when` says in the help when the option applies."""
     return click.option(
         "--also",
-        type=click.Choice(
-            ("fits", "ecsv", "vot", "json", "wcs", "head", "png"), case_sensitive=False
-        ),
+        type=click.Choice(EXTRA_FILES, case_sensitive=False),
         multiple=True,
         help=f"{when}, write one more file for each plate: the table in another format, such as "
         "fits, or the solution (json), or the WCS header as FITS (wcs) or as text for SWarp "

@@ -18,6 +18,7 @@ from astroplate.cli.options import (
 from astroplate.cli.run import Run
 from astroplate.errors import InputError
 from astroplate.messages import Notes
+from astroplate.plate.reports import result_suffixes
 from astroplate.plots import PLOT_SUFFIXES
 
 _OVERLAP_EXAMPLE = """\b
@@ -79,7 +80,7 @@ def overlap(
     inputs = run.inputs(request.settings())
     sources = find_plates(plates, request, inputs, notes, out_dir, images)
     if out_dir:
-        suffixes = (".csv", *(f".{kind}" for kind in dict.fromkeys(also)))
+        suffixes = result_suffixes(also)
         outputs = [path for path in (run.output, plot) if path]
         folder = JointFolder(
             out_dir,

@@ -70,21 +70,9 @@ class Run:
         """Return every file that the run reads: the config, the log, the files that the settings
         name, and `plates`.
         """
-        from astroplate.catalogs.files import catalogue_files
+        from astroplate.plate.input.input_files import input_files
 
-        catalogue = settings.catalog.file
-        named = (
-            catalogue,
-            *(catalogue_files(Path(catalogue)) if catalogue and Path(catalogue).is_dir() else ()),
-            settings.catalog.passport,
-            settings.plate.passport,
-            settings.camera.file,
-            settings.via.file,
-            settings.via.config,
-            settings.radar.orbit,
-            settings.station.tle,
-        )
-        return [Path(path) for path in (self.config, self.log, *named, *plates) if path]
+        return input_files(settings, self.config, self.log, *plates)
 
     def check(
         self,

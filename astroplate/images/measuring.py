@@ -16,16 +16,24 @@ from astroplate.images.summary import summary
 from astroplate.messages import about
 from astroplate.settings import Settings
 from astroplate.tables.chips import about_empty_chips, shared_once
+from astroplate.tables.in_memory.kinds import is_image
 from astroplate.tables.table import Table
 
 
 def opened(source: Any, settings: Settings) -> list[Image]:
-    """Open an image, or each chip of a mosaic, given as a path or as a two-dimensional array."""
+    """Open an image, or each chip of a mosaic, given as a path or as an image in memory."""
     if isinstance(source, str | os.PathLike):
         return open_chips(Path(source), settings.measure.extension)
     if isinstance(source, np.ndarray):
         return [open_array(source)]
-    raise InputError(f"The image must be a path or a numpy array, not {type(source).__name__}.")
+    if is_image(source):
+        from astroplate.images.reading.in_memory import open_with_header
+
+        return [open_with_header(source)]
+    raise InputError(
+        "The image must be a path or a numpy array, a CCDData or an image HDU, not "
+        f"{type(source).__name__}."
+    )
 
 
 def measure_source(source: Any, settings: Settings) -> list[SourceList]:

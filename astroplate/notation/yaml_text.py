@@ -35,6 +35,13 @@ class Entry:
     warnings: tuple[str, ...] = ()  # about a header's value; shown unless the value is overridden
 
 
+class FileInMemory(str):
+    """The name of a YAML file that exists only as a mapping, with its entries and its checksum."""
+
+    entries: list[Entry]
+    sha256: str
+
+
 def read_entries(path: Path, skip: tuple[str, ...] = ()) -> list[Entry]:
     """Read a YAML mapping, and return an entry for each value under a dotted, lower-case key.
 

@@ -6,3 +6,4 @@ import them when a plot is asked for.
 """
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+MOST_PLOTTED_PAIRS = 12  # A plot has room for this number of double stars.

@@ -1,6 +1,8 @@
 """A plot of the apparent orbit (north up, east to the left), its residuals and velocities."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,14 @@ from astroplate.doubles.kepler import TURN, Motion, Orbits
 from astroplate.doubles.orbits.solution import Solution
 from astroplate.doubles.orbits.straight_line import LinearSolution
 from astroplate.doubles.reports.orbit_tables import PairResult, measures_used
-from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_page
+from astroplate.doubles.reports.solved import failure_of
+from astroplate.errors import AstroplateError
+from astroplate.plots import MOST_PLOTTED_PAIRS
+from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_page, figure_bytes
 from astroplate.plots.velocity_curve import draw_velocities
 from astroplate.units import DEG
 
-_MOST_CURVES, _MOST_PAIRS = 100, 12
+_MOST_CURVES = 100
 _VIEW = 3.2  # the largest separation shown, divided by the largest measured
 _SKY_HEIGHT_IN, _VELOCITY_HEIGHT_IN = 5.8, 4.2
 # The kind, axis label and unit of each panel of residuals.
@@ -31,7 +36,7 @@ _RESIDUALS = (
 
 def plot_orbits(solutions: Sequence[PairResult], figure: Figure | None = None) -> Figure:
     """Return a figure with a group of panels for each of the first 12 pairs."""
-    solutions = solutions[:_MOST_PAIRS]
+    solutions = solutions[:MOST_PLOTTED_PAIRS]
     heights = [_SKY_HEIGHT_IN + _VELOCITY_HEIGHT_IN * _has_velocities(s) for s in solutions]
 
     def draw(figure: Figure) -> None:
@@ -40,6 +45,30 @@ def plot_orbits(solutions: Sequence[PairResult], figure: Figure | None = None) -
             _draw_pair(part, solution)
 
     return draw_page(draw, (11, sum(heights)), figure)
+
+
+def orbits_file(solutions: list[PairResult], path: Path, failures: list[AstroplateError]) -> bytes:
+    """Return the image of the pairs that can be drawn, and add the others' errors to `failures`.
+
+    The image is empty if no pair can be drawn.
+    """
+    with suppress(Exception):
+        return figure_bytes(plot_orbits(solutions), path)
+    # A fault may show only when the page is rendered, so each pair is tried on a page of its own.
+    sound: list[PairResult] = []
+    for solution in solutions:
+        try:
+            figure_bytes(plot_orbits([solution]), path)
+            sound.append(solution)
+        except Exception as error:
+            failures.append(failure_of(f"{solution.pair.name}, in the plot", error))
+        if len(sound) == MOST_PLOTTED_PAIRS:
+            break
+    try:
+        return figure_bytes(plot_orbits(sound), path) if sound else b""
+    except Exception as error:
+        failures.append(failure_of(str(path), error))
+        return b""
 
 
 def _has_velocities(solution: PairResult) -> bool:

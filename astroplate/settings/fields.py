@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from astroplate.errors import InputError, suggest
-from astroplate.notation.yaml_text import Entry
+from astroplate.notation.yaml_text import Entry, FileInMemory
 from astroplate.settings.schema import BUILT_IN, Settings
+from astroplate.settings.units import parse_with_unit
 
 DEFAULTS = Settings()
 SECTIONS = [f.name for f in dataclasses.fields(Settings) if not f.metadata]
@@ -24,10 +25,10 @@ def parse_entry(entry: Entry) -> Any:
         return None
     if entry.key not in FIELDS:
         raise InputError(f"{entry.origin}: {_unknown_key(entry.key)}")
-    if entry.value is None:
-        return None
+    if entry.value is None or isinstance(entry.value, FileInMemory):
+        return entry.value
     spec = FIELDS[entry.key].metadata
-    between = ", " if spec["is_list"] else " "
+    between = ", " if spec["is_list"] else "+-" if hasattr(spec["parse"], "has_error") else " "
     text = (between.join(entry.value) if isinstance(entry.value, list) else entry.value).strip()
     if not text:
         raise InputError(f"{entry.origin}: {entry.key} is empty. Give a value, or leave it out.")
@@ -38,7 +39,7 @@ def parse_entry(entry: Entry) -> Any:
         # The folder gaia/ must not become the word that means the online archive.
         return f".{os.sep}{path}" if path in BUILT_IN.get(entry.key, ()) else path
     try:
-        return spec["parse"](text)
+        return parse_with_unit(entry.key, spec["parse"], text)
     except ValueError as error:
         sentence = str(error) if str(error)[-1] in ".?" else f"{error}."
         raise InputError(f"{entry.origin}: {entry.key}: {sentence}") from None

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from astroplate.errors import InputError
-from astroplate.notation.time_scales import civil_text, is_astropy_time
 from astroplate.notation.yaml_text import Entry, read_entries
 from astroplate.settings.fields import DEFAULTS, FIELDS, SECTIONS, parse_entry
 from astroplate.settings.header import header_settings, place_in_header, usable_entries
@@ -74,15 +73,15 @@ class Request:
 
     def with_log(
         self,
-        path: str | os.PathLike[str] | None,
-        read: Callable[[Path, str | None, Iterable[str]], LogLookup],
+        source: Any,
+        read: Callable[[Any, str | None, Iterable[str]], LogLookup],
     ) -> "Request":
-        """Return a copy with the log that `read` loads from `path`, or this request if `path` is
-        None.
+        """Return a copy with the log that `read` loads from a path or a table, or this request if
+        `source` is None.
         """
-        if path is None:
+        if source is None:
             return self
-        log = read(Path(path), self.settings().plate.date_order, FIELDS)
+        log = read(source, self.settings().plate.date_order, FIELDS)
         return dataclasses.replace(self, log=log)
 
     def plates(self, named: Sequence[Any]) -> list[Any]:
@@ -204,19 +203,18 @@ def entries_of(mapping: Mapping[str, Any], origin: str, prefix: str = "") -> lis
 
     `origin` says in error messages where the values came from.
     """
+    from astroplate.notation.python_values import typed_entries
+
     if not isinstance(mapping, Mapping):
         raise InputError(f"{origin} must be a mapping, such as {{'fit.clip': 4}}.")
     entries = []
     for name, value in mapping.items():
         if isinstance(value, Mapping):
             entries += entries_of(value, origin, f"{prefix}{name}.")
-        elif hasattr(value, "icrs"):  # an astropy SkyCoord
-            position = f"{value.icrs.ra.deg:.10f} {value.icrs.dec.deg:+.10f} ICRS"
-            entries.append(Entry(prefix + name, position, origin))
-        elif is_astropy_time(value):
-            entries.append(Entry(prefix + name, str(civil_text(value)), origin))
-        elif isinstance(value, list | tuple):
-            entries.append(Entry(prefix + name, [str(item) for item in value], origin))
-        else:
-            entries.append(Entry(prefix + name, None if value is None else str(value), origin))
+            continue
+        try:
+            texts = typed_entries(f"{prefix}{name}", value)
+        except ValueError as error:
+            raise InputError(f"{origin}: {prefix}{name}: {error}.") from None
+        entries += [Entry(key, text, origin) for key, text in texts.items()]
     return entries

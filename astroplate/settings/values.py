@@ -55,6 +55,7 @@ def number(low: float, high: float, unit: str = "") -> Parser[float]:
             raise ValueError(f"{text} is out of range; give {low:g} to {high:g} {unit}".strip())
         return value
 
+    parse.unit = unit  # type: ignore[attr-defined]  # for `units.unit_of`
     return parse
 
 
@@ -100,17 +101,30 @@ def measured(parse: Parser[float]) -> Parser[Measured]:
         value = parse_measured(text)
         return Measured(parse(repr(float(value))), value.error)
 
+    vars(with_error).update(_unit_of(parse), has_error=True)
     return with_error
 
 
 def unless_off(parse: Parser[T]) -> Parser[T | None]:
     """Return a parser that gives None for off, false or no, and otherwise calls `parse`."""
-    return lambda text: None if text.lower() in _NO else parse(text)
+    return _unless(_NO, parse)
 
 
 def unless_auto(parse: Parser[T]) -> Parser[T | None]:
     """Return a parser that gives None for auto, and otherwise calls `parse`."""
-    return lambda text: None if text.lower() == "auto" else parse(text)
+    return _unless(("auto",), parse)
+
+
+def _unless(words: tuple[str, ...], parse: Parser[T]) -> Parser[T | None]:
+    def optional(text: str) -> T | None:
+        return None if text.lower() in words else parse(text)
+
+    vars(optional).update(_unit_of(parse))
+    return optional
+
+
+def _unit_of(parse: Parser[Any]) -> dict[str, str | None]:
+    return {"unit": getattr(parse, "unit", None)}
 
 
 def terrestrial_angle(limit_deg: float, plus_letter: str, minus_letter: str) -> Parser[float]:

@@ -4,7 +4,7 @@ import json
 import os
 import weakref
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +17,14 @@ from astroplate.notation.yaml_text import Entry
 from astroplate.tables.checksums import identity
 from astroplate.tables.log_columns import LOG_SPELLINGS, in_setting_unit, log_headings, log_warnings
 from astroplate.tables.passport import Passport
-from astroplate.tables.reading import read_table
+from astroplate.tables.reading import TableSource, read_table
 from astroplate.tables.table import Table
 
 _USUAL_COLUMNS = (
     *(name for names in LOG_SPELLINGS.values() for name in names),
     "date-obs",
 )
+_IN_MEMORY = "the log"  # the name in messages of a log that was given from Python
 _PIECE_BYTES, _GZIP_RATIO = 2**17, 4
 # `name` is as the log gives it, `path` is its `identity`, and `leaf` is its last part. `place` is
 # the end of the row's place in a message, and `cells` is a JSON object of the cells with a value.
@@ -149,15 +150,21 @@ class Log:
         return self._db.execute(sql, (os.fsencode(key),)).fetchall()
 
 
-def read_log(path: Path, date_order: str | None = None, settings: Iterable[str] = ()) -> Log:
+def read_log(
+    source: TableSource, date_order: str | None = None, settings: Iterable[str] = ()
+) -> Log:
     """Read an observing log, and convert its columns to the units of the settings.
 
     Columns `ra` and `dec` are joined into `centre`, unless the log has that column. The names of
-    the `settings` help to tell the line of headings from the rows.
+    the `settings` help to tell the line of headings from the rows. The paths in a log that is a
+    table in memory start from the working folder.
     """
     usual = {name: name for name in (*_USUAL_COLUMNS, *settings)}
+    passport = Passport(columns=usual, section="", date_order=date_order)
+    is_file = isinstance(source, str | os.PathLike)
+    path = Path(source if is_file else _IN_MEMORY)
     log, keys = Log(path), dict[str, str]()
-    for table in _pieces(path, Passport(columns=usual, section="", date_order=date_order)):
+    for table in _pieces(path, passport) if is_file else [_in_memory(source, passport)]:
         if not keys:
             keys = log_headings(table)
             log.warnings += log_warnings(table, keys)
@@ -169,6 +176,14 @@ def read_log(path: Path, date_order: str | None = None, settings: Iterable[str] 
         Notes(log.remarks, log.warnings).add_new(table.remarks, table.warnings)
         log.add_rows(table, table.text(keys["plate"]), _setting_columns(table, keys))
     return log
+
+
+def _in_memory(source: TableSource, passport: Passport) -> Table:
+    from astroplate.tables.in_memory.coordinates import with_positions_as_text
+    from astroplate.tables.in_memory.kinds import as_astropy_table
+
+    table = read_table(with_positions_as_text(as_astropy_table(source)), passport)
+    return replace(table, source=_IN_MEMORY)
 
 
 def _pieces(path: Path, passport: Passport) -> Iterator[Table]:

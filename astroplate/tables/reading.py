@@ -23,7 +23,7 @@ from astroplate.tables.text.delimited import read_text_table
 from astroplate.tables.text.fixed_width import read_fixed_width
 from astroplate.tables.text.preamble import NoNamesError
 
-# A path or an astropy Table; naming that class here would import astropy.
+# A path or a table in memory; naming the classes of such tables here would import astropy.
 TableSource = str | os.PathLike[str] | Any
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -37,7 +37,7 @@ IN_MEMORY = "the table"  # the name in messages of a table that was given from P
 
 
 def read_table(source: TableSource, passport: Passport | None = None) -> Table:
-    """Read a table from a file in any supported format, or from an astropy Table.
+    """Read a table from a file in any supported format, or from a table in memory.
 
     The passport describes columns that the file does not, and holds the options for reading. A
     table with no rows is refused.
@@ -60,8 +60,9 @@ def _read(source: TableSource, passport: Passport, *, as_chips: bool) -> list[Ta
         tables = _read_file(Path(source), passport, as_chips)
     else:
         from astroplate.tables.formats.astropy_in import from_astropy
+        from astroplate.tables.in_memory.kinds import as_astropy_table
 
-        tables = [from_astropy(source, IN_MEMORY)]
+        tables = [from_astropy(as_astropy_table(source), IN_MEMORY)]
     limits.check_columns(len(tables[0].columns), tables[0].file)
     if as_chips and len(tables) == 1:
         tables = split_by_chip(tables[0], passport)

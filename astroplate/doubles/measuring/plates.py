@@ -31,8 +31,9 @@ from astroplate.notation.numbers import Measured
 from astroplate.notation.times import Moment
 from astroplate.plate.camera.file import read_camera
 from astroplate.plate.camera.optics import FOCAL_LENGTH
-from astroplate.plate.input.exposures import column_warnings, row_times
+from astroplate.plate.input.exposures import LOG_IGNORED, column_warnings, row_times
 from astroplate.plate.input.measurements import Points, marked_targets, read_measurements
+from astroplate.plate.input.measuring_unit import in_measuring_unit
 from astroplate.plate.input.observing_conditions import observer_at
 from astroplate.plate.input.origins import Origins, origins_of
 from astroplate.settings import Request, Settings
@@ -155,9 +156,12 @@ def read_long_focus(source: TableSource, request: Request) -> LongFocusPlate:
     settings, notes = resolved.settings, Notes(warnings=list(resolved.warnings))
     columns = Columns.of(table, passport_for(settings.plate))
     columns.require("id", "x", "y")
+    settings = in_measuring_unit(settings, columns)
     points = read_measurements(columns, settings.plate.measuring_error, ids_may_repeat=True).points
     notes.warnings += column_warnings(columns, settings, "mag", "flux")
-    notes.warnings += request.log.warnings if request.log else []
+    notes.warnings += (
+        [*request.log.warnings, *[LOG_IGNORED] * (path is None)] if request.log else []
+    )
     notes.remarks += columns.remarks
     ids = columns.names("id")
     role = (

@@ -88,22 +88,22 @@ def _image(hdus: Any, index: int, path: Path) -> Image:
 
     scale, zero, blank = (own.get(key, (None,))[0] for key in ("BSCALE", "BZERO", "BLANK"))
     physical = partial(_physical, scale=float(scale or 1), zero=float(zero or 0), blank=blank)
-    cards = {key: card for key, card in cards.items() if key not in _COMMENTARY}
-    is_mosaic = n_planes == 1 and str(cards.get("BAYERPAT", ("",))[0]).strip().upper() in _MOSAICS
     remarks = ("The three planes are taken as colours, and averaged.",) * (n_planes > 1)
-    remarks += ("BAYERPAT marks a raw colour frame, so the colours are averaged.",) * is_mosaic
+    image = Image(source, shape, lambda: map(physical, blocks()), remarks=remarks)
+    return with_cards(image, cards, is_one_plane=n_planes == 1)
 
-    def read_rows() -> Iterator[Pixels]:
-        rows = map(physical, blocks())
-        return grey_of_mosaic(rows) if is_mosaic else rows
 
-    return Image(
-        source,
-        shape,
-        read_rows,
+def with_cards(image: Image, cards: dict[str, tuple[Any, str]], *, is_one_plane: bool) -> Image:
+    """Return an image with the cards of its header, and in grey if they mark a raw colour frame."""
+    cards = {key: card for key, card in cards.items() if key not in _COMMENTARY}
+    is_mosaic = is_one_plane and str(cards.get("BAYERPAT", ("",))[0]).strip().upper() in _MOSAICS
+    remark = "BAYERPAT marks a raw colour frame, so the colours are averaged."
+    return replace(
+        image,
+        read_rows=(lambda: grey_of_mosaic(image.read_rows())) if is_mosaic else image.read_rows,
         keywords={key: value for key, (value, _) in cards.items()},
         keyword_comments={key: comment for key, (_, comment) in cards.items() if comment},
-        remarks=remarks,
+        remarks=image.remarks + (remark,) * is_mosaic,
     )
 
 

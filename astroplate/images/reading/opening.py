@@ -60,6 +60,8 @@ def open_array(pixels: Array) -> Image:
             "two-dimensional array of numbers."
         )
     check_shape("the image", *pixels.shape)
+    if hasattr(pixels, "unmasked") or hasattr(pixels, "unit"):  # These are astropy's arrays.
+        pixels = np.ma.array(np.asarray(pixels), mask=getattr(pixels, "mask", False))
     if np.ma.is_masked(pixels) or np.isinf(pixels).any():
         pixels = np.ma.masked_invalid(pixels.astype(np.float32)).filled(np.nan)
     return Image.of(np.asarray(pixels))

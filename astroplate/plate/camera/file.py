@@ -9,7 +9,7 @@ import numpy as np
 from astroplate.arrays import Floats
 from astroplate.errors import InputError, count, suggest
 from astroplate.notation.numbers import parse_number
-from astroplate.notation.yaml_text import Entry, read_entries
+from astroplate.notation.yaml_text import Entry, FileInMemory, read_entries
 from astroplate.plate.camera import optics
 from astroplate.plate.camera.calibrated import (
     MAGNITUDE_TERMS,
@@ -121,6 +121,8 @@ def read_camera(path: str) -> Camera:
     The file is parsed only once while its content stays the same, so the camera is shared and must
     not be altered.
     """
+    if isinstance(path, FileInMemory):
+        return camera_of(path.entries, path)
     return parsed_once(_parsed, path, Path(path))
 
 

@@ -22,6 +22,7 @@ from astroplate.plate.input.measurements import (
     read_measurements,
     read_xy,
 )
+from astroplate.plate.input.measuring_unit import in_measuring_unit
 from astroplate.plate.input.origins import Origins, origins_of
 from astroplate.plate.input.pixel_origin import pixel_origin
 from astroplate.plate.input.plate_table import read_plate_tables
@@ -38,6 +39,10 @@ if TYPE_CHECKING:
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:[\d.,]+)?( *([-–—]|to) *\d\d?:\d\d(:[\d.,]+)?)?")
 _LEAST_STARS = 3
+LOG_IGNORED = (
+    "the log is not used for a plate in memory, because its rows name files. Put the plate's time "
+    "and other settings in the `meta` of its table."
+)
 
 
 @dataclass(frozen=True)
@@ -195,8 +200,9 @@ def with_settings(
 ) -> list[tuple[Table, ResolvedSettings]]:
     """Return each table of a plate with its settings. `resolved` are those without any header."""
     if log := request.log:
+        warnings = [*log.warnings, *[LOG_IGNORED] * (path is None)]
         tables = [
-            replace(t, warnings=(*t.warnings, *log.warnings), remarks=(*t.remarks, *log.remarks))
+            replace(t, warnings=(*t.warnings, *warnings), remarks=(*t.remarks, *log.remarks))
             for t in tables
         ]
     return [(t, request.resolve(t.header, path) if t.header else resolved) for t in tables]
@@ -224,7 +230,7 @@ def exposures_of(
     """
     settings = resolved.settings
     columns = with_survey(Columns.of(table, passport_for(settings.plate)), is_plate=True)
-    notes = Notes()
+    settings, notes = in_measuring_unit(settings, columns), Notes()
     columns, xy = measured_rows(columns, notes)
     if settings.plate.pointings:
         columns = average_pointings(columns, row_times(columns, settings.plate.time)[0], notes)

@@ -4,8 +4,6 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from astroplate.errors import InputError
 from astroplate.images.reading.recognition import contents_of
 from astroplate.messages import Notes
@@ -82,4 +80,6 @@ def contents_of_source(source: TableSource) -> set[str]:
     """Return which of "image" and "table" a source holds. It is empty for a plain list."""
     if isinstance(source, str | os.PathLike):
         return contents_of(Path(source))
-    return {"image"} if isinstance(source, np.ndarray) and source.ndim == 2 else set()
+    from astroplate.tables.in_memory.kinds import is_image
+
+    return {"image"} if is_image(source) else set()

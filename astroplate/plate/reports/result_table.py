@@ -10,6 +10,7 @@ from astroplate.arrays import TEXT, Array, Bools, Floats, diagonal
 from astroplate.notation.angles import format_dec, format_ra
 from astroplate.notation.text import read_bytes
 from astroplate.notation.times import Moment
+from astroplate.notation.yaml_text import FileInMemory
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.matching.pairing import Pairing
 from astroplate.plate.reduction.result import ReducedPlate, Reduction
@@ -249,7 +250,8 @@ def input_hashes(plate: Exposure, pairing: Pairing | None) -> dict[str, str]:
         None, (settings.plate.passport, settings.catalog.passport, settings.camera.file)
     ):
         path = BUILT_IN.get(name, Path(name))
-        hashes[name] = sha256_of(path) or hashlib.sha256(read_bytes(path)).hexdigest()
+        known = name.sha256 if isinstance(name, FileInMemory) else sha256_of(path)
+        hashes[str(name)] = known or hashlib.sha256(read_bytes(path)).hexdigest()
     return hashes
 
 

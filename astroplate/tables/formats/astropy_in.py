@@ -7,18 +7,27 @@ import io
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import date
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
-from astropy.table import Table as AstropyTable
+from astropy.units import Quantity
 
 from astroplate.arrays import TEXT, Array
 from astroplate.errors import InputError
+from astroplate.notation.python_values import (
+    dates_of,
+    is_location,
+    is_only_dated,
+    typed_entries,
+    typed_text,
+)
 from astroplate.notation.time_scales import civil_text, is_astropy_time
 from astroplate.notation.yaml_text import Entry
 from astroplate.tables.chips import holds_chips
 from astroplate.tables.column_aliases import SPELLINGS
+from astroplate.tables.in_memory.coordinates import with_plain_coordinates
 from astroplate.tables.passport import Passport
 from astroplate.tables.table import Table, text_array
 
@@ -68,19 +77,9 @@ def from_astropy(
     comments: Mapping[str, str] | None = None,
 ) -> Table:
     """Convert an astropy Table, with its metadata, or with `keywords` and their `comments`."""
-    if not isinstance(table, AstropyTable):
-        raise InputError(
-            f"The input must be a path or an astropy Table, not {type(table).__name__}."
-        )
-    table = _with_plain_coordinates(AstropyTable(table, copy=False))
-    meta, own_comments = _flat_meta(table.meta)
-    # Keys of `meta` in lower case are like the header lines of a text file.
-    own = [
-        Entry(key, str(value), f"{source}, meta")
-        for key, value in meta.items()
-        if key.islower() and isinstance(value, str | int | float)
-    ]
-    keywords = {str(k).upper(): v for k, v in (keywords or meta).items()}
+    table, frame_cards = with_plain_coordinates(table)
+    meta, own_comments = flat_meta(table.meta)
+    keywords = {str(k).upper(): v for k, v in (keywords or meta).items()} | frame_cards
     keywords = {
         k: np.asarray(v).tolist() if isinstance(v, np.ndarray) else v for k, v in keywords.items()
     }
@@ -91,7 +90,7 @@ def from_astropy(
         {name: _plain(table[name]) for name in names},
         units={name: str(unit) for name in names if (unit := getattr(table[name], "unit", None))},
         descriptions={name: table[name].info.description or "" for name in names},
-        header=tuple(own),
+        header=tuple(_header_lines(table.meta, f"{source}, meta")),
         keyword_comments={k.upper(): c for k, c in (comments or own_comments).items() if c},
         keywords=keywords,
         format="astropy Table",
@@ -99,23 +98,24 @@ def from_astropy(
     )
 
 
-def _with_plain_coordinates(table: Any) -> Any:
-    """Split each SkyCoord column into two angles, named as astropy names them in a CSV file.
+def _header_lines(meta: Mapping[Any, Any], origin: str) -> Iterator[Entry]:
+    """Yield the items of `meta` whose keys are in lower case, as the header lines of a text file.
 
-    photutils computes such a column from the image's rough WCS, so its parts must not be named ra
-    and dec, which would make them reference positions.
+    Only a single value or a pair can be a setting. Anything else is left for other programs.
     """
-    for name in table.colnames:
-        if hasattr(column := table[name], "representation_component_names"):
-            parts = list(column.representation_component_names)[:2]
-            index = table.colnames.index(name)
-            table.remove_column(name)
-            for k, part in enumerate(parts):
-                table.add_column(getattr(column, part), index + k, f"{name}.{part}")
-    return AstropyTable(table, copy=False)
+    for key, value in meta.items():
+        is_pair = isinstance(value, list | tuple) and len(value) == 2 and key != "comments"
+        is_small = getattr(value, "size", None) in (1, 2)
+        is_single = isinstance(value, str | int | float | date)
+        if isinstance(key, str) and key.islower() and (is_single or is_small or is_pair):
+            try:
+                texts = typed_entries(key, value)
+            except ValueError as error:
+                texts = {key: f"({error})"}  # If the key is a setting, its parser refuses this.
+            yield from (Entry(name, text, origin) for name, text in texts.items())
 
 
-def _flat_meta(meta: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+def flat_meta(meta: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[str, str]]:
     """Return the values in a table's `meta`, and the comments of those that are FITS cards.
 
     A card may be written as (value, comment). An astropy `Time` becomes text in civil time.
@@ -127,9 +127,11 @@ def _flat_meta(meta: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[str, str]]
         values[key] = given
         if is_card and isinstance(given[1], str) and key not in ("COMMENT", "HISTORY"):
             values[key], comments[key] = given
-        if is_astropy_time(values[key]):
-            values[key] = str(civil_text(values[key]))
-        elif key.isupper() and hasattr(values[key], "unit") and np.ndim(values[key]) == 0:
+        if is_location(given):
+            del values[key]  # It is no card. `_header_lines` makes settings of it.
+        elif is_astropy_time(values[key]):
+            values[key] = typed_text(values[key])
+        elif isinstance(values[key], Quantity) and np.ndim(values[key]) == 0:
             quantity = values[key]
             values[key], comments[key] = float(quantity.value), f"[{quantity.unit}]"
     return values, comments
@@ -141,7 +143,8 @@ def _plain(column: Any) -> Array:
     Integers with blanks become text, because a float cannot hold all the digits of a long id.
     """
     if is_astropy_time(column):
-        return civil_text(column)
+        is_dated = is_only_dated(column) and column.scale == "utc"
+        return dates_of(column).astype(TEXT) if is_dated else civil_text(column)
     values = np.asarray(np.ma.getdata(column))
     blank = np.ma.getmaskarray(column) if hasattr(column, "mask") else np.zeros(values.shape, bool)
     if values.dtype.kind == "f":
@@ -150,10 +153,16 @@ def _plain(column: Any) -> Array:
         return values.astype(values.dtype.newbyteorder("="))
     if not len(values):
         return text_array([])
-    cells = [
-        c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in values.tolist()
-    ]
+    if values.dtype.kind == "M":  # As Python objects, the finest times would be integers.
+        blank, values = blank | np.isnat(values), np.array([typed_text(time) for time in values])
+    cells = list(map(_cell_text, values.tolist()))
     return np.where(blank.reshape(len(cells), -1).all(axis=1), "", text_array(cells)).astype(TEXT)
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return str(typed_text(cell) if isinstance(cell, date) or is_astropy_time(cell) else cell)
 
 
 def header_cards(header: Any) -> dict[str, tuple[Any, str]]:

@@ -1,4 +1,4 @@
-"""The arguments that the Python functions have in common."""
+"""Any iterable of plates, and the defaults of arguments."""
 
 import numpy as np
 import pytest
@@ -44,3 +44,14 @@ def test_a_default_argument_does_not_override_the_settings():
     assert theta_deg(settings={"doubles.besselian": True}) == theta_deg(besselian=True)
     # B2100 is 1.25 days before J2100, and the pair turns by 720° in a year.
     assert (theta_deg() - theta_deg(besselian=True)) % 360 == pytest.approx(2.46, abs=0.02)
+
+
+def test_the_order_of_a_set_does_not_matter():
+    paths = sorted((SAMPLES / "simulated_zeiss").glob("plate*.csv"))
+    for plates in (set(map(str, paths)), frozenset(paths)):
+        assert list(dict.fromkeys(astroplate.inspect(plates)["file"])) == list(map(str, paths))
+
+
+def test_a_pattern_that_matches_nothing_does_not_become_the_whole_log():
+    with pytest.raises(astroplate.InputError, match="iterator of inputs is empty"):
+        astroplate.overlap(SAMPLES.glob("*.none"), log=SAMPLES / "overlap/log.csv")

@@ -12,6 +12,7 @@ from astroplate.version import __version__
 
 if TYPE_CHECKING:
     from astroplate.api import (
+        Solution,
         cache,
         cache_prune,
         calibrate,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
         forecast_ratan,
         forecast_reduction,
         inspect,
+        locate,
         measure,
         overlap,
         propmotion,
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
         reduce,
         reduce_batch,
         samples,
+        solve,
         station,
     )
 
@@ -40,6 +43,7 @@ __all__ = [
     "AstroplateError",
     "AstroplateWarning",
     "InputError",
+    "Solution",
     "UntrustedError",
     "__version__",
     "cache",
@@ -52,6 +56,7 @@ __all__ = [
     "forecast_ratan",
     "forecast_reduction",
     "inspect",
+    "locate",
     "measure",
     "overlap",
     "propmotion",
@@ -63,6 +68,7 @@ __all__ = [
     "reduce",
     "reduce_batch",
     "samples",
+    "solve",
     "station",
 ]
 

@@ -10,12 +10,14 @@ from astroplate.api.double_stars import doubles_ephem, doubles_measure, doubles_
 from astroplate.api.forecasts import forecast_motions, forecast_ratan, forecast_reduction
 from astroplate.api.geodesy import station
 from astroplate.api.many_plates import calibrate, overlap, propmotion
-from astroplate.api.one_plate import inspect, measure, reduce
+from astroplate.api.one_plate import inspect, locate, measure, reduce, solve
 from astroplate.api.radio import radar_au, ratan_efrat, ratan_eph, ratan_offsets, ratan_web
+from astroplate.api.solution import Solution
 from astroplate.api.stored_data import cache, cache_prune
 from astroplate.api.tutorial_files import samples
 
 __all__ = [
+    "Solution",
     "cache",
     "cache_prune",
     "calibrate",
@@ -26,6 +28,7 @@ __all__ = [
     "forecast_ratan",
     "forecast_reduction",
     "inspect",
+    "locate",
     "measure",
     "overlap",
     "propmotion",
@@ -37,5 +40,6 @@ __all__ = [
     "reduce",
     "reduce_batch",
     "samples",
+    "solve",
     "station",
 ]

@@ -1,6 +1,7 @@
 """What all the functions share: arguments become a request, and messages become warnings."""
 
 import hashlib
+import inspect
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -114,7 +115,10 @@ def number_of_jobs(jobs: Any) -> int:
     return int(jobs)
 
 
-def warn_of(messages: list[str]) -> None:
-    """Issue warnings that point to the line which called the public function."""
+def warn_of(messages: Iterable[str]) -> None:
+    """Issue warnings that point to the user's line which called a public function or property."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("astroplate.", "functools")):
+        frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, AstroplateWarning, stacklevel=3)
+        warnings.warn(message, AstroplateWarning, stacklevel=level)

@@ -1,5 +1,7 @@
 """The functions that work on one plate, image or file."""
 
+from typing import Any
+
 from astropy.table import Table
 
 from astroplate.api.arguments import (
@@ -19,11 +21,12 @@ from astroplate.api.arguments import (
     warn_of,
 )
 from astroplate.api.outputs import PlotLike, check_outputs, make_plot
+from astroplate.api.solution import Solution
 from astroplate.catalogs.loader import CatalogueLoader
 from astroplate.plate.input.exposures import read_exposures
+from astroplate.plate.input.input_files import input_files
 from astroplate.plate.mosaic.pipeline import reduce_file
-from astroplate.plate.reports.result_table import plate_table
-from astroplate.plate.reports.solution_file import plate_solution
+from astroplate.plate_files import PlateFiles
 from astroplate.tables.formats.astropy_out import to_astropy
 
 
@@ -43,23 +46,67 @@ def reduce(
 ) -> Table:
     """Compute RA and Dec, with errors, for one plate, as `astroplate reduce` does.
 
-    `plate`, `catalog` and `via` are paths or astropy Tables. A plate may also be an image, as for
-    `measure`.
+    `plate` is a list of x and y or an image, as a path or in memory. `catalog` is a path, a table,
+    a SkyCoord, or a name such as "hipparcos". `time` is the middle of the exposure. `centre` and
+    `scale` need only be rough, and a plain `scale` is in arcsec per unit of x. `via` is the
+    wide-field plate of a two-step reduction.
 
     `settings` holds any settings, nested as in a config file or under dotted keys, such as
     `{"fit.clip": 4}`. It overrides `config`, and the named arguments override both. The result is
-    an astropy Table, whose `meta["solution"]` holds what `--solution` would write.
+    an astropy Table, whose `meta["solution"]` holds what `--solution` would write. For the plot,
+    the WCS and the other files, use `solve`.
 
     Bad input raises `InputError`, and a result that cannot be trusted raises `UntrustedError`.
     Warnings are issued as `AstroplateWarning`.
     """
+    hints = {"time": time, "centre": centre, "scale": scale}
+    sources = {"catalog": catalog, "camera": camera, "via": via, "log": log, "config": config}
+    arguments: dict[str, Any] = hints | sources
+    return solve(plate, model=model, settings=settings, **arguments).table
+
+
+def solve(
+    plate: PlateLike,
+    *,
+    catalog: CatalogueLike | None = None,
+    model: str | None = None,
+    time: TimeLike | None = None,
+    centre: PositionLike | None = None,
+    scale: MeasuredLike | None = None,
+    camera: CameraLike | None = None,
+    via: PlateLike | None = None,
+    log: TableLike | None = None,
+    config: PathLike | None = None,
+    settings: SettingsLike | None = None,
+) -> Solution:
+    """Solve one plate, and return a `Solution` that can be evaluated, drawn and written.
+
+    The arguments are those of `reduce`.
+    """
     named = {"model": model, "plate.time": time, "plate.centre": centre, "plate.scale": scale}
     request, given = request_of(config, settings, named | {"camera.file": camera}, catalog, log)
-    reduced = reduce_file(read_exposures(plate, request), request, CatalogueLoader(given), via)
+    exposures = read_exposures(plate, request)
+    reduced = reduce_file(exposures, request, CatalogueLoader(given), via)
     warn_of(reduced.warnings + reduced.failures)
-    table = to_astropy(plate_table(reduced))
-    table.meta["solution"] = plate_solution(reduced)
-    return table
+    inputs = input_files(exposures[0].settings, plate, via, log, config)
+    return Solution(PlateFiles(reduced, plate), inputs)
+
+
+def locate(
+    solution: PathLike | Solution,
+    table: CatalogueLike,
+    *,
+    to: str | None = None,
+    plot: PlotLike | None = None,
+    config: PathLike | None = None,
+    settings: SettingsLike | None = None,
+) -> Table:
+    """Apply a solution or its file to a table, as `astroplate locate` does.
+
+    The other arguments are those of `Solution.locate`.
+    """
+    solution = solution if isinstance(solution, Solution) else Solution.read(solution)
+    return solution.locate(table, to=to, plot=plot, config=config, settings=settings)
 
 
 def measure(

@@ -33,17 +33,22 @@ def check_outputs(
 
     `others` maps the name of each further output to its path and its allowed extensions.
     """
-    if plot is not None and not is_path(plot):
-        if not hasattr(plot, "savefig"):
-            raise InputError(
-                f"plot cannot be of the type {type(plot).__name__}. Give a path such as "
-                "'plot.png', or an empty matplotlib Figure."
-            )
-        if getattr(plot, "axes", None):
-            raise InputError("the Figure given as plot has axes already. Give an empty Figure.")
+    if not is_path(plot):
+        check_figure(plot)
     outputs = {"plot": (Path(plot) if is_path(plot) else None, PLOT_SUFFIXES), **(others or {})}
     if any(path for path, _ in outputs.values()):
         check_destinations(outputs, input_files(request.settings(), request.config_path, *inputs))
+
+
+def check_figure(figure: object) -> None:
+    """Raise `InputError` unless the thing to draw on is an empty Figure, or None."""
+    if figure is not None and not hasattr(figure, "savefig"):
+        raise InputError(
+            f"plot cannot be of the type {type(figure).__name__}. Give a path such as "
+            "'plot.png', or an empty matplotlib Figure."
+        )
+    if getattr(figure, "axes", None):
+        raise InputError("the Figure given as plot has axes already. Give an empty Figure.")
 
 
 def make_plot(plot: PlotLike, draw: Callable[..., Any], *results: Any) -> None:

@@ -1,6 +1,7 @@
 """The command `astroplate reduce`."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,17 @@ from astroplate.cli.options import (
 )
 from astroplate.cli.run import Run
 from astroplate.errors import InputError
-from astroplate.messages import about
-from astroplate.plots import PLOT_SUFFIXES
+from astroplate.messages import Notes, about
 from astroplate.settings.sources import NO_PLATE
+
+# The kind of file that each option writes.
+_FILE_OPTIONS = {
+    "--solution": "solution",
+    "--wcs": "wcs",
+    "--write-image": "image",
+    "--plot": "plot",
+    "--dependences": "dependences",
+}
 
 _EXAMPLE = """\b
 Examples:
@@ -38,8 +47,8 @@ Examples:
 @shortcuts("model", "camera", "via")
 @output_option(
     "--solution",
-    "Write the plate constants, their covariance and the statistics of the fit to a file such as "
-    "solution.json.",
+    "Write the solution to a file such as solution.json, for use with astroplate locate. It holds "
+    "the plate constants, their covariance and the statistics of the fit.",
     "FILE.json",
 )
 @output_option(
@@ -123,7 +132,8 @@ def reduce(
     With --out-dir, the command reduces a batch: several plates, folders of plates, or the plates in
     --log if none is named. A second run reduces only the plates for which something has changed.
     """
-    run = Run.of(shared)
+    run, given = Run.of(shared), (solution, wcs, write_image, plot, dependences)
+    paths = dict(zip(_FILE_OPTIONS, given, strict=True))
     if out_dir is None:
         if not plates and not run.log:
             raise InputError(NO_PLATE)
@@ -138,16 +148,9 @@ def reduce(
         for what, is_given in batch_only.items():
             if is_given:
                 raise InputError(f"{what} makes a batch. Give --out-dir for its results.")
-        return _reduce_one(run, plates[0], solution, wcs, write_image, plot, dependences)
+        return _reduce_one(run, plates[0], paths)
 
-    single_files = {
-        "--output": run.destination,
-        "--solution": solution,
-        "--wcs": wcs,
-        "--write-image": write_image,
-        "--plot": plot,
-    }
-    for option, path in (single_files | {"--dependences": dependences}).items():
+    for option, path in {"--output": run.destination, **paths}.items():
         if path:
             raise InputError(
                 f"{option} names one file, so it cannot be used with --out-dir. Leave it out, or "
@@ -168,104 +171,41 @@ def reduce(
     )
 
 
-def _reduce_one(
-    run: Run,
-    plate: Path,
-    solution: Path | None,
-    wcs: Path | None,
-    write_image: Path | None,
-    plot: Path | None,
-    dependences: Path | None,
-) -> int:
-    """Reduce one plate, write the files that were asked for, and return the exit status."""
+def _reduce_one(run: Run, plate: Path, paths: Mapping[str, Path | None]) -> int:
+    """Reduce one plate, write the files that were asked for, and return the exit status.
+
+    `paths` has the value of each option in `_FILE_OPTIONS`.
+    """
     from astroplate.catalogs.loader import CatalogueLoader
     from astroplate.plate.input.exposures import read_exposures
     from astroplate.plate.mosaic.pipeline import reduce_file
-    from astroplate.plate.reports import WCS_SUFFIXES
     from astroplate.plate.reports.result_table import plate_table
-    from astroplate.tables.files import Content, check_destinations
-    from astroplate.tables.result_table import stacked
-    from astroplate.tables.writing import TABLE_SUFFIXES, render
+    from astroplate.plate_files import SUFFIXES, PlateFiles, check_possible
+    from astroplate.tables.files import check_destinations
 
     request = run.request()
     exposures = read_exposures(plate, request)
+    outputs = {option: (paths[option], SUFFIXES[kind]) for option, kind in _FILE_OPTIONS.items()}
     check_destinations(
-        {
-            "--output": (run.output, (*TABLE_SUFFIXES, ".psv")),
-            "--solution": (solution, (".json",)),
-            "--wcs": (wcs, WCS_SUFFIXES),
-            "--write-image": (write_image, (".fits", ".fit", ".fts")),
-            "--plot": (plot, PLOT_SUFFIXES),
-            "--dependences": (dependences, TABLE_SUFFIXES),
-        },
+        {"--output": (run.output, (*SUFFIXES["table"], *SUFFIXES["ades"])), **outputs},
         run.inputs(exposures[0].settings, plate),
     )
-    image, extension = None, exposures[0].settings.measure.extension
-    if exposures[0].columns.table.is_measured and (plot or write_image):
-        from astroplate.images.reading.opening import open_image
+    wanted = {_FILE_OPTIONS[option]: path for option, path in paths.items() if path}
+    is_report = run.output is not None and run.output.suffix.lower() in SUFFIXES["ades"]
+    for kind in (*wanted, *["ades"] * is_report):
+        check_possible(kind, exposures[0])
 
-        image = open_image(plate, exposures[0].frame or extension)
-    elif write_image:
-        raise InputError(
-            f"--write-image needs an image, and {plate} is read as a list. Use --wcs to write the "
-            "header alone."
-        )
-    if is_report := run.output is not None and run.output.suffix.lower() == ".psv":
-        from astroplate.plate.reports.ades_header import check_settings
-
-        check_settings(exposures[0].settings.ades)
-
-    reduced = reduce_file(exposures, request, CatalogueLoader())
-    files: dict[Path, Content] = {}
-    wcs_remarks, warnings = [], reduced.warnings
-    if wcs:
-        from astroplate.plate.reports.mosaic_wcs import plate_wcs
-
-        header = plate_wcs(reduced, "--wcs", wcs.suffix)
-        files[wcs] = header.content
-        wcs_remarks = [f"  {remark}" for remark in header.remarks]
-    if write_image and image:
-        from astroplate.images.solved_copy import solved_copy
-        from astroplate.plate.reports.mosaic_wcs import chip_wcs_files, least_exact
-
-        chips = chip_wcs_files(reduced, "--write-image", write_image.suffix)
-        files[write_image] = solved_copy(image, extension, {k: c.content for k, c in chips.items()})
-        wcs_remarks = wcs_remarks or [f"  {remark}" for remark in least_exact(chips).remarks]
-    if plot and reduced.is_mosaic:
-        from astroplate.plots.mosaic import plot_mosaic
-        from astroplate.plots.page import figure_bytes
-
-        files[plot] = figure_bytes(plot_mosaic(reduced), plot)
-    elif plot:
-        from astroplate.plots.backdrop import Backdrop
-        from astroplate.plots.page import figure_bytes
-        from astroplate.plots.reduction import plot_reduction
-
-        exposure = reduced.only_exposure("--plot")
-        files[plot] = figure_bytes(
-            plot_reduction(exposure, Backdrop.of(image) if image else None), plot
-        )
-    if solution:
-        from astroplate.plate.reports.solution_file import as_json, plate_solution
-
-        files[solution] = as_json(plate_solution(reduced))
-    if dependences:
-        from astroplate.plate.reports.dependences import dependence_table
-
-        files[dependences] = render(
-            stacked(list(map(dependence_table, reduced.exposures))), dependences
-        )
+    reduced, notes = reduce_file(exposures, request, CatalogueLoader()), Notes()
+    made = PlateFiles(reduced, plate)
+    files = {path: made.content(kind, path, notes) for kind, path in wanted.items()}
     if is_report:
-        from astroplate.plate.reports.ades import ades_report
-
-        report, report_warnings = ades_report(reduced.exposures)
-        run.deliver_text(report, files)
-        warnings += report_warnings
+        run.deliver_text(made.ades_report(notes), files)
     else:
         run.deliver(plate_table(reduced), files)
     if not run.quiet:
         from astroplate.plate.reports.mosaic_summary import plate_summary
 
-        run.tell(plate_summary(reduced, is_verbose=run.verbose) + wcs_remarks)
-    run.warn(about(plate, warning) for warning in warnings)
+        remarks = [f"  {remark}" for remark in notes.remarks]
+        run.tell(plate_summary(reduced, is_verbose=run.verbose) + remarks)
+    run.warn(about(plate, warning) for warning in (*reduced.warnings, *notes.warnings))
     return run.fail(reduced.failures)

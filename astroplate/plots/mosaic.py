@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from astroplate.arrays import Floats
 from astroplate.errors import count
 from astroplate.plate.reduction.result import ReducedPlate, Reduction
+from astroplate.plate.reports.figures import rms_arcsec
 from astroplate.plate.reports.mosaic_summary import reduction_error_arcsec
-from astroplate.plate.reports.solution_file import rms_arcsec
 from astroplate.plots.page import BLUE, GREY, ORANGE, draw_arrows, draw_page, printable
 from astroplate.sky.projection import TangentPlane
 from astroplate.tables.chips import named_chips

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure, SubFigure
 from astroplate.arrays import Complexes
 from astroplate.doubles.input.observations import Kind
 from astroplate.doubles.kepler import TURN, Motion, Orbits
-from astroplate.doubles.orbits.solution import Solution
+from astroplate.doubles.orbits.solution import OrbitSolution
 from astroplate.doubles.orbits.straight_line import LinearSolution
 from astroplate.doubles.reports.orbit_tables import PairResult, measures_used
 from astroplate.doubles.reports.solved import failure_of
@@ -86,7 +86,7 @@ def _best_path(solution: PairResult) -> Motion:
 def _draw_pair(figure: SubFigure, solution: PairResult) -> None:
     title = "a straight line" if isinstance(solution, LinearSolution) else f"by {solution.method}"
     figure.suptitle(f"{solution.pair.name}, {title}", x=0.01, ha="left")
-    if isinstance(solution, Solution) and _has_velocities(solution):
+    if isinstance(solution, OrbitSolution) and _has_velocities(solution):
         heights = _SKY_HEIGHT_IN, _VELOCITY_HEIGHT_IN
         figure, below = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
         draw_velocities(below, solution)
@@ -137,7 +137,7 @@ def _draw_sky(axes: Axes, solution: PairResult) -> None:
         draw(shown[is_good & ~flipped[rows]], "measures", "o", color=RED, ms=3.5)
         draw(shown[is_good & flipped[rows]], "flipped", "o", color=RED, mfc="white", ms=3.5)
         draw(shown[~is_good], "rejected", "x", color="black", ms=4)
-    elif isinstance(solution, Solution):
+    elif isinstance(solution, OrbitSolution):
         draw(shown, f"at {solution.year:.1f}", "o", color=RED, ms=4)
     view = np.concatenate([path, shown, [0]])
     view = view[np.abs(view) <= _VIEW * np.abs(shown).max()]

@@ -12,7 +12,7 @@ from astroplate.arrays import Bools, Floats, diagonal, inverse
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.reduction.positions import locate
 from astroplate.plate.reduction.result import Reduction
-from astroplate.plate.reports.solution_file import figures
+from astroplate.plate.reports.figures import figures
 from astroplate.plots.backdrop import Backdrop
 from astroplate.plots.page import BLUE, GREY, ORANGE, RED, draw_arrows, draw_page, printable
 from astroplate.plots.sky_grid import draw_sky_grid

@@ -7,7 +7,7 @@ from matplotlib.figure import SubFigure
 from astroplate.arrays import Floats
 from astroplate.doubles.input.observations import Kind
 from astroplate.doubles.kepler import TURN, Orbits, SpectroscopicOrbits
-from astroplate.doubles.orbits.solution import Solution
+from astroplate.doubles.orbits.solution import OrbitSolution
 from astroplate.doubles.reports.orbit_tables import measures_used
 from astroplate.plots.page import BLUE, GREY, RED
 
@@ -21,7 +21,7 @@ _FOLDED_PERIODS = 2  # Velocities that span more periods than this are plotted a
 _POINTS, _MOST_DRAWS = 600, 30
 
 
-def draw_velocities(figure: SubFigure, solution: Solution) -> None:
+def draw_velocities(figure: SubFigure, solution: OrbitSolution) -> None:
     """Draw the velocity curves and their residuals, with all instruments on one zero point."""
     seen, kept, _ = measures_used(solution)
     seen, kept, orbit = seen[seen.is_velocity], kept[seen.is_velocity], solution.orbits[:1]

@@ -43,6 +43,8 @@ class Observer:
 
     astrom: Any  # ERFA's star-independent parameters
     clock: Clock
+    site: tuple[float, float, float]  # longitude east and latitude in radians, height in metres
+    air: Air
 
     @classmethod
     def at(
@@ -60,7 +62,7 @@ class Observer:
             *(erfa.era00(clock.ut1_jd, 0.0), longitude_rad, latitude_rad, height_m, 0, 0, 0),
             *erfa.refco(air.pressure_hpa, air.temperature_c, air.humidity, air.wavelength_um),
         )
-        return cls(astrom, clock)
+        return cls(astrom, clock, (longitude_rad, latitude_rad, height_m), air)
 
     def apparent(self, astrometric: Floats) -> Floats:
         """Apply light deflection, aberration and refraction to astrometric directions.

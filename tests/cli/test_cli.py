@@ -92,7 +92,7 @@ def test_sexagesimal_output_keeps_minus_zero(cli, plate):
 def test_the_solution_file_is_enough_to_compute_a_position(cli, plate):
     row = cli("reduce", plate, "--model", "six", "--solution", "s.json").rows[-1]
     solution = json.loads(Path("s.json").read_text())
-    assert (solution["format"], solution["n_reference"], solution["mirrored"]) == (1, 12, False)
+    assert (solution["format"], solution["n_reference"], solution["mirrored"]) == (2, 12, False)
     assert solution["sigma_unit_weight"] == pytest.approx(solution["rms_arcsec"] * (12 / 18) ** 0.5)
     assert np.shape(solution["covariance"]) == (6, 6)
     axes, constants = solution["axes"], np.reshape(list(solution["constants"].values()), (2, 3))
@@ -175,6 +175,7 @@ def test_a_plain_plate_does_not_import_the_steps_that_it_skips(cli):
     skipped = (
         *("batch", "cli.doubles", "images.measuring", "plate.input.repeats", "plate.photometry"),
         *("plate.mosaic.layout", "plate.reduction.two_step", "plate.reports.wcs", "solver.blocks"),
+        *("plate.solutions", "plate.locating"),
     )
     assert not loaded & {"numpy.ma", *(f"astroplate.{name}" for name in skipped)}
 

@@ -18,7 +18,7 @@ from astroplate.doubles.orbits.apparent_motion import (
 )
 from astroplate.doubles.orbits.robust_fit import WeightedFit
 from astroplate.doubles.orbits.short_arc import fit_arc
-from astroplate.doubles.orbits.solution import Solution, errors_from, report_measures
+from astroplate.doubles.orbits.solution import OrbitSolution, errors_from, report_measures
 from astroplate.errors import UntrustedError
 from astroplate.notation.numbers import Measured
 from astroplate.tables.result_table import Column
@@ -34,7 +34,7 @@ _PARAMETERS = (
 )
 
 
-def solve_by_amp(pair: Pair) -> Solution:
+def solve_by_amp(pair: Pair) -> OrbitSolution:
     """Compute orbits from the apparent motion parameters, and rank them by the measures.
 
     Complete inputs give two orbits, and incomplete inputs give a family. If no bound orbit exists,
@@ -74,7 +74,7 @@ def solve_by_amp(pair: Pair) -> Solution:
         errors = np.hypot(errors, errors_from(orbits, orbits[:1], inputs.year, inputs.has_rv))
     extra = _columns(apparent, inputs, orbits, chi2, depth)
     extra["family"] = Column(text_array(["yes" if is_family else "no"] * len(orbits)))
-    return Solution(
+    return OrbitSolution(
         pair, "amp", orbits, errors, inputs.year, inputs.has_rv, weighed, extra, budgets=budgets
     )
 

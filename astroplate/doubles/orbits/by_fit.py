@@ -10,7 +10,7 @@ from astroplate.doubles.kepler import Orbits, SpectroscopicOrbits, gm_from_mass
 from astroplate.doubles.orbits.apparent_motion import SIGNIFICANT_SIGMAS
 from astroplate.doubles.orbits.keplerian_fit import KeplerFit
 from astroplate.doubles.orbits.solution import (
-    Solution,
+    OrbitSolution,
     errors_from,
     half_width,
     mass_errors,
@@ -31,7 +31,7 @@ _USUAL_MASS_ERROR = 0.1  # the relative error allowed to a stated mass that has 
 _SEED = 1844
 
 
-def solve_by_fit(pair: Pair, fits: list[KeplerFit]) -> Solution:
+def solve_by_fit(pair: Pair, fits: list[KeplerFit]) -> OrbitSolution:
     """Return the least-squares orbits, with a stated mass counted as a measurement."""
     fits = _given_mass(fits, pair)
     best = fits[0]
@@ -53,7 +53,7 @@ def solve_by_fit(pair: Pair, fits: list[KeplerFit]) -> Solution:
     _check_mass(best, each[0], draws[0], pair)
     extra = mass_errors(draws) | columns
     sample = _with_parallax(best.fitting_draws(len(draws[0])), best, pair, True)
-    return Solution(
+    return OrbitSolution(
         pair, "fit", orbits, np.array(errors), year, is_node_known, [best.weighed], extra, sample
     )
 

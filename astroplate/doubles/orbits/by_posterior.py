@@ -25,7 +25,7 @@ from astroplate.doubles.orbits.sampling.state_space import (
 from astroplate.doubles.orbits.short_arc import ArcFit
 from astroplate.doubles.orbits.solution import (
     ONE_SIGMA,
-    Solution,
+    OrbitSolution,
     errors_from,
     half_width,
     mass_errors,
@@ -162,7 +162,7 @@ class PosteriorRun:
         return self.tension > _MAX_TENSION and not self.needs_floor
 
 
-def solve_by_posterior(run: PosteriorRun) -> Solution:
+def solve_by_posterior(run: PosteriorRun) -> OrbitSolution:
     """Return a typical orbit of the posterior, with its errors and the draws."""
     pair, year = run.pair, run.year
     if run.needs_floor:
@@ -190,7 +190,7 @@ def solve_by_posterior(run: PosteriorRun) -> Solution:
     report_amplitudes(extra, run.draws, velocities, pair)
     errors = errors_from(run.draws, orbit, year, is_node_known)[None]
     weighed = [_with_flips_of(orbit, weighed[0]), *weighed[1:]]
-    return Solution(
+    return OrbitSolution(
         pair, "posterior", orbit, errors, year, is_node_known, weighed, extra, run.draws
     )
 

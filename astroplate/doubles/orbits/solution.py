@@ -21,7 +21,7 @@ _NOTABLE_FACTOR = 1.05
 
 
 @dataclass(frozen=True)
-class Solution:
+class OrbitSolution:
     """The orbits that one method found for a pair, with their errors and the fitted measures."""
 
     pair: Pair

@@ -26,7 +26,7 @@ from astroplate.doubles.orbits.keplerian_fit import (
 from astroplate.doubles.orbits.robust_fit import WeightedFit
 from astroplate.doubles.orbits.sampling.state_space import MASS_LOG_SPREAD, USUAL_MASS_MSUN
 from astroplate.doubles.orbits.short_arc import ArcFit, RoughArc, fit_arc, rough_arc
-from astroplate.doubles.orbits.solution import Solution
+from astroplate.doubles.orbits.solution import OrbitSolution
 from astroplate.doubles.orbits.straight_line import LinearSolution
 from astroplate.doubles.orbits.velocities.series import has_velocity_curve
 from astroplate.errors import InputError, UntrustedError
@@ -43,7 +43,7 @@ _NO_ORBIT = (
 )
 
 
-def solve(pair: Pair, wants_draws: bool = False) -> Solution | LinearSolution:
+def solve(pair: Pair, wants_draws: bool = False) -> OrbitSolution | LinearSolution:
     """Compute a pair's orbits by the method in `doubles.method`, choosing one if that is 'auto'.
 
     Under 'auto', an optical pair gets linear elements. The AMP method gives no draws, so with
@@ -248,7 +248,7 @@ class _OrbitMethods:
             f"{self.fit_failure}{motion} Give --parallax and --mass to sample the posterior."
         )
 
-    def by_fit(self) -> Solution:
+    def by_fit(self) -> OrbitSolution:
         """Return the least-squares orbits."""
         if self.pair.observed is None:
             raise InputError("a fit needs measures. Name a file of them, or use --method amp.")
@@ -261,7 +261,7 @@ class _OrbitMethods:
         self._report_readings()
         return solve_by_fit(self.pair, self.fits)
 
-    def by_posterior(self) -> Solution:
+    def by_posterior(self) -> OrbitSolution:
         """Return the posterior, or explain why no bound orbit fits."""
         run = self.run
         if run.has_no_orbit:

@@ -12,7 +12,7 @@ from astroplate.doubles.input.observations import EQUINOX, Observations
 from astroplate.doubles.input.pairs import Pair
 from astroplate.doubles.kepler import ELEMENTS, Motion, Orbits
 from astroplate.doubles.orbits.amp import INPUTS
-from astroplate.doubles.orbits.solution import Solution
+from astroplate.doubles.orbits.solution import OrbitSolution
 from astroplate.doubles.orbits.straight_line import LINEAR_ELEMENTS, LinearElements, LinearSolution
 from astroplate.doubles.provenance import provenance
 from astroplate.sky.sphere import to_ra_dec
@@ -20,7 +20,7 @@ from astroplate.tables.result_table import Column, ResultTable, stacked
 from astroplate.tables.table import is_text, text_array
 from astroplate.units import DEG
 
-PairResult = Solution | LinearSolution
+PairResult = OrbitSolution | LinearSolution
 
 # The name of the column for each correlation of the linear elements, by their indices.
 LINEAR_CORRELATIONS = {

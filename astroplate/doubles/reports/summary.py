@@ -4,7 +4,7 @@ import numpy as np
 
 from astroplate.doubles.kepler import ELEMENTS
 from astroplate.doubles.orbits.amp import INPUTS
-from astroplate.doubles.orbits.solution import Solution
+from astroplate.doubles.orbits.solution import OrbitSolution
 from astroplate.doubles.orbits.straight_line import LINEAR_ELEMENTS, LinearSolution
 from astroplate.doubles.orbits.velocities.results import with_error
 from astroplate.doubles.reports.orbit_tables import PairResult
@@ -50,7 +50,7 @@ def summary_lines(solution: PairResult, verbose: bool) -> list[str]:
     return [*lines, *remarks, *_budget_lines(solution, verbose)]
 
 
-def _velocity_lines(solution: Solution) -> list[str]:
+def _velocity_lines(solution: OrbitSolution) -> list[str]:
     """Return a line with what the stars' own velocities give, or no line if they give nothing."""
     parts = [
         f"{symbol} {_estimate(solution, name, value, _first(solution, f'{name}_error'))}{unit}"
@@ -60,7 +60,7 @@ def _velocity_lines(solution: Solution) -> list[str]:
     return ["  " + ", ".join(parts)] if parts else []
 
 
-def _budget_lines(solution: Solution, verbose: bool) -> list[str]:
+def _budget_lines(solution: OrbitSolution, verbose: bool) -> list[str]:
     if solution.budgets is None or (len(solution.budgets) > 2 and not verbose):
         return []
     larger = np.fmax(*np.abs(solution.budgets[0]))
@@ -71,12 +71,12 @@ def _budget_lines(solution: Solution, verbose: bool) -> list[str]:
     ]
 
 
-def _first(solution: Solution, column: str) -> float:
+def _first(solution: OrbitSolution, column: str) -> float:
     """Return the best orbit's value in one of the method's own columns, or NaN if it is absent."""
     return float(solution.extra[column].values[0]) if column in solution.extra else np.nan
 
 
-def _estimate(solution: Solution, name: str, value: float, error: float) -> str:
+def _estimate(solution: OrbitSolution, name: str, value: float, error: float) -> str:
     """Format a value with its error, or with its 68% interval if an error would mislead.
 
     It would if the posterior is lopsided, or if the value lies far from the median.

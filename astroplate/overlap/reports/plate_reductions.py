@@ -55,7 +55,7 @@ def plate_reduction(solution: JointSolution, index: int) -> Reduction:
     if selection.patches:
         is_faulty |= selection.patches.contain(points.xy)
     positions, geocentric = correct_near_objects(
-        locate(selection, points, conditions), near, exposure, conditions, notes
+        locate(selection, points, conditions), near, exposure.jd, settings, conditions, notes
     )
     cover = check_cover(selection.fitted, points.xy, 0, False, notes)
     is_beyond_camera = beyond_camera(points, plate.placed.camera, notes)
@@ -70,6 +70,7 @@ def plate_reduction(solution: JointSolution, index: int) -> Reduction:
         near=near,
         geocentric=geocentric,
         is_beyond_camera=is_beyond_camera,
+        camera=plate.placed.camera,
         wide=None,
         remarks=tuple(notes.remarks),
         warnings=tuple(notes.warnings),

@@ -63,6 +63,24 @@ class MagnitudeEquation:
 
 
 @dataclass(frozen=True)
+class CameraAdjustment:
+    """What a calibrated camera does to x and y before a plate model is applied to them."""
+
+    map: CorrectionMap | None
+    magnitude: MagnitudeEquation | None
+    optics: Optics | None  # whose distortion is removed, unless the model itself has it
+
+    def __call__(self, points: Points) -> Floats:
+        """Return the adjusted x and y, (n, 2), in the measuring unit."""
+        xy = points.xy - sum(part.shift(points) for part in (self.map, self.magnitude) if part)
+        if self.optics is None:
+            return xy
+        standard, values = self.optics.standard(xy), self.optics.values
+        handedness = 1 if self.optics.mirrored else -1
+        return np.asarray(values[CENTRE] + values[FOCAL_LENGTH] * standard * [handedness, 1])
+
+
+@dataclass(frozen=True)
 class Thermal:
     """The change of a camera's scale with temperature.
 
@@ -108,6 +126,17 @@ class Camera:
         if (radial := self.radial_uncertainty) and self.measuring_error:
             beyond |= (excess > 1) & (length(radial.shift(xy)) > self.measuring_error)
         return beyond
+
+    def trusted_circle(self) -> Floats | None:
+        """Return the x, y and radius of the circle at which `is_beyond` begins, if there is one."""
+        if not np.isfinite(self.radius):
+            return None
+        centre, radii = (
+            self.optics.values[CENTRE],
+            np.linspace(1, _RADIUS_MARGIN, 1000) * self.radius,
+        )
+        is_beyond = self.is_beyond(centre + np.outer(radii, [1, 0]))
+        return np.append(centre, radii[np.argmax(is_beyond) if is_beyond.any() else -1])
 
     @property
     def scale_rad(self) -> float:
@@ -157,13 +186,15 @@ class Camera:
 
     def corrected(self, points: Points) -> Floats:
         """Return x and y minus the shifts of the correction map and the magnitude equation."""
-        return points.xy - sum(part.shift(points) for part in (self.map, self.magnitude) if part)
+        return self.adjustment(undistorts=False)(points)
 
     def undistorted(self, points: Points) -> Floats:
         """Return the x and y that an ideal camera and an ideal measuring machine would give."""
-        standard, values = self.optics.standard(self.corrected(points)), self.optics.values
-        handedness = 1 if self.optics.mirrored else -1
-        return np.asarray(values[CENTRE] + values[FOCAL_LENGTH] * standard * [handedness, 1])
+        return self.adjustment(undistorts=True)(points)
+
+    def adjustment(self, *, undistorts: bool) -> CameraAdjustment:
+        """Return the function `undistorted`, or else `corrected`, in a form that can be stored."""
+        return CameraAdjustment(self.map, self.magnitude, self.optics if undistorts else None)
 
     def conformal(self, points: Points) -> Floats:
         """Return stereographic coordinates about the optical axis, in radians, for matching.

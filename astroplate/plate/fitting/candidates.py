@@ -28,8 +28,9 @@ def candidate_maps(
         if camera is None or camera_model is None:
             return PlateMap(model, axes)
         if model.name == GEOMETRIC:
-            return PlateMap(model, axes, adjust=camera.corrected)
-        return PlateMap(model, axes, (CameraUncertainty(camera_model),), camera.undistorted)
+            return PlateMap(model, axes, adjust=camera.adjustment(undistorts=False))
+        uncertainty = CameraUncertainty(camera_model)
+        return PlateMap(model, axes, (uncertainty,), camera.adjustment(undistorts=True))
 
     camera_models: list[Model] = [camera_model] if camera_model else []
     if camera and not camera.is_apparent:

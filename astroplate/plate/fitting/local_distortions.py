@@ -35,7 +35,7 @@ class LocalDistortions:
 
     def shift_at(self, xy: Floats) -> Floats:
         """Return the largest shift among the stars nearest to each point, as ξ and η in radians."""
-        shifts = self.shifts[_nearest(self.xy, xy, _STARS_PER_POINT)]
+        shifts = self.shifts[nearest_points(self.xy, xy, _STARS_PER_POINT)]
         if self.step:
             shifts = np.concatenate([shifts, self.step.shift_at(xy)[:, None]], axis=1)
         return np.asarray(shifts[np.arange(len(xy)), np.argmax(length(shifts), axis=1)])
@@ -98,7 +98,7 @@ def _in_patches(fitted: PlateFit) -> Bools:
         return in_patch
     if not _may_cluster(xy, rejected):
         return in_patch
-    near = _nearest(xy, xy[rejected], _NEIGHBOURS + 1)[:, 1:]
+    near = nearest_points(xy, xy[rejected], _NEIGHBOURS + 1)[:, 1:]
     agrees = fitted.fit.rejected[near] & _are_similar(residuals[rejected, None], residuals[near])
     n_similar = agrees.sum(axis=1)
 
@@ -138,7 +138,7 @@ def _are_similar(a: Floats, b: Floats) -> Bools:
     return length(a - b) < _SIMILARITY * np.maximum(length(a), length(b))
 
 
-def _nearest(points: Floats, probes: Floats, k: int) -> Ints:
+def nearest_points(points: Floats, probes: Floats, k: int) -> Ints:
     """Return the indices of the `k` points nearest to each probe, nearest first.
 
     A small plate is searched directly, which saves the time of importing scipy.

@@ -5,14 +5,18 @@ them, and the measuring noise may grow, towards the plate's limit or towards sat
 errors come from priors, which `python -m benchmarks.magnitudes` compares with real plates.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from astroplate.arrays import Bools, Floats, Ints, diagonal, outer
+from astroplate.arrays import Bools, Floats, Ints, diagonal, median, outer
 from astroplate.messages import Notes
 from astroplate.plate.camera.calibrated import Camera
+from astroplate.plate.fitting.fitted_map import FittedMap
+from astroplate.plate.fitting.measurement_errors import MeasurementErrors
 from astroplate.plate.fitting.plate_fit import PlateFit
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.models.magnitude_equation import is_varied
@@ -32,11 +36,22 @@ _END_FRACTION = 0.1  # The stated error at an end of the range is that of this p
 _MAX_STARS = 10_000
 
 
+class StarTrends(NamedTuple):
+    """What the reference stars show of the way in which errors change with magnitude."""
+
+    end_covariance: Floats  # the stated covariance of x and y at the bright and the faint end
+    mean_mag: float
+    slope_moment: Floats  # the expected square of the slope of ξ and η in the residuals, (2, 2)
+
+
 @dataclass(frozen=True)
 class MagnitudeExtrapolation:
     """The range of magnitude that a fit's stars cover, and the errors to add beyond that range."""
 
-    fitted: PlateFit
+    fitted: FittedMap
+    noise: MeasurementErrors
+    n_stars: int
+    find_trends: Callable[[], StarTrends]  # It is called only if a point is beyond the range.
     limits_mag: tuple[float, float]
     calibrated_mag: tuple[float, float] | None  # the range of a camera's own magnitude equation
     may_noise_grow: bool  # whether the measuring errors of positions include `noise_covariance`
@@ -52,7 +67,17 @@ class MagnitudeExtrapolation:
         limits = float(np.fmin.reduce(magnitude)), float(np.fmax.reduce(magnitude))
         known = camera.magnitude if camera else None
         calibrated = (float(known.limits[0]), float(known.limits[1])) if known else None
-        return cls(fitted, limits, calibrated, may_noise_grow)
+        return cls(*_of_fit(fitted), limits, calibrated, may_noise_grow)
+
+    def for_fit(self, fitted: PlateFit) -> "MagnitudeExtrapolation":
+        """Return the extrapolation of another fit, beyond the same range of magnitude."""
+        ranges = self.limits_mag, self.calibrated_mag
+        return MagnitudeExtrapolation(*_of_fit(fitted), *ranges, self.may_noise_grow)
+
+    @cached_property
+    def trends(self) -> StarTrends:
+        """What the stars show of the way in which errors change with magnitude."""
+        return self.find_trends()
 
     def is_far(self, points: Points) -> Bools:
         """Mark the points that are more than a magnitude outside the stars' range."""
@@ -74,7 +99,7 @@ class MagnitudeExtrapolation:
         is_fitted = plate_map.correction("magnitude") is not None
         if not is_fitted:
             # Up to the end of the range, the unfitted shift is already part of the stars' scatter.
-            mean_mag, slope_moment = self._unfitted_slope
+            _, mean_mag, slope_moment = self.trends
             lever = (beyond.magnitude - mean_mag) ** 2 - (at_end - mean_mag) ** 2
             covariance[rows] = lever[:, None, None] * slope_moment
             if self.calibrated_mag:
@@ -97,11 +122,16 @@ class MagnitudeExtrapolation:
         rows, at_end = self._beyond(points)
         if not len(rows):
             return covariance
-        beyond, noise = points[rows], self.fitted.noise
+        beyond, noise = points[rows], self.noise
+        ends = replace(
+            Points.at(np.zeros((2, 2))),
+            magnitude=np.array(self.limits_mag),
+            stated_covariance=self.trends.end_covariance,
+        )
         distance_mag = beyond.magnitude - at_end
         end = (distance_mag > 0).astype(int)
-        usual = noise.covariance(self._ends)[end]
-        stated_rise = diagonal(beyond.stated_covariance - self._ends.stated_covariance[end])
+        usual = noise.covariance(ends)[end]
+        stated_rise = diagonal(beyond.stated_covariance - ends.stated_covariance[end])
         rise = noise.stated_factor * stated_rise.sum(axis=1) / diagonal(usual).sum(axis=1)
         growth = (_NOISE_GROWTH * np.minimum(np.abs(distance_mag), _MAX_GROWTH_MAG)) ** 2
         covariance[rows] = (growth / (1 + np.maximum(rise, 0)))[:, None, None] * usual
@@ -111,46 +141,37 @@ class MagnitudeExtrapolation:
         """Return the rows beyond the stars' range, and the magnitude of the nearer end for each."""
         bright, faint = self.limits_mag
         # A few stars are a sample of a range that reaches one mean gap farther at each end.
-        gap_mag = (faint - bright) / max(int(self.fitted.fit.kept.sum()) - 1, 1)
+        gap_mag = (faint - bright) / max(self.n_stars - 1, 1)
         margin_mag = min(max(gap_mag, _MARGIN_MAG), _FAR_MAG)
         rows = np.flatnonzero(_outside(points.magnitude, self.limits_mag, margin_mag))
         return rows, np.where(
             points.magnitude[rows] < bright, bright - margin_mag, faint + margin_mag
         )
 
-    @cached_property
-    def _stars(self) -> Ints:
-        """A sample of the kept stars that have a magnitude, from the brightest to the faintest."""
-        magnitude = self.fitted.layout.points.magnitude
-        rows = np.flatnonzero(self.fitted.fit.kept & ~np.isnan(magnitude))
-        rows = rows[:: len(rows) // _MAX_STARS + 1]
-        return rows[np.argsort(magnitude[rows])]
 
-    @cached_property
-    def _ends(self) -> Points:
-        """Two typical images, at the bright end and the faint end of the stars' range."""
-        stated = self.fitted.layout.points.stated_covariance
-        n = int(_END_FRACTION * len(self._stars)) + 1
-        return replace(
-            Points.at(np.zeros((2, 2))),
-            magnitude=np.array(self.limits_mag),
-            stated_covariance=stated[np.array([self._stars[:n], self._stars[-n:]])].mean(axis=1),
-        )
+def _of_fit(fitted: PlateFit) -> tuple[FittedMap, MeasurementErrors, int, Callable[[], StarTrends]]:
+    return fitted.without_stars, fitted.noise, int(fitted.fit.kept.sum()), partial(_trends, fitted)
 
-    @cached_property
-    def _unfitted_slope(self) -> tuple[float, Floats]:
-        """The stars' mean magnitude, and the expected square of the slope of ξ and η, (2, 2).
 
-        The slope is fitted to the residuals with a prior, which decides alone if the stars are few.
-        """
-        fit, rows = self.fitted.fit, self._stars
-        magnitude = self.fitted.layout.points.magnitude[rows]
-        covariance = fit.problem.covariance[rows]
-        mean_mag = float(magnitude.mean())
-        design = (magnitude - mean_mag)[:, None, None] * np.eye(2)
-        prior = _TYPICAL_SLOPE * np.sqrt(np.median(diagonal(covariance), axis=0))
-        slope = fit_linear(Problem(design, fit.residuals[rows], covariance, ("xi", "eta"), prior))
-        return mean_mag, slope.covariance + np.outer(slope.parameters, slope.parameters)
+def _trends(fitted: PlateFit) -> StarTrends:
+    """Return the trends in a sample of the kept stars that have a magnitude.
+
+    The slope is fitted to the residuals with a prior, which decides alone if the stars are few.
+    """
+    fit, points = fitted.fit, fitted.layout.points
+    rows = np.flatnonzero(fit.kept & ~np.isnan(points.magnitude))
+    rows = rows[:: len(rows) // _MAX_STARS + 1]
+    rows = rows[np.argsort(points.magnitude[rows])]
+    n_end = int(_END_FRACTION * len(rows)) + 1
+    end_covariance = points.stated_covariance[np.array([rows[:n_end], rows[-n_end:]])].mean(axis=1)
+
+    magnitude, covariance = points.magnitude[rows], fit.problem.covariance[rows]
+    mean_mag = float(magnitude.mean())
+    design = (magnitude - mean_mag)[:, None, None] * np.eye(2)
+    prior = _TYPICAL_SLOPE * np.sqrt(np.array([median(axis) for axis in diagonal(covariance).T]))
+    slope = fit_linear(Problem(design, fit.residuals[rows], covariance, ("xi", "eta"), prior))
+    moment = slope.covariance + np.outer(slope.parameters, slope.parameters)
+    return StarTrends(end_covariance, mean_mag, moment)
 
 
 def _outside(magnitude: Floats, limits_mag: tuple[float, float], margin_mag: float) -> Bools:

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from astroplate.arrays import Floats, apply, outer
+from astroplate.arrays import Floats
 from astroplate.errors import InputError, UntrustedError
 from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.camera.radial_uncertainty import RadialUncertainty
@@ -22,7 +22,6 @@ from astroplate.plate.fitting.model_options import ModelOptions
 from astroplate.plate.fitting.plate_fit import PlateFit, fit_plate
 from astroplate.plate.fitting.step_selection import choose_step, obvious_step
 from astroplate.plate.fitting.term_selection import CUBIC_CONSTANTS, choose_terms, with_equations
-from astroplate.plate.input.measurements import Points
 from astroplate.plate.models import residual_field
 from astroplate.plate.models.linear_solution import StarLayout
 from astroplate.plate.models.magnitude_equation import equations
@@ -58,31 +57,6 @@ class ModelSelection:
         """The shift of ξ and η that the step adds at its origin, or zeros if there is no step."""
         constants = dict(zip(self.fitted.map.names, self.fitted.constants, strict=True))
         return np.array([constants.get(f"step:{axis}", 0.0) for axis in ("xi", "eta")])
-
-    def model_uncertainty(self, points: Points, standard: Floats) -> Floats:
-        """Return the covariance of ξ and η caused by the uncertainty of the model itself.
-
-        It sums an extrapolated magnitude equation, the difference from the rival model, and the
-        shift of any local distortion. `standard` holds the points' ξ and η under the selected map.
-        The result is (n, 2, 2), in radians squared.
-        """
-        covariance = (
-            self.extrapolation.equation_covariance(points)
-            if self.extrapolation
-            else np.zeros((len(points), 2, 2), order="F")
-        )
-        if self.rival is not None:
-            difference = np.nan_to_num(
-                self.rival.map.standard(self.rival.constants, points) - standard
-            )
-            covariance += outer(difference)
-        if self.radial is not None:
-            covariance += outer(
-                apply(self.fitted.jacobian(points.xy), self.radial.shift(points.xy))
-            )
-        if self.patches is not None:
-            covariance += outer(self.patches.shift_at(points.xy))
-        return covariance
 
 
 def select_model(

@@ -21,6 +21,7 @@ from astroplate.arrays import (
     rows_of,
 )
 from astroplate.errors import UntrustedError, count, listed
+from astroplate.plate.fitting.fitted_map import FittedMap
 from astroplate.plate.fitting.measurement_errors import (
     MeasurementErrors,
     estimate_measurement_errors,
@@ -109,30 +110,20 @@ class PlateFit:
         )
         return kind(Basis(TangentPlane(self.layout.plane.centre), *stars))
 
+    @cached_property
+    def without_stars(self) -> FittedMap:
+        """The map with its constants and their covariance, which can be evaluated anywhere."""
+        root = self.fit.covariance_root
+        plane = self.layout.plane
+        return FittedMap(plane, self.map, self.constants, root, self.method, self.inherited)
+
     def standard(self, points: Points) -> Floats:
         """Return the standard coordinates ξ and η of each point, (n, 2), in radians."""
-        if self.method:
-            return self.method.standard(points.xy)
-        return self.map.standard(self.constants, points)
+        return self.without_stars.standard(points)
 
     def reduction_covariance(self, points: Points) -> Floats:
-        """Return the covariance of ξ and η caused by the errors of the constants (5.28).
-
-        The result is (n, 2, 2), in radians squared. In a two-step reduction it includes the errors
-        of the wide-field plate's constants.
-        """
-        design = self.map.design(self.constants, points)
-
-        def propagated(root: Floats) -> Floats:
-            spread = (root.T @ design.T.reshape(len(root), -1)).reshape(-1, 2, len(points))
-            return np.asarray(np.einsum("pin,pjn->ijn", spread, spread).T)
-
-        own = (
-            self.method.covariance(points.xy)
-            if self.method
-            else propagated(self.fit.covariance_root)
-        )
-        return own if self.inherited is None else own + propagated(self.inherited)
+        """Return the covariance of ξ and η, (n, 2, 2), that the errors of the constants cause."""
+        return self.without_stars.reduction_covariance(points)
 
     def with_noise(self, noise: MeasurementErrors) -> "PlateFit":
         """Return the fit of the same stars, weighted by measuring errors known from elsewhere."""

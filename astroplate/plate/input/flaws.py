@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,11 +49,20 @@ class Flaws:
     variance: Floats  # added on each axis, in the measuring unit squared; zero for a sound image
     blend_variance: Floats  # what each image would have as a blend, in the same unit
     is_non_star: Bools
+    usual_size: float  # of the list's images, in the measuring unit
+
+    @classmethod
+    def none(cls, n_rows: int, usual_size: float) -> "Flaws":
+        """Return the flaws of images that have none, and that are of the usual size."""
+        nowhere = np.zeros(n_rows, dtype=bool)
+        as_blend = np.full(n_rows, (_BLENDED_SIZES * usual_size) ** 2)
+        marks = dict.fromkeys(_SEXTRACTOR_BITS, nowhere)
+        return cls("", marks, np.zeros(n_rows), as_blend, nowhere, usual_size)
 
     def __getitem__(self, rows: Ints) -> "Flaws":
         marks = {word: mark[rows] for word, mark in self.marks.items()}
         variances = self.variance[rows], self.blend_variance[rows]
-        return Flaws(self.heading, marks, *variances, self.is_non_star[rows])
+        return Flaws(self.heading, marks, *variances, self.is_non_star[rows], self.usual_size)
 
     @property
     def grade(self) -> Ints:
@@ -61,8 +71,42 @@ class Flaws:
         return np.where(self.is_non_star, NOT_A_STAR, of_star)
 
 
+class FlawErrors(NamedTuple):
+    """The errors of flawed images, as the residuals of one plate have calibrated them."""
+
+    usual_size: float  # of the plate's images, in the measuring unit
+    truncated_factor: float = 1.0  # on `Flaws.variance`
+    blended_factor: float = 1.0
+    is_crowded: bool = False  # If so, any image may be a blend that was not recognised.
+    saturated_variance: float = 0.0  # on each axis, in radians squared, like the next two
+    most_saturated_variance: float = 0.0
+    hidden_variance: float = 0.0  # of unresolved pairs among the unflagged images
+
+    def variance(self, flaws: Flaws, squared_scale: Floats) -> Floats:
+        """Return the variance to add to each image, on each axis, in radians squared.
+
+        `squared_scale` is that of the plate at each image, in radians per measuring unit. Neither
+        saturation nor a hidden pair counts as worse than a blend of the same size.
+        """
+        factor = np.where(flaws.marks["truncated"], self.truncated_factor, self.blended_factor)
+        most = np.maximum(self.most_saturated_variance, self._as_blend(flaws, squared_scale))
+        variance = np.where(
+            flaws.marks["saturated"] & (flaws.variance == 0),
+            np.minimum(self.saturated_variance, most),
+            flaws.variance * squared_scale * factor,
+        )
+        return np.maximum(variance, self.hidden(flaws, squared_scale))
+
+    def hidden(self, flaws: Flaws, squared_scale: Floats) -> Floats:
+        """Return the variance, in radians squared, that any image has from being a hidden pair."""
+        return np.minimum(self.hidden_variance, self._as_blend(flaws, squared_scale))
+
+    def _as_blend(self, flaws: Flaws, squared_scale: Floats) -> Floats:
+        return flaws.blend_variance * squared_scale * self.is_crowded
+
+
 def flag_heading(columns: Columns) -> str | None:
-    """Return the heading of the column that holds the flags of `measure`, SExtractor or sep..
+    """Return the heading of the column that holds the flags of `measure`, SExtractor or sep.
 
     Many tables have a column named flags, with bits or words of their own. So the name counts only
     beside other columns that are typical of these programs. Otherwise the result is None.
@@ -95,17 +139,23 @@ def _is_sextractors(names: Iterable[str]) -> bool:
     return any(name.endswith("_image") or name in _SEXTRACTOR_NAMES for name in names)
 
 
-def read_flaws(columns: Columns, xy: Floats, stated_covariance: Floats) -> Flaws | None:
-    """Return the flaws of the images, or None if the list flags none."""
+def read_flaws(
+    columns: Columns, xy: Floats, stated_covariance: Floats, usual_size: float | None = None
+) -> Flaws | None:
+    """Return the flaws of the images, or None if the list flags none.
+
+    `usual_size` is that of the plate's images, if the table may hold only some of them.
+    """
     if (heading := flag_heading(columns)) is None:
         return None
     names = {name.lower() for name in columns.table.columns}
     has_bits = "sextractor_flags" in columns or "xcpeak" in names or _is_sextractors(names)
     marks = _marks_of_bits(columns, heading) if has_bits else _marks_of_words(columns, heading)
     marks["crowded"] &= ~marks["blended"]
-    if not any(mark.any() for mark in marks.values()):
+    if not (usual_size or any(mark.any() for mark in marks.values())):
         return None
     size, usual = _sizes(columns, xy)
+    usual = usual_size or usual
     # A cut image looks smaller than it is. A large blend is bright, and so is moved less than in
     # proportion to its size.
     size = np.fmax(size, usual)
@@ -124,7 +174,7 @@ def read_flaws(columns: Columns, xy: Floats, stated_covariance: Floats) -> Flaws
         is_non_star = np.logical_or.reduce([marks[word] for word in NON_STARS])
         if "role" in columns:
             is_non_star &= ~np.isin(np.strings.lower(columns.text("role")), _TRUSTED_ROLES)
-    return Flaws(heading, marks, variance, as_blend, is_non_star)
+    return Flaws(heading, marks, variance, as_blend, is_non_star, usual)
 
 
 def _marks_of_words(columns: Columns, heading: str) -> dict[str, Bools]:

@@ -111,6 +111,15 @@ def marked_targets(columns: Columns) -> Bools:
     return marked
 
 
+def read_points(
+    columns: Columns, measuring_error: float | None, xy: Floats | None = None
+) -> Points:
+    """Read each row's x, y, magnitude, colour and stated error. `xy` saves reading x and y."""
+    xy = read_xy(columns) if xy is None else xy
+    covariance = _stated_covariance(columns, measuring_error)
+    return Points(xy, read_magnitudes(columns), read_colours(columns), covariance)
+
+
 def read_measurements(
     columns: Columns,
     measuring_error: float | None,
@@ -126,10 +135,8 @@ def read_measurements(
     else 1, 2, 3 and so on, serve as the ids of a table that has none. A caller that has already
     called `read_xy` passes the result as `xy`.
     """
-    n_rows, xy = len(columns.table), read_xy(columns) if xy is None else xy
-    points = Points(
-        xy, _magnitudes(columns), _colours(columns), _stated_covariance(columns, measuring_error)
-    )
+    points = read_points(columns, measuring_error, xy)
+    n_rows, xy = len(points), points.xy
     is_target = marked_targets(columns)
     numbers = np.arange(1, n_rows + 1) if row_numbers is None else row_numbers
     ids = columns.text("id") if "id" in columns else numbers.astype(TEXT)
@@ -175,7 +182,7 @@ def _check_distinct(ids: Array, jd: Floats | None, columns: Columns) -> None:
         seen.add(key)
 
 
-def _magnitudes(columns: Columns) -> Floats:
+def read_magnitudes(columns: Columns) -> Floats:
     """Return instrumental magnitudes from the fluxes, or else the column of magnitudes.
 
     Fluxes are preferred because they were measured on the plate, whereas a magnitude may have been
@@ -189,7 +196,7 @@ def _magnitudes(columns: Columns) -> Floats:
     return np.where(np.abs(magnitude) < _FAINTEST_MAGNITUDE, magnitude, np.nan)
 
 
-def _colours(columns: Columns) -> Floats:
+def read_colours(columns: Columns) -> Floats:
     """Return the colours, with NaN for placeholders such as 99.99."""
     colour = columns.numbers("colour")
     if "colour" not in columns:

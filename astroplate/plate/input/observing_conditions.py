@@ -86,11 +86,15 @@ def observing_conditions(
         )
     elif time is None and "fk4" in (input_frame, output_frame):
         notes.warn("the plate has no date, so FK4 positions are for epoch B1950. Give --time.")
-    earth_au = earth_position_au(time.jd) if time and time.resolution_days < _SEASON_DAYS else None
     observer = _observer(exposure.settings.site, exposure.settings.weather, time, notes)
     return ObservingConditions(
-        year, time is not None, earth_au, observer, input_frame, output_frame
+        year, time is not None, earth_at(time), observer, input_frame, output_frame
     )
+
+
+def earth_at(time: Moment | None) -> Floats | None:
+    """Return the Earth's barycentric position in au, or None if the date is too coarse for it."""
+    return earth_position_au(time.jd) if time and time.resolution_days < _SEASON_DAYS else None
 
 
 def is_below_horizon(conditions: ObservingConditions, stars: Stars) -> bool:

@@ -120,8 +120,7 @@ class StarLayout:
     @property
     def is_wide(self) -> bool:
         """Whether the field reaches so far from its middle that the projection matters."""
-        diagonal = np.hypot(*(self.bounds[1] - self.bounds[0]))
-        return bool(self.scale_rad * diagonal / 2 > _WIDE_RADIUS_RAD)
+        return is_wide(self.bounds, self.scale_rad)
 
     def reprojected(self, projection: Projection) -> "StarLayout":
         """Return the layout of the same stars in another projection.
@@ -286,6 +285,11 @@ def _centred(
         if middle is None or not rounds_left or length(affine(middle)) < _CENTRED_RAD:
             return plane, standard, affine
         plane = TangentPlane(plane.deproject(affine(middle)), plane.projection)
+
+
+def is_wide(bounds: Floats, scale_rad: float) -> bool:
+    """Return whether a field reaches so far from its middle that the projection matters."""
+    return bool(scale_rad * np.hypot(*(bounds[1] - bounds[0])) / 2 > _WIDE_RADIUS_RAD)
 
 
 def is_collinear(xy: Floats) -> bool:

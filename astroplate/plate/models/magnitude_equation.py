@@ -1,5 +1,6 @@
 """Magnitude and colour equations: shifts that depend on an image's brightness or colour."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,6 +85,12 @@ class PhotometricEquation:
             "limits": list(self.limits),
             "axes": self.axes.describe(),
         }
+
+
+def form_with(kind: str, names: Collection[str]) -> tuple[str, Terms]:
+    """Return the label and the terms of the largest form whose constants are among `names`."""
+    forms = [f for f in _FORMS[kind].items() if all(f"{kind}:{t.name}" in names for t in f[1])]
+    return max(forms, key=lambda form: len(form[1]))
 
 
 def is_varied(values: Floats) -> bool:

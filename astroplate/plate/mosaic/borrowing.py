@@ -104,7 +104,9 @@ def borrow(
     positions = replace(positions, measuring=positions.measuring * lender.fitted.tail_factor)
     is_target = exposure.star_rows(pairing.rows) < 0
     near = NearObjects.of(exposure.columns, is_target, exposure.settings.plate.targets, notes)
-    positions, geocentric = correct_near_objects(positions, near, exposure, conditions, notes)
+    positions, geocentric = correct_near_objects(
+        positions, near, exposure.jd, exposure.settings, conditions, notes
+    )
     notes.warn(
         "the reference stars are too few, so the solution borrows from the layout of "
         f"{count(len(solved), 'solved chip')}. The rows are flagged borrowed, and their errors "
@@ -126,7 +128,11 @@ def borrow(
         remarks=(*exposure.columns.remarks, *notes.remarks),
         warnings=(*exposure.warnings, *notes.warnings),
         borrowing=Borrowing(
-            len(solved), prediction.error_rad, prediction.is_tested, lender.error_distribution
+            len(solved),
+            prediction.error_rad,
+            prediction.is_tested,
+            lender.error_distribution,
+            lender.fitted.tail_factor,
         ),
     )
     return with_flaw_errors(reduction)

@@ -105,15 +105,14 @@ def _reduce(exposure: Exposure, reference: ReferenceStars, plan: ReductionPlan) 
     local = solve_locally(
         selection.fitted, points, exposure.measures.id, is_target, plan, camera, notes
     )
-    positions = locate_locally(
-        positions, local, conditions, partial(add_common_errors, notes=Notes())
-    )
-
-    positions = positions.widened(quality.fault_error_rad)
+    local = local and local.with_each(partial(add_common_errors, notes=Notes()))
+    positions = locate_locally(positions, local, conditions).widened(quality.fault_error_rad)
 
     # 6. Correct satellites and other near objects.
     near = NearObjects.of(exposure.columns, is_target, settings.plate.targets, notes)
-    positions, geocentric = correct_near_objects(positions, near, exposure, conditions, notes)
+    positions, geocentric = correct_near_objects(
+        positions, near, exposure.jd, settings, conditions, notes
+    )
 
     is_beyond_camera = beyond_camera(points, camera, notes)
     reduction = Reduction(
@@ -127,6 +126,7 @@ def _reduce(exposure: Exposure, reference: ReferenceStars, plan: ReductionPlan) 
         near=near,
         geocentric=geocentric,
         is_beyond_camera=is_beyond_camera,
+        camera=camera,
         wide=reference.wide,
         remarks=tuple(notes.remarks),
         warnings=(*notes.warnings, *reference.warnings),

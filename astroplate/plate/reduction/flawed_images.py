@@ -7,7 +7,7 @@ import numpy as np
 from astroplate.arrays import Bools, Floats, Ints, determinant, diagonal, propagate
 from astroplate.errors import count
 from astroplate.messages import Notes
-from astroplate.plate.input.flaws import NOT_A_STAR, Flaws
+from astroplate.plate.input.flaws import NOT_A_STAR, FlawErrors, Flaws
 from astroplate.plate.models.convex_hull import Hull
 from astroplate.plate.models.linear_solution import StarLayout
 from astroplate.plate.reduction.result import Reduction
@@ -91,33 +91,52 @@ def with_flaw_errors(reduction: Reduction) -> Reduction:
     if (flaws := measures.flaws) is None:
         return reduction
     squared_scale = np.abs(determinant(reduction.fitted.jacobian(measures.points.xy)))
-    variance = flaws.variance * squared_scale
     known = diagonal(positions.covariance[paired] + reduction.places.covariance).mean(axis=1)
     excess = np.sum(reduction.residuals_rad[paired] ** 2, axis=1) / _CHI2_95 - known
     excess[flaws.is_non_star[paired]] = np.nan
-    for alike in (flaws.marks["truncated"], ~flaws.marks["truncated"]):
-        sample = (alike & (variance > 0))[paired] & np.isfinite(excess)
-        if sample.sum() >= _STARS_TO_CALIBRATE:
-            needed = np.quantile(excess[sample] / variance[paired][sample], 0.95, method="higher")
-            variance[alike] *= np.clip(needed, _LEAST_VARIANCE_FACTOR, _MOST_VARIANCE_FACTOR)
-    # In a crowded field any image may be a blend that was not recognised, but it is no worse.
     is_crowded = flaws.marks["blended"][~flaws.is_non_star].mean() >= _CROWDED_FRACTION
-    as_blend = flaws.blend_variance * squared_scale * is_crowded
-    is_single, remarks = flaws.variance == 0, reduction.remarks
-    # Saturation alone does no harm on most plates, so only the residuals can give it an error.
-    saturated = flaws.marks["saturated"] & is_single
-    if (sample := saturated[paired] & np.isfinite(excess)).sum() >= _STARS_TO_CALIBRATE:
-        most = np.maximum(_MOST_VARIANCE_FACTOR * np.median(known[sample]), as_blend[saturated])
-        variance[saturated] = np.clip(np.quantile(excess[sample], 0.95), 0, most)
-    sample = (is_single & ~saturated)[paired] & np.isfinite(excess)
-    if (hidden := np.minimum(_variance_of_hidden_pairs(excess[sample]), as_blend)).any():
-        variance = np.maximum(variance, hidden)
+    errors = _calibrated(flaws[paired], squared_scale[paired], known, excess, bool(is_crowded))
+    remarks = reduction.remarks
+    if (hidden := errors.hidden(flaws, squared_scale)).any():
         remarks += (
             f"Added {np.sqrt(np.median(hidden)) / MAS:.0f} mas in quadrature to the errors of "
             "unflagged images, as the field is crowded and many of them have large residuals.",
         )
-    measuring = positions.measuring + variance[:, None, None] * np.eye(2)
-    return replace(reduction, positions=replace(positions, measuring=measuring), remarks=remarks)
+    added = errors.variance(flaws, squared_scale)[:, None, None] * np.eye(2)
+    positions = replace(positions, measuring=positions.measuring + added)
+    return replace(reduction, positions=positions, remarks=remarks, flaw_errors=errors)
+
+
+def _calibrated(
+    stars: Flaws, squared_scale: Floats, known: Floats, excess: Floats, is_crowded: bool
+) -> FlawErrors:
+    """Return the errors of flaws that the paired stars show.
+
+    `known` is each star's variance, and `excess` the variance that it lacks, in radians squared.
+    """
+    variance, is_usable = stars.variance * squared_scale, np.isfinite(excess)
+
+    def factor(alike: Bools) -> float:
+        if (sample := alike & (variance > 0) & is_usable).sum() < _STARS_TO_CALIBRATE:
+            return 1.0
+        needed = np.quantile(excess[sample] / variance[sample], 0.95, method="higher")
+        return float(np.clip(needed, _LEAST_VARIANCE_FACTOR, _MOST_VARIANCE_FACTOR))
+
+    is_single = (stars.variance == 0) & is_usable
+    errors = FlawErrors(
+        stars.usual_size,
+        factor(stars.marks["truncated"]),
+        factor(~stars.marks["truncated"]),
+        is_crowded,
+        hidden_variance=_variance_of_hidden_pairs(excess[is_single & ~stars.marks["saturated"]]),
+    )
+    # Saturation alone does no harm on most plates, so only the residuals can give it an error.
+    if (saturated := is_single & stars.marks["saturated"]).sum() < _STARS_TO_CALIBRATE:
+        return errors
+    return errors._replace(
+        saturated_variance=max(float(np.quantile(excess[saturated], 0.95)), 0.0),
+        most_saturated_variance=_MOST_VARIANCE_FACTOR * float(np.median(known[saturated])),
+    )
 
 
 def _variance_of_hidden_pairs(excess: Floats) -> float:

@@ -7,7 +7,7 @@ the model seem better known than it is.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -21,11 +21,11 @@ from astroplate.messages import Notes
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.matching.pairing import Pairing
-from astroplate.plate.reduction.positions import sky_jacobian
+from astroplate.plate.reduction.positions import PositionModel, Positions
 from astroplate.plate.reduction.result import Reduction
 
 if TYPE_CHECKING:
-    from astroplate.plate.input.repeats.repeated_images import RepeatedImages
+    from astroplate.plate.input.repeats.repeated_images import ExcessScatter, RepeatedImages
 
 # The pattern is real if this many of the brightest reference stars are repeated.
 _LEAST_REPEATED, _BRIGHTEST_STARS = 3, 12
@@ -169,15 +169,11 @@ def with_exposure_errors(reduction: Reduction) -> Reduction:
     if (repeats := reduction.exposure.repeats) is None:
         return reduction
     repeats = repeats.with_assigned(np.flatnonzero(reduction.is_reference))
-    positions, to_sky = reduction.positions, _to_sky(reduction)
-    squared_scale = np.abs(determinant(to_sky))
-    quoted = diagonal(positions.measuring).mean(axis=1) / squared_scale
-    variance = repeats.fold_variance(quoted) * squared_scale
-    positions = replace(
-        positions,
-        measuring=positions.measuring + variance[:, None, None] * np.eye(2),
-        reduction=positions.reduction + propagate(to_sky, repeats.choice_covariance()),
-    )
+    model, points = PositionModel.of(reduction.selection), reduction.exposure.measures.points
+    to_sky = model.to_sky(points, reduction.pairing.conditions)
+    quoted = diagonal(reduction.positions.measuring).mean(axis=1) / np.abs(determinant(to_sky))
+    scatter = repeats.excess_scatter(quoted)
+    positions = with_fold_errors(reduction.positions, to_sky, repeats, scatter)
     notes = Notes(list(reduction.remarks), list(reduction.warnings))
     if (is_unassigned := repeats.is_unassigned).any():
         text = (
@@ -194,17 +190,25 @@ def with_exposure_errors(reduction: Reduction) -> Reduction:
         reduction,
         exposure=replace(reduction.exposure, repeats=repeats),
         positions=positions,
+        excess_scatter=scatter,
         remarks=tuple(notes.remarks),
         warnings=tuple(notes.warnings),
     )
 
 
-def _to_sky(reduction: Reduction) -> Floats:
-    """Return d(east, north)/d(x, y) at every row, in radians per measuring unit."""
-    fitted, points = reduction.fitted, reduction.exposure.measures.points
-    standard = np.nan_to_num(fitted.standard(points))
-    turned = sky_jacobian(fitted.layout.plane, standard, reduction.pairing.conditions)[1]
-    return np.asarray(turned @ fitted.jacobian(points.xy))
+def with_fold_errors(
+    positions: Positions, to_sky: Floats, repeats: RepeatedImages, scatter: Sequence[ExcessScatter]
+) -> Positions:
+    """Return the positions with the errors of the folds, and of any unknown exposure, added.
+
+    `to_sky` is d(east, north)/d(x, y) at every row, in radians per measuring unit.
+    """
+    variance = repeats.fold_variance(scatter) * np.abs(determinant(to_sky))
+    return replace(
+        positions,
+        measuring=positions.measuring + variance[:, None, None] * np.eye(2),
+        reduction=positions.reduction + propagate(to_sky, repeats.choice_covariance()),
+    )
 
 
 def with_images_averaged(exposure: Exposure) -> Exposure:

@@ -1,5 +1,6 @@
 """The frozen records that a reduction returns, from which every report is made."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,10 +9,12 @@ import numpy as np
 
 from astroplate.arrays import Bools, Floats, Ints, apply, rows_of
 from astroplate.errors import InputError
+from astroplate.plate.camera.calibrated import Camera
 from astroplate.plate.fitting.measurement_errors import error_distribution
 from astroplate.plate.fitting.model_selection import ModelSelection
 from astroplate.plate.fitting.plate_fit import PlateFit
 from astroplate.plate.input.exposures import Exposure
+from astroplate.plate.input.flaws import FlawErrors
 from astroplate.plate.input.near_objects import NearObjects
 from astroplate.plate.matching.pairing import Pairing
 from astroplate.plate.reduction.local.solutions import LocalSolutions
@@ -24,6 +27,7 @@ from astroplate.solver.long_tails import ErrorDistribution
 from astroplate.tables.chips import shared_once
 
 if TYPE_CHECKING:
+    from astroplate.plate.input.repeats.repeated_images import ExcessScatter
     from astroplate.plate.photometry.calibration import Photometry
 
 
@@ -35,6 +39,7 @@ class Borrowing:
     layout_error_rad: float  # on one axis, before the chip's own stars are used
     is_tested: bool  # False if that error is assumed, because no chip could be left out.
     error_distribution: ErrorDistribution
+    tail_factor: float  # on the measuring variance, as the lending chip shows it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +60,9 @@ class Reduction:
     remarks: tuple[str, ...]
     warnings: tuple[str, ...]
     borrowing: Borrowing | None = None  # for a chip that its own stars do not solve
+    camera: Camera | None = None  # from a camera file
+    flaw_errors: FlawErrors | None = None  # if the list flags any image
+    excess_scatter: "Sequence[ExcessScatter]" = ()  # of the further sets of repeated images
 
     @property
     def shared_error_rad(self) -> float:

@@ -8,10 +8,10 @@ from astroplate.arrays import Bools, Floats, diagonal, length, normalised, outer
 from astroplate.errors import InputError
 from astroplate.messages import Notes
 from astroplate.notation.times import Moment
-from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.input.near_objects import NearObjects
 from astroplate.plate.input.observing_conditions import ObservingConditions, observer_at
 from astroplate.plate.reduction.positions import Positions
+from astroplate.settings import Settings
 from astroplate.sky import frames
 from astroplate.sky.apparent import comoving_with_earth
 from astroplate.sky.sphere import east_north
@@ -30,16 +30,18 @@ class GeocentricPositions:
 def correct_near_objects(
     positions: Positions,
     near: NearObjects,
-    exposure: Exposure,
+    jd: Floats,
+    settings: Settings,
     conditions: ObservingConditions,
     notes: Notes,
 ) -> tuple[Positions, GeocentricPositions | None]:
     """Return the positions with near objects corrected, and their geocentric positions if any.
 
     A satellite moves with the Earth, so the annual aberration that the reduction removed is put
-    back. An object with a known distance is also corrected for parallactic refraction.
+    back. An object with a known distance is also corrected for parallactic refraction. `jd` is the
+    time of each row, and `settings` give the site and the weather.
     """
-    jd, has_distance = exposure.jd, ~np.isnan(near.distance_km)
+    has_distance = ~np.isnan(near.distance_km)
     if np.any(near.is_satellite & np.isnan(jd)):
         raise InputError(
             "a satellite needs its time of day, to undo the annual aberration. Give --time "
@@ -56,7 +58,7 @@ def correct_near_objects(
         return positions, None
 
     frame, year = conditions.output_frame, conditions.frame_year
-    site, weather = exposure.settings.site, exposure.settings.weather
+    site, weather = settings.site, settings.weather
     direction, geocentric_km = positions.direction.copy(), np.full((len(jd), 3), np.nan)
     for when in set(jd[is_near].tolist()):
         rows = (jd == when) & is_near

@@ -8,7 +8,7 @@ from astroplate.arrays import diagonal, rms
 from astroplate.errors import count, listed
 from astroplate.notation.angles import format_dec, format_ra
 from astroplate.plate.reduction.result import ReducedPlate, Reduction
-from astroplate.plate.reports.solution_file import figures, rms_arcsec
+from astroplate.plate.reports.figures import figures, rms_arcsec
 from astroplate.plate.reports.summary import details, summary, time_and_site_rows
 from astroplate.sky.sphere import to_direction, to_ra_dec
 from astroplate.units import ARCSEC, DEG

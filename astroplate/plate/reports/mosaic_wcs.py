@@ -3,24 +3,33 @@
 import io
 
 from astroplate.errors import InputError
-from astroplate.plate.reduction.result import ReducedPlate
+from astroplate.plate.reduction.result import ReducedPlate, Reduction
 from astroplate.plate.reports import HEAD_SUFFIX
+from astroplate.plate.reports.solution_file import solution
 from astroplate.plate.reports.wcs import WcsFile, wcs_file
+from astroplate.plate.solutions.exposure_solution import ExposureSolution
+from astroplate.plate.solutions.plate_solution import PlateSolution
+
+Solved = ReducedPlate | PlateSolution
 
 _EMPTY_HEAD = b"END".ljust(80) + b"\n"
 
 
-def chip_wcs_files(plate: ReducedPlate, option: str, suffix: str) -> dict[int, WcsFile]:
+def chip_wcs_files(plate: Solved, option: str, suffix: str) -> dict[int, WcsFile]:
     """Return each chip's own WCS file by the chip's number, which is 0 for an ordinary plate.
 
     Several exposures on one chip cannot share a header, so the command-line `option` is refused.
     """
-    if not plate.is_mosaic:
-        return {0: wcs_file(plate.only_exposure(option), suffix)}
-    chips = {part.exposure.columns.table.frame_number: part for part in plate.exposures}
-    if len(chips) < len(plate.exposures):
-        raise InputError(f"{option} is for one exposure, and a chip has several. Split the file.")
-    return {number: wcs_file(part, suffix) for number, part in chips.items()}
+    parts: list[tuple[ExposureSolution, Reduction | None]]
+    if isinstance(plate, ReducedPlate):
+        parts = [(ExposureSolution.of(solution(part)), part) for part in plate.exposures]
+    else:
+        parts = [(part, None) for part in plate.parts]
+    chips = {own.entries.get("chip_number", 0): (own, reduction) for own, reduction in parts}
+    if len(chips) < len(parts):
+        has = "a chip has several" if plate.is_mosaic else f"the plate has {len(parts)}"
+        raise InputError(f"{option} is for one exposure, and {has}. Split it.")
+    return {number: wcs_file(own, suffix, reduction) for number, (own, reduction) in chips.items()}
 
 
 def least_exact(files: dict[int, WcsFile]) -> WcsFile:
@@ -28,7 +37,7 @@ def least_exact(files: dict[int, WcsFile]) -> WcsFile:
     return max(files.values(), key=lambda file: file.agreement.worst_rad)
 
 
-def plate_wcs(plate: ReducedPlate, option: str, suffix: str) -> WcsFile:
+def plate_wcs(plate: Solved, option: str, suffix: str) -> WcsFile:
     """Return the WCS file of a plate. A mosaic's remarks are those of its least exact chip.
 
     In FITS, each chip is an extension with no data, whose EXTNAME is the chip's frame. A `.head`
@@ -47,8 +56,8 @@ def plate_wcs(plate: ReducedPlate, option: str, suffix: str) -> WcsFile:
     from astropy.io import fits
 
     hdus, data = fits.HDUList([fits.PrimaryHDU()]), io.BytesIO()
-    for part, file in zip(plate.exposures, files.values(), strict=True):
+    for file in files.values():
         hdus.append(fits.ImageHDU(header=fits.Header.fromstring(file.content)))
-        hdus[-1].header["EXTNAME"] = part.exposure.frame.encode("ascii", "replace").decode()
+        hdus[-1].header["EXTNAME"] = file.chip.encode("ascii", "replace").decode()
     hdus.writeto(data)
     return WcsFile(data.getvalue(), worst.agreement, worst.remarks)

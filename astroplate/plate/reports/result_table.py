@@ -27,7 +27,7 @@ from astroplate.tables.result_table import (
     stacked,
     words_by_index,
 )
-from astroplate.tables.table import is_text, text_array, with_plain_numbers
+from astroplate.tables.table import Table, is_text, text_array, with_plain_numbers
 from astroplate.units import DAYS_PER_YEAR, DEG, J2000_JD, MAS
 from astroplate.version import __version__
 
@@ -70,22 +70,17 @@ def result_table(reduction: Reduction, number: int | None = None) -> ResultTable
     """
     measures = reduction.exposure.measures
     n_rows, covariance = len(measures), reduction.positions.covariance
-    sigma = np.sqrt(diagonal(covariance))
     is_star = ~reduction.is_target
     is_reference = is_star & reduction.is_reference[reduction.star_rows]
     role = words_by_index(("target", "rejected", "reference"), 1 * is_star + is_reference)
-    ra, dec = _coordinates(reduction)
+    direction, output = reduction.positions.direction, reduction.exposure.settings.output
+    frame = reduction.pairing.conditions.output_frame
     source = reduction.exposure.columns
     unit = source.table.units.get(source.headings["x"], "")
     residuals_mas = reduction.residuals_rad / MAS
     columns = {
         "id": Column(measures.id),
-        "ra": ra,
-        "dec": dec,
-        "ra_error": Column(sigma[:, 0] / MAS, "mas", "Total error, times cos(dec)", 4),
-        "dec_error": Column(sigma[:, 1] / MAS, "mas", "Total error", 4),
-        "ra_dec_corr": Column(covariance[:, 0, 1] / sigma.prod(axis=1), decimals=4),
-        "ref_epoch": Column(row_years(reduction), "yr", "Julian year", 8),
+        **position_columns(direction, covariance, row_years(reduction), frame, output.sexagesimal),
         "x": Column(reduction.exposure.measured_xy[:, 0], unit),
         "y": Column(reduction.exposure.measured_xy[:, 1], unit),
         "role": Column(role, description="reference, rejected or target"),
@@ -96,11 +91,8 @@ def result_table(reduction: Reduction, number: int | None = None) -> ResultTable
         "dec_residual": Column(residuals_mas[:, 1], "mas", "Measured minus catalogue", 3),
         "flags": Column(joined_flags(flags(reduction), n_rows)),
     }
-    columns |= local_columns(reduction) | _geocentric_columns(reduction.geocentric)
-    radius_mas = reduction.error_distribution.radius_95(covariance) / MAS
-    added = {
-        "radius_95": Column(radius_mas, "mas", "Holds the true position with 95% probability", 4)
-    }
+    columns |= local_columns(reduction) | geocentric_columns(reduction.geocentric)
+    added = {"radius_95": radius_column(reduction.error_distribution.radius_95(covariance))}
     added |= _exposure_column(reduction.exposure, number)
     added |= _magnitude_columns(reduction.photometry)
     added |= _time_column(reduction.exposure, reduction.near.is_satellite)
@@ -160,7 +152,8 @@ def _magnitude_columns(photometry: "Photometry | None") -> dict[str, Column]:
     }
 
 
-def _geocentric_columns(geocentric: GeocentricPositions | None) -> dict[str, Column]:
+def geocentric_columns(geocentric: GeocentricPositions | None) -> dict[str, Column]:
+    """Return the columns of the near objects' geocentric positions, if there are any."""
     if geocentric is None:
         return {}
     values = np.full((len(geocentric.rows), 5), np.nan)
@@ -268,20 +261,38 @@ def provenance(reduction: Reduction) -> dict[str, Any]:
     }
 
 
-def _coordinates(reduction: Reduction) -> tuple[Column, Column]:
-    """Return the RA and Dec columns, in degrees or sexagesimal as the settings ask."""
-    ra_rad, dec_rad = to_ra_dec(reduction.positions.direction)
+def position_columns(
+    direction: Floats, covariance: Floats, year: Floats, frame: str, is_sexagesimal: bool
+) -> dict[str, Column]:
+    """Return the columns of positions, their errors and their epochs.
+
+    `direction` holds unit vectors in the `frame`, and `covariance` is in radians squared.
+    """
+    ra_rad, dec_rad = to_ra_dec(direction)
     # Rounded first, so that 359.99999999999 is not printed as 360.
     ra_deg = np.where(np.isnan(dec_rad), np.nan, np.round(ra_rad / DEG, _DEGREE_DECIMALS) % 360)
-    dec_deg, frame = dec_rad / DEG, reduction.pairing.conditions.output_frame.upper()
-    if not reduction.exposure.settings.output.sexagesimal:
-        return (
-            Column(ra_deg, "deg", f"Right ascension ({frame})", _DEGREE_DECIMALS),
-            Column(dec_deg, "deg", f"Declination ({frame})", _DEGREE_DECIMALS),
-        )
-    ra = text_array(format_ra(a) if a == a else "" for a in ra_deg.tolist())
-    dec = text_array(format_dec(d) if d == d else "" for d in dec_deg.tolist())
-    return Column(ra, description=f"h:m:s ({frame})"), Column(dec, description=f"d:m:s ({frame})")
+    dec_deg, frame, sigma = dec_rad / DEG, frame.upper(), np.sqrt(diagonal(covariance))
+    if is_sexagesimal:
+        ra_text = text_array(format_ra(a) if a == a else "" for a in ra_deg.tolist())
+        dec_text = text_array(format_dec(d) if d == d else "" for d in dec_deg.tolist())
+        ra = Column(ra_text, description=f"h:m:s ({frame})")
+        dec = Column(dec_text, description=f"d:m:s ({frame})")
+    else:
+        ra = Column(ra_deg, "deg", f"Right ascension ({frame})", _DEGREE_DECIMALS)
+        dec = Column(dec_deg, "deg", f"Declination ({frame})", _DEGREE_DECIMALS)
+    return {
+        "ra": ra,
+        "dec": dec,
+        "ra_error": Column(sigma[:, 0] / MAS, "mas", "Total error, times cos(dec)", 4),
+        "dec_error": Column(sigma[:, 1] / MAS, "mas", "Total error", 4),
+        "ra_dec_corr": Column(covariance[:, 0, 1] / sigma.prod(axis=1), decimals=4),
+        "ref_epoch": Column(year, "yr", "Julian year", 8),
+    }
+
+
+def radius_column(radius_rad: Floats) -> Column:
+    """Return the column `radius_95`."""
+    return Column(radius_rad / MAS, "mas", "Holds the true position with 95% probability", 4)
 
 
 def _passed_through(reduction: Reduction, taken: set[str]) -> dict[str, Column]:
@@ -290,17 +301,19 @@ def _passed_through(reduction: Reduction, taken: set[str]) -> dict[str, Column]:
     superseded = {source.headings.get(name) for name in _SUPERSEDED}
     if {"ra_residual", "catalog_id"} <= set(source.table.columns):
         superseded |= taken  # The plate is an earlier result.
+    return copied_columns(source.table, superseded, taken)
+
+
+def copied_columns(table: Table, superseded: set[str | None], taken: set[str]) -> dict[str, Column]:
+    """Return a table's columns but the `superseded`. A name in `taken` gets the prefix input_."""
     columns = {}
-    for heading, values in source.table.columns.items():
+    for heading, values in table.columns.items():
         if heading not in superseded:
             name = heading.strip() or "unnamed"
             while name.lower() in taken:
                 name = f"input_{name}"
             taken = taken | {name.lower()}
-            unit, description = (
-                source.table.units.get(heading, ""),
-                source.table.descriptions.get(heading, ""),
-            )
+            unit, description = table.units.get(heading, ""), table.descriptions.get(heading, "")
             values = with_plain_numbers(values)
             columns[name] = Column(values, unit, description, passed_through=is_text(values))
     return columns

@@ -1,6 +1,7 @@
 """The short summary of a reduction that the command line prints."""
 
 import math
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from astroplate.arrays import length
 from astroplate.errors import count
 from astroplate.notation.angles import format_dec, format_ra
 from astroplate.plate.reduction.result import Reduction
+from astroplate.plate.reports.figures import exposures, figures, time_and_site
 from astroplate.plate.reports.result_table import flags, local_columns
-from astroplate.plate.reports.solution_file import exposures, figures, time_and_site
 from astroplate.units import ARCSEC
 
 if TYPE_CHECKING:
@@ -34,29 +35,42 @@ def summary(reduction: Reduction) -> list[str]:
         "pattern": f"{source}, by pattern, {_false_alarm(found['log10_chance'])}",
         "layout": f"{source}, by the layout of the mosaic",
     }[found["matched_by"]]
-    held_out = found["held_out_rms_arcsec"]
-    ra_deg, dec_deg = found["centre"]
-    rotation_deg = round(found["rotation_deg"], 3) % 360
+    described = figure_rows(found)
     rows = {
         "model": f"{reduction.fitted.map.label}, {found['projection']}",
         "stars": f"{found['n_reference']} used, {found['n_rejected']} rejected ({paired})",
         "targets": _targets(reduction, found),
-        "RMS": (_arcsec(found["rms_arcsec"]) if found["n_reference"] else "none")
-        + (f", held out {_arcsec(held_out)}" if held_out else ""),
+        "RMS": described.pop("RMS"),
         "errors": _errors(reduction, found),
-        "centre": f"{format_ra(ra_deg, 2)} {format_dec(dec_deg, 1)} {found['frame'].upper()}"
-        + (f", epoch {found['ref_epoch']:.3f}" if found["ref_epoch"] else ""),
-        "scale": f"{found['scale']:.6g}″ per unit, rotation {rotation_deg:.3f}°, "
-        + ("mirrored" if found["mirrored"] else "not mirrored"),
+        **described,
         **({"images": _exposures(reduction)} if reduction.exposure.repeats else {}),
         **({"mags": _magnitudes(reduction.photometry)} if reduction.photometry else {}),
         **({"x, y": f"{method} centroids"} if (method := reduction.exposure.centroid) else {}),
         **time_and_site_rows(reduction),
     }
-    lines = [f"  {name:8}{text}" for name, text in rows.items()]
     if reduction.local and reduction.local.selections:
-        lines.append(f"  {'local':8}{_local(reduction)}")
-    return [reduction.exposure.measures.source, *lines, *(f"  {r}" for r in reduction.remarks)]
+        rows["local"] = _local(reduction)
+    return summary_lines(reduction.exposure.measures.source, rows, reduction.remarks)
+
+
+def summary_lines(title: str, rows: dict[str, str], remarks: Iterable[str] = ()) -> list[str]:
+    """Return a title, and under it the labelled rows and then the remarks."""
+    lines = [*(f"{name:8}{text}" for name, text in rows.items()), *remarks]
+    return [title, *(f"  {line}" for line in lines)]
+
+
+def figure_rows(found: Mapping[str, Any]) -> dict[str, str]:
+    """Describe the RMS, the centre and the scale, from the figures of a reduction or its file."""
+    held_out, (ra_deg, dec_deg) = found["held_out_rms_arcsec"], found["centre"]
+    rotation_deg = round(found["rotation_deg"], 3) % 360
+    return {
+        "RMS": (_arcsec(found["rms_arcsec"]) if found["n_reference"] else "none")
+        + (f", held out {_arcsec(held_out)}" if held_out else ""),
+        "centre": f"{format_ra(ra_deg, 2)} {format_dec(dec_deg, 1)} {found['frame'].upper()}"
+        + (f", epoch {found['ref_epoch']:.3f}" if found["ref_epoch"] else ""),
+        "scale": f"{found['scale']:.6g}″ per unit, rotation {rotation_deg:.3f}°, "
+        + ("mirrored" if found["mirrored"] else "not mirrored"),
+    }
 
 
 def details(reduction: Reduction) -> list[str]:

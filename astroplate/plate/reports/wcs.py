@@ -7,34 +7,32 @@ exact.
 """
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from astroplate.arrays import Floats, has_nan, rms
 from astroplate.errors import InputError, UntrustedError
-from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.input.measurements import Points
-from astroplate.plate.input.pixel_origin import counts_from_top
+from astroplate.plate.models.linear_solution import is_wide
 from astroplate.plate.reduction.result import Reduction
 from astroplate.plate.reports import HEAD_SUFFIX
-from astroplate.plate.reports.solution_file import rms_arcsec, tangent_xy
 from astroplate.plate.reports.wcs_conventions import N_TPV_TERMS, Distortion, as_sip, as_tpv
 from astroplate.plate.reports.wcs_image import (
     Cards,
     date_cards,
-    header_keywords,
     middle_cards,
     size_cards,
 )
+from astroplate.plate.solutions.exposure_solution import ExposureSolution
 from astroplate.sky.projection import TangentPlane
 from astroplate.sky.sphere import separation_rad, to_ra_dec
 from astroplate.tables.header.frame import frame_cards
 from astroplate.units import ARCSEC, DEG, MAS
 from astroplate.version import __version__
 
-_GRID_SIDE = 48
+_GRID_SIDE, _CHECKED_MAGNITUDES = 48, 7
 _NEGLIGIBLE_RAD = 1 * MAS
 _MAX_CHECKED = 20_000
 # The header of a wide field may err by this many times the stars' RMS residual, or by this angle.
@@ -77,93 +75,114 @@ class WcsFile:
     content: bytes
     agreement: Agreement
     remarks: list[str]
+    chip: str = ""  # its name, if the header is that of one chip of a mosaic
 
 
-def wcs_file(reduction: Reduction, suffix: str) -> WcsFile:
-    """Return the file with this extension that holds the solution as a WCS header.
+def wcs_file(
+    solution: ExposureSolution, suffix: str, reduction: Reduction | None = None
+) -> WcsFile:
+    """Return the file with this extension that holds a solution as a WCS header.
 
     A `.head` file is text, and is always in the TPV convention, because SWarp ignores SIP terms.
-    Any other file is FITS with no data, in the convention of the setting `output.wcs`.
+    Any other file is FITS with no data, in the convention of the setting `output.wcs`. The header
+    is compared with the rows of the `reduction`, or else with the solution on a grid.
     """
-    exposure, is_head = reduction.exposure, suffix.lower() == HEAD_SUFFIX
-    wants_sip = exposure.settings.output.wcs == "sip"
-    plane, distortion = _fitted_map(reduction, is_sip=wants_sip and not is_head)
-    agreement = _agreement(reduction, plane, distortion)
+    plate, time, is_head = solution.list, solution.time, suffix.lower() == HEAD_SUFFIX
+    wants_sip = solution.settings.output.wcs == "sip"
+    plane, distortion = _fitted_map(solution, is_sip=wants_sip and not is_head)
+    checked = _rows_to_check(reduction) if reduction else _grid_to_check(solution)
+    agreement = _agreement(solution, plane, distortion, *checked)
 
-    to_fits = 1 - exposure.pixel_origin
-    values = _map_values(plane, distortion, to_fits, reduction.pairing.conditions.output_frame)
-    described, remarks = middle_cards(exposure.time), []
+    to_fits = 1 - plate.pixel_origin
+    values = _map_values(plane, distortion, to_fits, solution.conditions.output_frame)
+    described, remarks = middle_cards(time), []
     if is_head:
         values = _overriding(values)
         remarks += ["A .head file is in the TPV convention, as SWarp ignores SIP."] * wants_sip
     else:
-        keywords = header_keywords(exposure.columns.table)
-        pixels = _upright(exposure, exposure.measures.points.xy) + to_fits
-        size, remarks = size_cards(exposure.settings.plate.image_size, keywords, pixels)
-        described |= date_cards(exposure.time, keywords) | size
+        pixels = _upright(solution, plate.extent) + to_fits
+        size, remarks = size_cards(solution.settings.plate.image_size, plate.keywords, pixels)
+        described |= date_cards(time, plate.keywords) | size
     if to_fits:
         remarks.append(
-            f"The list counts pixels from {exposure.pixel_origin}, and the header from 1, as FITS "
+            f"The list counts pixels from {plate.pixel_origin}, and the header from 1, as FITS "
             "does."
         )
-    if program := counts_from_top(exposure.columns, exposure.settings.plate.pixel_origin):
+    if program := plate.counts_from_top:
         remarks.append(f"{program} counts y from the top, and the header from the bottom.")
 
     values["CREATOR"] = f"astroplate {__version__}"
     cards = {key: (value, "") for key, value in values.items()} | described
     content = _rendered(cards, agreement.report(), as_text=is_head)
-    return WcsFile(content, agreement, [agreement.report(), *remarks])
+    return WcsFile(content, agreement, [agreement.report(), *remarks], solution.chip)
 
 
-def _upright(exposure: Exposure, xy: Floats) -> Floats:
+def _upright(solution: ExposureSolution, xy: Floats) -> Floats:
     """Return measured coordinates with y in the direction of the FITS array.
 
     Raises `InputError` if the list counts y from the top, and the image's height is not given.
     """
-    settings = exposure.settings.plate
-    if not (program := counts_from_top(exposure.columns, settings.pixel_origin)):
+    if not (program := solution.list.counts_from_top):
         return xy
-    if not settings.image_size:
+    if not (size := solution.settings.plate.image_size):
         raise InputError(
-            f"{exposure.measures.source}: {program} counts y from the top of the image, so a WCS "
+            f"{solution.list.source}: {program} counts y from the top of the image, so a WCS "
             "header needs the image's height. Set plate.image_size. If the list is already in "
             "FITS pixels, set plate.pixel_origin to 1."
         )
-    return np.asarray(xy * [1, -1] + [0.5, settings.image_size[1] + 0.5])
+    return np.asarray(xy * [1, -1] + [0.5, size[1] + 0.5])
 
 
-def _fitted_map(reduction: Reduction, *, is_sip: bool) -> tuple[TangentPlane, Distortion]:
+def _fitted_map(solution: ExposureSolution, *, is_sip: bool) -> tuple[TangentPlane, Distortion]:
     """Return the header's tangent plane, and its polynomial as fitted on a grid over the plate."""
-    fitted, conditions = reduction.fitted, reduction.pairing.conditions
-    layout = fitted.layout
-    sides = np.linspace(layout.bounds[0], layout.bounds[1], _GRID_SIDE).T
-    grid = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 2)
-    plane = TangentPlane(conditions.published(layout.plane.centre))
+    fitted, conditions, entries = solution.model.fitted, solution.conditions, solution.entries
+    grid = solution.list.grid(_GRID_SIDE)
+    plane = TangentPlane(conditions.published(fitted.plane.centre))
     # A polynomial that chased a step would be wrong everywhere, and not only beyond the line.
     points = Points.at(grid)
     smooth = fitted.standard(points) - fitted.map.shifts(fitted.constants, points).get("step", 0)
-    standard = plane.project(conditions.published(layout.plane.deproject(smooth)))
+    standard = plane.project(conditions.published(fitted.plane.deproject(smooth)))
     refusal = "a WCS header cannot hold a field this wide{}. Leave out --wcs."
     if has_nan(standard).any():
         raise UntrustedError(refusal.format(""))
-    grid, origin = (_upright(reduction.exposure, xy) for xy in (grid, tangent_xy(fitted)))
+    grid, origin = (_upright(solution, xy) for xy in (grid, np.array(entries["tangent_xy"])))
     distortion = (as_sip if is_sip else as_tpv)(grid, standard, origin)
-    if layout.is_wide:
+    if is_wide(solution.list.bounds, entries["scale"] * ARCSEC):
         from_header = plane.deproject(distortion.standard(grid))
         worst_arcsec = separation_rad(from_header, plane.deproject(standard)).max() / ARCSEC
-        if worst_arcsec > max(_MOST_RESIDUALS * rms_arcsec(reduction), _HARMLESS_ARCSEC):
+        if worst_arcsec > max(_MOST_RESIDUALS * (entries["rms_arcsec"] or 0), _HARMLESS_ARCSEC):
             raise UntrustedError(refusal.format(f": it would be up to {worst_arcsec:.0f}″ off"))
     return plane, distortion
 
 
-def _agreement(reduction: Reduction, plane: TangentPlane, distortion: Distortion) -> Agreement:
-    """Compare the header with the rows' positions, except for satellites and other near objects."""
+def _rows_to_check(reduction: Reduction) -> tuple[Floats, Floats]:
+    """Return the x, y and the directions of the rows, except satellites and other near objects."""
     rows = np.flatnonzero(~reduction.near.is_satellite & np.isnan(reduction.near.distance_km))
     rows = rows[:: len(rows) // _MAX_CHECKED + 1]
-    xy = _upright(reduction.exposure, reduction.exposure.measures.points.xy[rows])
-    from_header = plane.deproject(distortion.standard(xy))
-    difference_rad = np.nan_to_num(separation_rad(from_header, reduction.positions.direction[rows]))
-    kinds = [correction.kind for correction in reduction.fitted.map.corrections]
+    return reduction.exposure.measures.points.xy[rows], reduction.positions.direction[rows]
+
+
+def _grid_to_check(solution: ExposureSolution) -> tuple[Floats, Floats]:
+    """Return the x, y and the directions of a grid of points that span the list's magnitudes."""
+    points = Points.at(solution.list.grid(_GRID_SIDE))
+    if len(limits := solution.list.magnitudes):
+        magnitude = np.resize(np.linspace(limits[0], limits[1], _CHECKED_MAGNITUDES), len(points))
+        points = replace(points, magnitude=magnitude)
+    found = solution.to_sky(points, np.zeros(len(points), dtype=int))
+    return points.xy, found.positions.direction
+
+
+def _agreement(
+    solution: ExposureSolution,
+    plane: TangentPlane,
+    distortion: Distortion,
+    xy: Floats,
+    direction: Floats,
+) -> Agreement:
+    """Compare the header with the directions that the solution gives to these points."""
+    from_header = plane.deproject(distortion.standard(_upright(solution, xy)))
+    difference_rad = np.nan_to_num(separation_rad(from_header, direction))
+    kinds = [correction.kind for correction in solution.model.fitted.map.corrections]
     left_out = [f"the {kind} equation" for kind in kinds if kind in ("magnitude", "colour")]
     left_out += ["the shift beyond the step"] * ("step" in kinds)
     if not (distortion.is_converged and left_out):

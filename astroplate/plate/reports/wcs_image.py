@@ -10,22 +10,15 @@ import numpy as np
 from astroplate.arrays import Floats
 from astroplate.errors import InputError
 from astroplate.notation.times import Moment, parse_time
-from astroplate.tables import Table
+from astroplate.plate.input.image_keywords import SIZE_KEYWORDS, START_KEYWORDS
 
 # Each card is a value with its comment.
 Cards = dict[str, tuple[Any, str]]
 
-_SIZE_KEYWORDS = (("IMAGEW", "IMAGEH"), ("ZNAXIS1", "ZNAXIS2"), ("NAXIS1", "NAXIS2"))
 # The centre of an image that is cut by the edge may be measured this far outside, in pixels.
 _MARGIN = 10
 _LEAST_SIDE = 2  # WCSTools ignores an axis of one pixel.
 _MJD_ZERO, _FIRST_UTC_YEAR = 2400000.5, 1972
-
-
-def header_keywords(table: Table) -> dict[str, Any]:
-    """Return the FITS cards or the header lines of a list, under their names in upper case."""
-    lines = {entry.key.upper().replace("_", "-"): entry.value for entry in table.header}
-    return lines | table.keywords
 
 
 def size_cards(
@@ -53,7 +46,7 @@ def size_cards(
                 "height of the image."
             )
         return cards(setting, "plate.image_size"), []
-    for names in _SIZE_KEYWORDS:
+    for names in SIZE_KEYWORDS:
         with suppress(KeyError, TypeError, ValueError, OverflowError):
             size = [int(float(keywords[name])) for name in names]
             if min(size) >= _LEAST_SIDE and (largest - _MARGIN <= size).all():
@@ -98,7 +91,7 @@ def _start(middle: Moment, keywords: Mapping[str, Any]) -> Moment | None:
     """Return the start of the exposure in the list's header, if it is in UT and fits `middle`."""
     if not str(keywords.get("TIMESYS", "UTC")).upper().startswith(("UT", "GMT")):
         return None
-    for name in ("DATE-BEG", "MJD-BEG", "DATE-OBS", "MJD-OBS"):
+    for name in START_KEYWORDS:
         with suppress(KeyError, ValueError):
             start = parse_time(str(keywords[name]))
             if start.has_time_of_day and 1e-8 < middle.jd - start.jd < 0.5:

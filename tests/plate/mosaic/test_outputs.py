@@ -41,7 +41,7 @@ def test_table_wcs_solution_and_summary(cli):
         for hdu in hdus[1:]:
             assert_header_gives_the_table(hdu.header, table, hdu.name)
     solution = json.loads(Path("s.json").read_text())
-    assert (solution["format"], solution["chip"], solution["frame"]) == (1, "CCD1", "icrs")
+    assert (solution["format"], solution["chip"], solution["frame"]) == (2, "CCD1", "icrs")
     assert solution["borrowed"]["n_chips"] == 3 and solution["rms_arcsec"] is None
     assert [chip["borrowed"] for chip in solution["later_chips"]] == [None] * 3
     assert set(solution["sha256"]) == {"a.fits", "stars.csv"}

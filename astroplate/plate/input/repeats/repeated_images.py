@@ -1,8 +1,9 @@
 """Find the exposures in a list that shows each object several times, and fold them into one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,13 @@ _LARGE_TURN = 0.1
 _PAIRS_PER_BIN = 60
 _EXCESS_SIGMAS = 2.0
 _MEDIAN_CHI2 = 1.386  # for two degrees of freedom
+
+
+class ExcessScatter(NamedTuple):
+    """The variance that the images of one exposure have beyond their known errors, by magnitude."""
+
+    faintest_mag: Floats  # of each bin but the last
+    variance: Floats  # in each bin, on one axis, in the measuring unit squared
 
 
 @dataclass(frozen=True)
@@ -133,26 +141,33 @@ class RepeatedImages:
             covariance[rows] += weight[:, None, None] * outer(moved - self.folded.xy[rows])
         return covariance
 
-    def fold_variance(self, known: Floats) -> Floats:
-        """Return the variance on one axis to add to each row's `known` measuring variance.
+    def excess_scatter(self, known: Floats) -> list[ExcessScatter]:
+        """Return the scatter of each exposure after the first, beyond the `known` variance of rows.
 
-        Both are in the measuring unit squared. The variance has two parts: the uncertainty of the
-        fold, and any scatter between an object's images beyond their known errors. The second part
-        is found in bins of magnitude, since a short exposure or a side image is noisier.
+        It is found from the differences between an object's images, in bins of magnitude, since a
+        short exposure or a side image is noisier.
         """
-        added, magnitude = np.zeros(len(self.measured)), self.measured.magnitude
-        known = np.nan_to_num(known)
-        for index, fold in enumerate(self.folds[1:], 1):
-            rows = np.flatnonzero(self.exposure_of == index)
-            added[rows] = fold.variance(self._z[rows], magnitude[rows]) * self.radius**2
+        found, magnitude, known = [], self.measured.magnitude, np.nan_to_num(known)
+        for index in range(1, len(self)):
             pairs = self.groups.pairs(index)
             pairs = pairs[:, np.argsort(magnitude[pairs[0]], kind="stable")]
             bins = np.array_split(pairs, max(pairs.shape[1] // _PAIRS_PER_BIN, 1), axis=1)
             excess = np.array([self._excess_variance(own, first, known) for own, first in bins])
-            faintest = [np.nan_to_num(magnitude[own[-1]], nan=np.inf) for own, _ in bins[:-1]]
-            added[rows] += excess[
-                np.searchsorted(faintest, np.nan_to_num(magnitude[rows], nan=np.inf))
-            ]
+            faintest = np.array([magnitude[own[-1]] for own, _ in bins[:-1]])
+            found.append(ExcessScatter(_unknown_as_faintest(faintest), excess))
+        return found
+
+    def fold_variance(self, scatter: Sequence[ExcessScatter]) -> Floats:
+        """Return the variance on one axis to add to each row, in the measuring unit squared.
+
+        It has two parts: the uncertainty of the fold, and the `excess_scatter` of the exposure.
+        """
+        added, magnitude = np.zeros(len(self.measured)), self.measured.magnitude
+        for index, (fold, excess) in enumerate(zip(self.folds[1:], scatter, strict=True), 1):
+            rows = np.flatnonzero(self.exposure_of == index)
+            added[rows] = fold.variance(self._z[rows], magnitude[rows]) * self.radius**2
+            bins = np.searchsorted(excess.faintest_mag, _unknown_as_faintest(magnitude[rows]))
+            added[rows] += excess.variance[bins]
         return added
 
     def averaged(self) -> tuple[Ints, Points]:
@@ -167,7 +182,7 @@ class RepeatedImages:
             pairs = min(map(self.groups.pairs, range(1, len(self))), key=self._difference_variance)
             stated = np.tile(np.eye(2) * self._difference_variance(pairs) / 2, (len(points), 1, 1))
         variance = diagonal(stated).mean(axis=1)
-        variance = variance + self.fold_variance(variance)
+        variance = variance + self.fold_variance(self.excess_scatter(variance))
         weight = 1 / np.maximum(variance, (1e-9 * self.radius) ** 2)
         total = np.bincount(self.object_of, weight)
         mean = np.column_stack(
@@ -191,6 +206,10 @@ class RepeatedImages:
         expected = float(np.mean(known[own] + known[first]))
         excess = self._difference_variance(np.array([own, first])) - expected
         return excess if excess > _EXCESS_SIGMAS * expected / np.sqrt(len(own)) else 0.0
+
+
+def _unknown_as_faintest(magnitude: Floats) -> Floats:
+    return np.where(np.isnan(magnitude), np.finfo(float).max, magnitude)
 
 
 def find_repeated_images(points: Points, is_non_star: Bools | None = None) -> RepeatedImages | None:

@@ -1,7 +1,7 @@
 """The local solutions of the targets, with the positions, flags and figures that they give."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,12 @@ class LocalSolutions:
     points: Points  # of every row of the plate
     selections: dict[int, ModelSelection]  # by the target's row
     failed: list[int]  # the targets that keep the whole plate's solution
+
+    def with_each(self, change: Callable[[ModelSelection], ModelSelection]) -> "LocalSolutions":
+        """Return the solutions after a change to each. Targets that shared one still share it."""
+        distinct = {id(selection): selection for selection in self.selections.values()}
+        changed = {key: change(selection) for key, selection in distinct.items()}
+        return replace(self, selections={r: changed[id(s)] for r, s in self.selections.items()})
 
     def flags(self) -> dict[str, Bools]:
         """Return the rows that each flag of the local solutions marks."""
@@ -46,16 +52,13 @@ class LocalSolutions:
 
 
 def locate_locally(
-    positions: Positions,
-    local: LocalSolutions | None,
-    conditions: ObservingConditions,
-    add_common_errors: Callable[[ModelSelection], ModelSelection],
+    positions: Positions, local: LocalSolutions | None, conditions: ObservingConditions
 ) -> Positions:
     """Return the positions, with those of the targets replaced from their local solutions."""
     if not (local and local.selections):
         return positions
     own = Positions.joined(
-        locate(add_common_errors(selection), local.points[np.array([row])], conditions)
+        locate(selection, local.points[np.array([row])], conditions)
         for row, selection in local.selections.items()
     )
     return positions.with_rows(np.array(list(local.selections)), own)

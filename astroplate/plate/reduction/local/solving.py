@@ -108,8 +108,8 @@ class _LocalSolver:
             fitted = self._usual.pooled(selection.fitted)
         # A few neighbours span few magnitudes, but the whole plate shows what lies beyond them.
         has_range = is_varied(fitted.layout.points.magnitude[fitted.fit.kept])
-        beyond = replace(self._extrapolation, fitted=fitted) if self._extrapolation else None
-        return replace(selection, fitted=fitted, extrapolation=beyond if has_range else None)
+        beyond = self._extrapolation.for_fit(fitted) if self._extrapolation and has_range else None
+        return replace(selection, fitted=fitted, extrapolation=beyond)
 
     def _selection_of(self, stars: tuple[int, ...]) -> ModelSelection:
         """Search for blunders and select the model, as for a whole plate."""

@@ -1,7 +1,8 @@
 """The generated part of docs/python.md: every public name, from its signature and docstring."""
 
+import ast
 import inspect
-import re
+import textwrap
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -61,10 +62,11 @@ def _signature(name: str, function: Callable[..., Any]) -> str:
 
     The parameters' types are left out. They are long unions, which the page explains in words.
     """
-    signature = inspect.signature(function)
-    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-    call = f"`{name}{inspect.Signature([p for p in bare if p.name != 'self'])}`"
-    if signature.return_annotation in (None, "None", signature.empty):
-        return call
-    result = inspect.formatannotation(signature.return_annotation)
-    return call + " → `{}`".format(re.sub(r"\w+\.|'", "", result))
+    parameters = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    call = f"`{name}{inspect.Signature(bare)}`"
+    # The type is read from the source, because its printed form changes with numpy's version.
+    (definition,) = ast.parse(textwrap.dedent(inspect.getsource(function))).body
+    assert isinstance(definition, ast.FunctionDef) and definition.returns
+    result = ast.unparse(definition.returns).replace("Floats", "ndarray")
+    return call if result == "None" else f"{call} → `{result.replace('Self', name.split('.')[0])}`"

@@ -21,6 +21,8 @@ from tests.support.paths import ROOT
 MORE_RUNS = {
     "reduce, exposures": "reduce simulated_triplet.csv -o out/result.ecsv",
     "reduce, scan": "reduce simulated_negative.tif --centre '56.75 +24.12' -o out/result.ecsv",
+    "locate, on the sky": "locate solution.json narrow.csv -o out/result.ecsv",
+    "locate, on the plate": "locate solution.json positions.csv -o out/result.ecsv",
     "measure": "measure simulated_negative.tif -o out/result.ecsv",
     "overlap": "overlap --log overlap/log.csv --catalog overlap/catalogue.csv -o out/result.ecsv",
     "doubles orbit, velocities": "doubles orbit doubles/spectroscopic/simulated_sb2.csv "
@@ -116,6 +118,8 @@ def sample_runs(tmp_path_factory):
             f"{1900 + 10 * k},{5 + k + 0.01 * (-1) ** k},{3 - 0.01 * (k % 3)}" for k in range(12)
         ]
         Path("optical.csv").write_text("\n".join(["epoch,raoff,decoff", *line, ""]))
+        Path("positions.csv").write_text("id,ra,dec\nA,10.1,0.2\n")
+        astroplate.solve("1950-03-01.csv", model="six").write("solution.json")
         return {name: interface.outputs(name) for name in RUNS}, words, folder
 
 
@@ -124,9 +128,9 @@ def test_every_column_is_documented_with_its_unit(run, sample_runs):
     files, _, folder = sample_runs
     arguments = shlex.split(RUNS[run])
     command = max((name for name in COMMANDS if RUNS[run].startswith(name + " ")), key=len)
-    copied = []
-    if command == "reduce" and arguments[1].endswith(".csv"):
-        copied = re.search(r"^\w.*", (folder / arguments[1]).read_text(), re.M)[0].split(",")
+    copied, source = [], arguments[2 if command == "locate" else 1]
+    if command in ("reduce", "locate") and source.endswith(".csv"):
+        copied = re.search(r"^\w.*", (folder / source).read_text(), re.M)[0].split(",")
     elif command == "reduce":
         copied = list(files["measure"]["result.ecsv"])
         copied += [f"input_{name}" for name in copied]

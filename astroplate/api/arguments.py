@@ -67,6 +67,8 @@ def request_of(
 
     A catalogue that is a path becomes the setting `catalog.file`. Arguments of None are left out.
     """
+    if config is not None and not is_path(config):
+        raise InputError("config must be the path of a YAML file. Give a mapping as settings.")
     arguments = {**arguments, "catalog.file": catalog if is_path(catalog) else None}
     given = {key: value for key, value in arguments.items() if value is not None}
     camera = given.pop("camera.file") if isinstance(given.get("camera.file"), Mapping) else None

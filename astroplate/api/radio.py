@@ -1,9 +1,8 @@
 """The functions for RATAN-600 and for radar echoes."""
 
 from pathlib import Path
-from typing import Any
 
-from astropy.coordinates import ICRS, SkyCoord
+from astropy.coordinates import SkyCoord
 from astropy.table import Table
 from astropy.units import Quantity
 
@@ -20,7 +19,7 @@ from astroplate.api.arguments import (
 from astroplate.api.outputs import PlotLike, check_outputs, make_plot
 from astroplate.errors import InputError
 from astroplate.messages import Notes
-from astroplate.notation.python_values import in_frame, is_coordinate
+from astroplate.notation.python_values import is_coordinate
 from astroplate.tables.formats.astropy_out import to_astropy
 
 
@@ -53,7 +52,7 @@ def ratan_eph(
             raise InputError("the source is a position already. Leave out position.")
         source, position = "source", source
     given = {"date": date, "days": days, "mode": mode, "azimuth": azimuth, "position": position}
-    named = {f"ratan.{key}": value for key, value in (given | _motion_of(position)).items()}
+    named = {f"ratan.{key}": value for key, value in given.items()}
     request, _ = request_of(config, settings, named, None, None)
     check_outputs(plot, request, [source])
     ephemeris = compute(source, request.settings())
@@ -65,15 +64,6 @@ def ratan_eph(
     table = to_astropy(transit_table(ephemeris))
     table.meta["refusals"] = to_astropy(refusal_table(ephemeris))
     return table
-
-
-def _motion_of(position: Any) -> dict[str, Any]:
-    """Return the settings for the proper motion of a SkyCoord, if it has one."""
-    if not (is_coordinate(position) and position.data.differentials):
-        return {}
-    rates = in_frame(position, ICRS()).represent_as("spherical", s="sphericalcoslat")
-    rate, epoch = rates.differentials["s"], getattr(position, "obstime", None)
-    return {"pmra": rate.d_lon_coslat, "pmdec": rate.d_lat, "epoch": epoch}
 
 
 def ratan_efrat(

@@ -9,24 +9,30 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from astroplate.errors import InputError
 from astroplate.notation.time_scales import civil_text, is_astropy_time
 from astroplate.notation.yaml_text import Value
 
-_YEAR_MARKS = {"jyear": "J", "jyear_str": "J", "decimalyear": "", "byear": "B", "byear_str": "B"}
+_YEAR_MARKS = {"jyear": "J", "jyear_str": "J", "decimalyear": "J", "byear": "B", "byear_str": "B"}
 _YEAR_DECIMALS = 4  # A year with more decimals gives the time of day.
+_MIDNIGHT_2000_JD = 2451544.5
 
 
 def typed_entries(key: str, value: Any) -> dict[str, Value]:
     """Return the text of a value under its key. Raise `ValueError` if it has no such text.
 
-    An EarthLocation under the key `site` gives the three settings of that section.
+    An EarthLocation under the key `site` gives the three settings of that section. A SkyCoord
+    under the key `ratan.position` also gives its proper motion and its epoch.
     """
     if is_location(value):
         if key != "site" or not value.isscalar:
             raise ValueError("give one EarthLocation, under the key 'site'")
         parts = zip(("longitude", "latitude", "height"), value.to_geodetic("WGS84"), strict=True)
         return {f"site.{name}": typed_text(part) for name, part in parts}
-    return {key: typed_text(value)}
+    entries = {key: typed_text(value)}
+    if key == "ratan.position" and is_coordinate(value) and value.data.differentials:
+        entries |= {f"ratan.{name}": typed_text(part) for name, part in _motion(value).items()}
+    return entries
 
 
 def typed_text(value: Any) -> Value:
@@ -36,7 +42,9 @@ def typed_text(value: Any) -> Value:
     if is_coordinate(value):
         return _position_text(value)
     if is_astropy_time(value):
-        return _time_text(value) if value.isscalar else list(map(_time_text, value.ravel()))
+        if value.scale == "local":
+            raise ValueError("a Time in the scale local has no zone; give it in UTC")
+        return str(time_texts(value)) if value.isscalar else time_texts(value).ravel().tolist()
     if (ndim := getattr(value, "ndim", 0)) > 1:
         raise ValueError(f"give a flat list of values, not an array of the shape {value.shape}")
     if not (isinstance(value, list | tuple | range) or ndim):
@@ -60,37 +68,44 @@ def is_location(value: Any) -> bool:
 
 def in_frame(coordinates: Any, frame: Any) -> Any:
     """Transform astropy coordinates to a frame, and return a SkyCoord. Nothing is downloaded."""
-    from astropy.coordinates import SkyCoord, UnitSphericalRepresentation
+    from astropy.coordinates import ConvertError, SkyCoord, UnitSphericalRepresentation
 
     given = SkyCoord(coordinates).frame
     if hasattr(given, "obsgeoloc") or hasattr(given, "location"):
         # With its distance, a planet would get the direction that is seen from the barycentre.
         given = given.realize_frame(given.represent_as(UnitSphericalRepresentation))
-    with _offline():
-        return SkyCoord(given.transform_to(frame))
+    try:
+        with _offline():
+            return SkyCoord(given.transform_to(frame))
+    except (AttributeError, TypeError, ValueError, NotImplementedError, ConvertError):
+        raise InputError(
+            f"astropy cannot transform coordinates from the frame {given.name}. Give that frame "
+            "all its attributes, such as obstime and location, or give the position in the ICRS."
+        ) from None
 
 
-def is_only_dated(time: Any) -> bool:
-    """Return whether an astropy `Time` holds only dates, with no time of day.
+def time_texts(time: Any) -> Any:
+    """Return an astropy `Time` as years, dates or civil times, as precisely as it was given.
 
-    `Time("1910-04-01")` does not record that it had no time of day. It is recognised as midnight in
-    the format iso, whereas a time that is written with a T has the format isot.
+    The result is an array of text with the shape of `time`. A masked time gives ''.
     """
     import numpy as np
 
-    if time.out_subfmt == "date":
-        return True
-    is_midnight = np.asarray((time.jd1 - 0.5) % 1 + time.jd2) % 1 == 0
-    return time.format == "iso" and bool(np.all(is_midnight | np.asarray(time.mask)))
-
-
-def dates_of(time: Any) -> Any:
-    """Return the calendar dates of an astropy `Time` on its own scale, as an array of text."""
-    import numpy as np
-
-    days = np.floor(np.nan_to_num(np.asarray(time.jd1) - 2451544.5 + np.asarray(time.jd2)))
-    dates = np.datetime64("2000-01-01") + days.astype("timedelta64[D]")
-    return np.where(np.asarray(time.mask), "", np.datetime_as_string(dates))
+    is_blank = np.asarray(time.mask)
+    if mark := _YEAR_MARKS.get(time.format):
+        years = np.asarray(time.byear if mark == "B" else time.jyear)
+        given = np.asarray(time.decimalyear) if time.format == "decimalyear" else years
+        if np.all(is_blank | (np.abs(given - given.round(_YEAR_DECIMALS)) < 1e-9)):
+            return np.where(is_blank, "", np.char.mod(f"{mark}%.{_YEAR_DECIMALS}f", years))
+    days = np.nan_to_num(np.asarray(time.jd1) - _MIDNIGHT_2000_JD + np.asarray(time.jd2))
+    # Time("1910-04-01") does not record that it had no time of day. It is recognised as midnight in
+    # the format iso, since a time that is written with a T has the format isot. An ephemeris has
+    # true midnights in TT, so in an array this holds only for UTC.
+    may_be_date = time.format == "iso" and (time.isscalar or time.scale == "utc")
+    if time.out_subfmt == "date" or (may_be_date and np.all(is_blank | (days % 1 == 0))):
+        dates = np.datetime64("2000-01-01") + np.floor(days).astype("timedelta64[D]")
+        return np.where(is_blank, "", np.datetime_as_string(dates))
+    return civil_text(time)
 
 
 @contextmanager
@@ -119,15 +134,14 @@ def _position_text(coordinates: Any) -> str:
     return f"{icrs.lon.deg.item():.10f} {icrs.lat.deg.item():+.10f} ICRS"
 
 
-def _time_text(time: Any) -> str:
-    """Return a single `Time` as a year, a date or a civil time, as precisely as it was given."""
-    if time.scale == "local":
-        raise ValueError("a Time in the scale local has no zone; give it in UTC")
-    if (mark := _YEAR_MARKS.get(time.format)) is not None and not time.mask:
-        year = float(time.byear if mark == "B" else time.jyear if mark else time.decimalyear)
-        if abs(year - round(year, _YEAR_DECIMALS)) < 1e-9:
-            return f"{mark}{year:.{_YEAR_DECIMALS}f}" if mark else f"J{time.jyear:.4f}"
-    return str(dates_of(time) if is_only_dated(time) else civil_text(time))
+def _motion(position: Any) -> dict[str, Any]:
+    """Return the proper motion of a SkyCoord in the ICRS, with its epoch if it has one."""
+    from astropy.coordinates import ICRS
+
+    moving = in_frame(position, ICRS()).represent_as("spherical", "sphericalcoslat")
+    rate, epoch = moving.differentials["s"], getattr(position, "obstime", None)
+    motion = {"pmra": rate.d_lon_coslat, "pmdec": rate.d_lat}
+    return motion if epoch is None else motion | {"epoch": epoch}
 
 
 def _has_unit(value: Any) -> bool:

@@ -78,6 +78,8 @@ def test_arrays_and_a_skycoord_give_the_reduction_of_tables(expected, catalog):
         (np.ones((30, 3)), r"shape \(30, 3\) is not clear"),
         (np.ones((2, 2)), "not clear"),
         (X, "not clear"),
+        (np.ones((30, 30, 3)), "mean of its colours"),
+        (["a.csv", "b.csv"], "one input here"),
         ((X, Y[:5]), "equal length"),
         (42, "must be a path or a table"),
         (fits.HDUList([fits.PrimaryHDU()]), "one of its HDUs"),
@@ -175,12 +177,14 @@ def test_blanks_and_times_in_columns():
                 "mag": Masked([1.0, 2.0] * u.mag, [False, True]),
                 "time": np.array(["1990-12-18T21:00", "NaT"], "datetime64[ns]"),
                 "date": Time(["1990-12-18", "1990-12-19"]),
+                "year": Time([1910.25, 1911], format="byear"),
             }
         )
     )
     assert np.isnan(table.numbers("mag")).tolist() == [False, True]
     assert table.text("time").tolist() == ["1990-12-18T21:00:00.000000000", ""]
     assert table.text("date").tolist() == ["1990-12-18", "1990-12-19"]
+    assert table.text("year").tolist() == ["B1910.2500", "B1911.0000"]
 
 
 def test_a_dataframe_keeps_its_long_ids_and_its_attrs():

@@ -7,6 +7,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.coordinates import FK4, GCRS, Angle, EarthLocation, SkyCoord
+from astropy.table import Table
 from astropy.time import Time, TimeDelta
 from astropy.units import cds, imperial
 from astropy.utils import iers
@@ -156,6 +157,11 @@ def test_a_planet_keeps_its_direction_from_the_earth():
     assert (centre.ra_deg, centre.dec_deg) == pytest.approx((130, 19.5), abs=25 / 3600)
 
 
+def test_a_frame_that_lacks_its_place_and_time_is_refused():
+    with pytest.raises(astroplate.InputError, match="from the frame altaz"):
+        parsed("plate.centre", SkyCoord(0, 45, unit="deg", frame="altaz"))
+
+
 def test_a_site_may_be_an_earth_location():
     site = in_force({"site": EarthLocation(30.3274 * u.deg, 59.7719 * u.deg, 75 * u.m)}).site
     assert (site.longitude, site.latitude, site.height) == pytest.approx((30.3274, 59.7719, 75))
@@ -199,6 +205,7 @@ def test_epochs_may_be_times_or_quantities():
     for epochs in (Time(years, format="jyear"), years * u.yr, years, iter(years)):
         assert same(astroplate.doubles_ephem(orbit, epochs), plain)
     assert same(astroplate.doubles_ephem(orbit, Time("J2030")), plain[:1])
+    assert same(astroplate.doubles_ephem(Table(orbit)[0], years), plain)
 
 
 def test_the_options_of_a_forecast_may_be_quantities():

@@ -17,13 +17,12 @@ from astropy.units import Quantity
 from astroplate.arrays import TEXT, Array
 from astroplate.errors import InputError
 from astroplate.notation.python_values import (
-    dates_of,
     is_location,
-    is_only_dated,
+    time_texts,
     typed_entries,
     typed_text,
 )
-from astroplate.notation.time_scales import civil_text, is_astropy_time
+from astroplate.notation.time_scales import is_astropy_time
 from astroplate.notation.yaml_text import Entry
 from astroplate.tables.chips import holds_chips
 from astroplate.tables.column_aliases import SPELLINGS
@@ -130,7 +129,7 @@ def flat_meta(meta: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[str, str]]:
         if is_location(given):
             del values[key]  # It is no card. `_header_lines` makes settings of it.
         elif is_astropy_time(values[key]):
-            values[key] = typed_text(values[key])
+            values[key] = str(time_texts(values[key]))
         elif isinstance(values[key], Quantity) and np.ndim(values[key]) == 0:
             quantity = values[key]
             values[key], comments[key] = float(quantity.value), f"[{quantity.unit}]"
@@ -143,8 +142,7 @@ def _plain(column: Any) -> Array:
     Integers with blanks become text, because a float cannot hold all the digits of a long id.
     """
     if is_astropy_time(column):
-        is_dated = is_only_dated(column) and column.scale == "utc"
-        return dates_of(column).astype(TEXT) if is_dated else civil_text(column)
+        return np.asarray(time_texts(column)).astype(TEXT)
     values = np.asarray(np.ma.getdata(column))
     blank = np.ma.getmaskarray(column) if hasattr(column, "mask") else np.zeros(values.shape, bool)
     if values.dtype.kind == "f":

@@ -97,7 +97,7 @@ def _fits(table: Any) -> bytes:
 def _for_fits(table: Any) -> Any:
     """Return a table with the text in UTF-8 bytes, and with names and metadata that FITS holds."""
     table = AstropyTable(table, copy=False)
-    table.meta = {_ascii(str(key)): _card(key, value) for key, value in table.meta.items()}
+    table.meta = {_keyword(k, table.meta): _card(k, value) for k, value in table.meta.items()}
     for name, column in list(table.columns.items()):
         if isinstance(column, AstropyColumn) and column.dtype.kind == "U":
             encoded = np.ma.array(np.char.encode(np.asarray(column)), mask=np.ma.getmask(column))
@@ -116,6 +116,16 @@ def _fits_unit(unit: Any) -> Any:
     except ValueError:
         return units.UnrecognizedUnit(_ascii(str(unit)))
     return unit if str(unit).isascii() else units.UnrecognizedUnit(_ascii(str(unit)))
+
+
+def _keyword(key: Any, meta: dict[Any, Any]) -> str:
+    """Return the FITS keyword of an item of `meta`.
+
+    That of nested data is cut to 8 letters, because astropy 7.0 cannot continue a HIERARCH card.
+    """
+    name = _ascii(str(key))
+    is_alone = sum(str(other)[:8].upper() == name[:8].upper() for other in meta) == 1
+    return name[:8] if is_alone and isinstance(meta[key], dict | list) else name
 
 
 def _card(key: str, value: Any) -> Any:

@@ -42,7 +42,7 @@ def as_astropy_table(source: Any, pair_names: tuple[str, str] = ("x", "y")) -> A
 
     Plain coordinates, as a pair of arrays or as an array with two columns, get the `pair_names`.
     """
-    from astropy.table import Table
+    from astropy.table import Row, Table
 
     if isinstance(source, Table):
         return source
@@ -59,7 +59,7 @@ def as_astropy_table(source: Any, pair_names: tuple[str, str] = ("x", "y")) -> A
             return _from_pandas(source)
         if isinstance(source, Mapping):
             return Table(dict(source))
-        if isinstance(source, np.ndarray) and source.dtype.names:
+        if isinstance(source, Row) or (isinstance(source, np.ndarray) and source.dtype.names):
             return Table(source)
         if isinstance(source, np.ndarray) or _holds_numbers(source):
             return Table(_two_columns(source, pair_names), names=pair_names)
@@ -70,6 +70,7 @@ def as_astropy_table(source: Any, pair_names: tuple[str, str] = ("x", "y")) -> A
             "equal length."
         ) from None
     remedy = " Give one of its HDUs, or the path of its file." * _is_hdu_list(source)
+    remedy += " Give one input here, not a list of them." * (type(source) in (list, tuple, set))
     raise InputError(
         "The input must be a path or a table, such as an astropy Table, not "
         f"{type(source).__name__}.{remedy}"
@@ -93,6 +94,11 @@ def _two_columns(source: Any, names: tuple[str, str]) -> list[Any]:
     """Return the two coordinates of an (n, 2) array or of a pair of arrays."""
     is_array = isinstance(source, np.ndarray)
     shape = source.shape if is_array else (len(source), len(source[0]))
+    if len(shape) > 2:
+        raise InputError(
+            f"an array of the shape {shape} is neither a list nor an image. Give an image in two "
+            "dimensions, such as the mean of its colours."
+        )
     if len(shape) != 2 or shape.count(2) != 1:
         first, second = names
         raise InputError(

@@ -38,7 +38,7 @@ def points_table(columns: Mapping[str, Any], shape: Shape = ()) -> tuple[Table, 
         raise InputError(
             f"the arguments differ in shape: {shapes}. Give one value, or one for each point."
         ) from None
-    # Indexing keeps a unit, a mask or a Time, which not all of numpy's broadcasting does.
+    # Indexing keeps a unit or a Time, which not all of numpy's broadcasting does.
     table = Table()
     for name, value in given.items():
         index = np.broadcast_to(np.arange(value.size).reshape(value.shape), shape)
@@ -49,11 +49,13 @@ def points_table(columns: Mapping[str, Any], shape: Shape = ()) -> tuple[Table, 
 def _as_array(name: str, value: Any) -> Any:
     if name not in _COLUMNS:
         raise InputError(f"there is no column '{name}' of a point. {suggest(name, _COLUMNS)}")
-    if isinstance(value, Column) and value.unit and not np.ma.is_masked(value):
-        return value.quantity
     if isinstance(value, Quantity | Time):
         return value
-    return np.ma.asarray(value) if np.ma.is_masked(value) else np.asarray(value)
+    values = np.asarray(value)
+    if np.ma.is_masked(value):
+        values = np.where(value.mask, "" if values.dtype.kind in "SU" else np.nan, values)
+    has_unit = isinstance(value, Column) and value.unit and values.dtype.kind in "uif"
+    return Quantity(values, value.unit) if has_unit else values
 
 
 def positions_table(coords: SkyCoord, columns: Mapping[str, Any]) -> tuple[Table, Shape]:
@@ -72,6 +74,7 @@ def positions_table(coords: SkyCoord, columns: Mapping[str, Any]) -> tuple[Table
 def as_coordinates(direction: Floats, frame: str, year: float | None) -> SkyCoord:
     """Return unit vectors in "icrs", "fk5" or "fk4" as a SkyCoord, dated if the year is known."""
     ra_deg, dec_deg = np.degrees(to_ra_dec(direction))
+    ra_deg = np.where(np.isnan(dec_deg), np.nan, ra_deg)
     dated = {"obstime": Time(year, format="jyear", scale="tt")} if year else {}
     frames = {"icrs": ICRS, "fk5": FK5, "fk4": FK4}
     return SkyCoord(ra_deg, dec_deg, unit="deg", frame=frames[frame], **dated)

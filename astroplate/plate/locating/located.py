@@ -22,7 +22,7 @@ class LocatedRows:
     direction: Floats
     covariance: Floats  # of what was computed: x and y, or east and north in radians
     flags: dict[str, Bools] = field(default_factory=dict)
-    lacks_magnitude: bool = False  # True if a row has none, and its result depends on it.
+    n_without_magnitude: int = 0  # the rows that have none, though their result depends on it
 
     @classmethod
     def blank(cls, n_rows: int) -> "LocatedRows":
@@ -51,6 +51,6 @@ class LocatedRows:
     def take(self, rows: Ints, found: SkyPoints) -> None:
         """Enter the directions, the exposures and the flags that a solution gave these rows."""
         self.direction[rows], self.set_of[rows] = found.positions.direction, found.exposure_of
-        self.lacks_magnitude |= found.lacks_magnitude
+        self.n_without_magnitude += int(found.lacks_magnitude.sum())
         for word, marks in found.flags.items():
             self.flag(word, rows, marks)

@@ -78,7 +78,7 @@ def locate_table(
             ResultTable(copied_columns(parts.columns.table, superseded, {*added}) | added)
         )
         pieces.append(located)
-        _tell_of_flags(located, parts.columns.table, to, own)
+        _tell_of_flags(located, to, own)
         notes.add_new(dict.fromkeys(own.remarks), dict.fromkeys(own.warnings))
 
     notes.warnings[:] = [about(tables[0].file, warning) for warning in notes.warnings]
@@ -128,7 +128,7 @@ def _columns(
     return columns
 
 
-def _tell_of_flags(located: LocatedRows, table: Table, to: str, notes: Notes) -> None:
+def _tell_of_flags(located: LocatedRows, to: str, notes: Notes) -> None:
     """Warn of the rows whose result needs care, because Python's arrays show no flags."""
     is_blank = (located.part_of >= 0) & ~located.is_located
     texts = {
@@ -144,8 +144,13 @@ def _tell_of_flags(located: LocatedRows, table: Table, to: str, notes: Notes) ->
     marks[f"so far from the plate that the solution gives no {wanted}."] = is_blank
     for text, is_marked in marks.items():
         if n_marked := int(np.sum(is_marked)):
-            verb = "is" if n_marked == 1 else "are"
-            notes.warn(f"{n_marked} of {count(len(table), 'row')} {verb} {text}")
+            notes.warn(f"{count(n_marked, 'row')} {'is' if n_marked == 1 else 'are'} {text}")
+    if n_rows := located.n_without_magnitude:
+        notes.warn(
+            f"the plate has a magnitude equation, and no magnitude is given for "
+            f"{count(n_rows, 'row')}. The result is for a star of average brightness. Give flux or "
+            "mag."
+        )
 
 
 def _order(tables: list[Table], results: list[ResultTable]) -> Ints | slice:

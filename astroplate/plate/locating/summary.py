@@ -38,12 +38,11 @@ def located_summary(solution: PlateSolution, located: Located) -> list[str]:
         "plate": first.list.source.removesuffix(f", chip {first.chip}")
         + (f", {first.time}{' UT' * first.time.has_time_of_day}" if first.time else ""),
         "model": solution.model_label,
-        "found": f"{gained} for {n_located} of {count(len(located.table), 'row')}",
+        "found": f"{gained} for {count(n_located, 'row')}"
+        + (f" of {len(located.table)}" if n_located < len(located.table) else ""),
+        "errors": "of the solution and of measuring one image"
+        + (", with any that the table gives" if located.to == "plate" else ""),
     }
     if +flags:
         rows["flags"] = ", ".join(f"{n} {word}" for word, n in (+flags).items())
-    is_unknown = any(piece.lacks_magnitude for piece in located.pieces)
-    remark = (
-        "The plate's errors depend on magnitude. Give a column flux or mag for a better result."
-    )
-    return summary_lines(located.source, rows, [*located.notes.remarks, *[remark] * is_unknown])
+    return summary_lines(located.source, rows, located.notes.remarks)

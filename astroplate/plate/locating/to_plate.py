@@ -66,12 +66,12 @@ def locate_on_plate(
             colour=read_colours(own.columns),
         )
         xy = to_plate(part, part.conditions.apparent(direction), objects, located.set_of[rows])
-        located.flag("beyond_field", rows, has_nan(xy))
-        located.flag("satellite", rows, near.is_satellite)
-        located.flag("no_motion", rows, places.lacks_motion[rows])
         if (is_found := ~has_nan(xy)).any():
             found = rows[is_found]
             _enter(located, found, part, replace(objects, xy=xy)[is_found], places[found])
+        located.flag("beyond_field", rows, has_nan(xy))
+        located.flag("satellite", rows, near.is_satellite)
+        located.flag("no_motion", rows, places.lacks_motion[rows])
 
     sigma, unit = np.sqrt(diagonal(located.covariance)), solution.parts[0].list.unit
     decimals = max(math.ceil(math.log10(solution.document["scale"] / _FINEST_ARCSEC)), 0)
@@ -144,7 +144,7 @@ def _assigned(parts: RowParts, direction: Floats, notes: Notes) -> LocatedRows:
     if solution.is_mosaic and (is_sought := (chips == "") & ~has_nan(direction)).any():
         chips[is_sought] = _nearest_chips(solution, direction[is_sought])
     for chip, indices in solution.chips.items():
-        rows = np.flatnonzero(chips == chip)
+        rows = np.flatnonzero((chips == chip) & ~has_nan(direction))
         part_of, set_of = parts.exposures(chip, rows)
         has_sets = len(indices) == 1 and solution.parts[indices[0]].repeats is not None
         n_unnamed += int(np.sum((set_of if has_sets else part_of) < 0))

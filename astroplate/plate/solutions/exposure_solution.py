@@ -8,6 +8,7 @@ import numpy as np
 
 from astroplate.arrays import Bools, Floats, Ints, determinant, length
 from astroplate.notation.times import Moment, parse_time
+from astroplate.plate.camera.calibrated import CameraAdjustment
 from astroplate.plate.input.flaws import FlawErrors, Flaws
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.input.observing_conditions import ObservingConditions
@@ -42,7 +43,7 @@ class SkyPoints(NamedTuple):
     to_sky: Floats  # d(east, north)/d(x, y), (n, 2, 2), in radians per measuring unit
     flags: dict[str, Bools]
     exposure_of: Ints  # the index of each point's set of repeated images
-    lacks_magnitude: bool  # True if a point has none, and its result depends on it.
+    lacks_magnitude: Bools  # True where a point has none, and its position depends on it.
 
 
 @dataclass(frozen=True)
@@ -94,10 +95,11 @@ class ExposureSolution:
         return step, fitted.constants[[fitted.map.names.index(name) for name in step.names]]
 
     @property
-    def needs_magnitude(self) -> bool:
-        """Whether the position or the measuring error of a point depends on its magnitude."""
-        has_equation = self.model.fitted.map.correction("magnitude") is not None
-        return has_equation or len(self.model.noise.knots_mag) > 0
+    def has_magnitude_equation(self) -> bool:
+        """Whether a point's position depends on its magnitude, by the fit or by a camera."""
+        plate_map = self.model.fitted.map
+        of_camera = isinstance(plate_map.adjust, CameraAdjustment) and plate_map.adjust.magnitude
+        return bool(plate_map.correction("magnitude") or of_camera)
 
     def in_frame(self, frame: str) -> "ExposureSolution":
         """Return the same solution with another frame for its results."""
@@ -131,7 +133,7 @@ class ExposureSolution:
             flags["exposure_unknown"] = images.is_unassigned
         flags["beyond_field"] = self.list.is_beyond(measured.xy)
         flags |= flaws.marks if flaws else {}
-        lacks_magnitude = self.needs_magnitude and bool(np.isnan(points.magnitude).any())
+        lacks_magnitude = np.isnan(points.magnitude) & self.has_magnitude_equation
         return SkyPoints(positions, to_sky, flags, exposure_of, lacks_magnitude)
 
     def _flags(self, points: Points) -> dict[str, Bools]:
@@ -142,6 +144,9 @@ class ExposureSolution:
             step, constants = self.step
             is_faulty |= length(step.unknown_shift(constants, points)) > 0
         borrows = bool(self.entries.get("borrowed"))
+        magnitude_matters = bool(
+            model.fitted.map.correction("magnitude") or model.noise.knots_mag.size
+        )
         is_far = model.extrapolation.is_far(points) if model.extrapolation else False
         is_undated = not self.conditions.is_dated and self.conditions.year is not None
         return {
@@ -149,9 +154,10 @@ class ExposureSolution:
             "local_fault": is_faulty,
             "no_dof": everywhere & (self.entries["dof"] <= 0.5 and not borrows),
             "undated": everywhere & is_undated,
-            "magnitude_outside": (np.isnan(points.magnitude) & self.needs_magnitude) | is_far,
+            "magnitude_outside": (np.isnan(points.magnitude) & magnitude_matters) | is_far,
             "no_colour": np.isnan(points.colour) & bool(model.fitted.map.correction("colour")),
             "borrowed": everywhere & borrows,
+            "rough_errors": everywhere & (self.entries["format"] == 1),
             "beyond_camera": self.regions.is_beyond_camera(xy),
         }
 

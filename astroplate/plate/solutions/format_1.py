@@ -29,11 +29,11 @@ from astroplate.tables.checksums import sha256_of
 from astroplate.units import DAYS_PER_YEAR, J2000_JD
 
 _ROUGH_ERRORS = (
-    "a solution file of format 1 gives positions, but only approximate errors. They hold the "
-    "error of the constants and one measuring error for all points. They lack the allowances for "
-    "magnitude, for the choice of the model and for local faults, so they may be too small, and "
-    "the flags outside and local_fault are not set."
+    "a solution file of format 1 gives positions, but only rough errors (flag rough_errors). They "
+    "lack the allowances for magnitude, for the choice of the model and for local faults, so they "
+    "may be several times too small."
 )
+_NO_POSITIONS = "this solution file of format 1 gives no positions, because "
 
 
 def upgrade(entries: Entries, folder: Path) -> tuple[dict[str, Any] | None, list[str]]:
@@ -44,15 +44,15 @@ def upgrade(entries: Entries, folder: Path) -> tuple[dict[str, Any] | None, list
     """
     settings, lacking = entries["settings"], [_ROUGH_ERRORS]
     if "exposures" in entries:
-        return None, ["a solution file of format 1 cannot tell repeated images apart."]
+        return None, [_NO_POSITIONS + "it cannot tell the repeated images apart."]
     added = _conditions(entries) | _errors(entries) | {"list": _list(entries)}
     if entries["model"] == GEOMETRIC and "camera.file" not in settings:
         added["starting_camera"] = _starting_camera(entries, entries["projection"])
     elif name := settings.get("camera.file"):
-        camera = _camera_file(name, entries["sha256"].get(name), folder)
-        if camera is None or entries["model"] != GEOMETRIC:
-            needs = "the camera's own terms" if camera else f"the unchanged camera file {name}"
-            return None, [f"this solution file of format 1 gives no positions without {needs}."]
+        if entries["model"] != GEOMETRIC:
+            return None, [_NO_POSITIONS + "it lacks the camera under its polynomial model."]
+        if (camera := _camera_file(name, entries["sha256"].get(name), folder)) is None:
+            return None, [_NO_POSITIONS + f"its camera file {name} is missing or has changed."]
         # The file has the fitted camera, but not the meaning of the constants that changed it.
         kept = {k: v for k, v in entries["constants"].items() if not k.startswith("camera:")}
         entries = {**entries, "constants": kept, "covariance": None}
@@ -62,7 +62,7 @@ def upgrade(entries: Entries, folder: Path) -> tuple[dict[str, Any] | None, list
     if entries["model"] in COMPANIONS:
         lacking.append(
             f"format 1 lacks the stars of the method {entries['model']}, so positions come from "
-            "the equivalent fit, and may differ from the table's within their errors."
+            "the equivalent fit, and may differ from the table's by about their errors."
         )
     if "fit.nearest" in settings:
         lacking.append(
@@ -141,7 +141,8 @@ def _starting_camera(entries: Entries, projection: str) -> dict[str, Any]:
         **{term: fitted[term] - constants.get(term, 0.0) for term in TERMS},
         "attitude": turned(as_floats(fitted["attitude"], 3, 3), -angles_rad).tolist(),
         "axes": entries["axes"],
-        "modes": {k: [float(k == term) for term in TERMS] for k in constants if k in TERMS},
+        "names": [term for term in TERMS if term in constants],
+        "modes": np.eye(len(TERMS))[[term in constants for term in TERMS]].tolist(),
     }
 
 

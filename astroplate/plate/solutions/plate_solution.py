@@ -18,6 +18,14 @@ from astroplate.plate.solutions.format_1 import upgrade
 from astroplate.sky.sphere import separation_rad, to_direction
 from astroplate.units import ARCSEC
 
+_FIGURES: dict[str, Any] = {
+    **dict.fromkeys(("format", "n_reference", "n_rejected"), int),
+    **dict.fromkeys(("dof", "scale", "rotation_deg"), int | float),
+    **dict.fromkeys(("ref_epoch", "rms_arcsec", "held_out_rms_arcsec"), int | float | None),
+    **dict.fromkeys(("settings", "sha256"), dict),
+    "mirrored": bool,
+    "tangent_xy": list,
+}
 _REMAKE = "Reduce the plate again with --solution."
 # A newer table of the Earth's rotation may move the centre of a file of format 1 by a few mas.
 _MOST_CENTRE_CHANGE_RAD = 0.05 * ARCSEC
@@ -41,6 +49,7 @@ class PlateSolution:
         parts, limits = [], []
         try:
             for entries in exposure_entries(document):
+                _check_figures(entries)
                 if document["format"] == 1:
                     entries, lacking = upgrade(entries, Path(source).parent)
                     limits += [f"{source}: {text} {_REMAKE}" for text in lacking]
@@ -117,6 +126,13 @@ def _check_format(document: Any, source: str) -> None:
         )
     if "constants" not in document:
         raise InputError(_not_a_solution(source))
+
+
+def _check_figures(entries: Entries) -> None:
+    """Raise `ValueError` if a figure that is used only later is missing or is of the wrong type."""
+    for key, kind in _FIGURES.items():
+        if not isinstance(entries[key], kind):
+            raise ValueError(f"'{key}' cannot be {entries[key]!r}")
 
 
 def _check_centre(part: ExposureSolution) -> None:

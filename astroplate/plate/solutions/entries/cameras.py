@@ -35,22 +35,23 @@ def describe_geometric(model: Geometric) -> dict[str, Any]:
         **describe_optics(model.base),
         "attitude": model.attitude.tolist(),
         "axes": model.plate_axes.describe(),
-        "modes": dict(zip(model.camera_names, model.basis.T.tolist(), strict=True)),
+        "names": list(model.camera_names),
+        "modes": model.basis.T.tolist(),
     }
 
 
 def read_geometric(entries: Entries, plane: TangentPlane) -> Geometric:
     """Return the model that `describe_geometric` wrote. It has no priors, so cannot be refitted."""
-    modes = entries["modes"]
+    names = tuple(entries["names"])
     return Geometric(
         label=entries["form"],
         plane=plane,
         plate_axes=read_axes(entries["axes"]),
         base=_read_optics(entries),
         attitude=as_floats(entries["attitude"], 3, 3),
-        basis=as_floats([*modes.values()], len(modes), len(TERMS)).T,
-        camera_names=tuple(modes),
-        camera_sigma=np.full(len(modes), np.inf),
+        basis=as_floats(entries["modes"], len(names), len(TERMS)).T,
+        camera_names=names,
+        camera_sigma=np.full(len(names), np.inf),
         rough_sigma=np.nan,
     )
 

@@ -56,9 +56,9 @@ def read_map(entries: Entries, plane: TangentPlane) -> tuple[PlateMap, Floats]:
         tuple(_correction(kind, entries, plane) for kind in entries["corrections"]),
         read_adjustment(entries["calibration"]) if "calibration" in entries else None,
     )
-    if plate_map.names != tuple(entries["constants"]):
+    if set(plate_map.names) != set(entries["constants"]):
         raise ValueError(f"the constants are not those of model {plate_map.label}")
-    return plate_map, as_floats([*entries["constants"].values()])
+    return plate_map, as_floats([entries["constants"][name] for name in plate_map.names])
 
 
 def _correction(kind: str, entries: Entries, plane: TangentPlane) -> Correction:

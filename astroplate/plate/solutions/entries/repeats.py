@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from astroplate.arrays import Floats, Ints, as_complex, as_xy, length
+from astroplate.arrays import Bools, Floats, Ints, as_complex, as_xy, length
 from astroplate.plate.fitting.local_distortions import nearest_points
 from astroplate.plate.input.measurements import Points
 from astroplate.plate.input.repeats.folds import FORMS, Fold
@@ -16,6 +16,7 @@ from astroplate.plate.solutions.entries.maps import square_root
 
 # Two measures of one image agree to this many times the RMS residual of the stars.
 _SAME_IMAGE_RESIDUALS = 3.0
+_SHALLOWER_MAG = 1.5
 _UNFOLDING_ROUNDS = 20
 
 
@@ -35,22 +36,42 @@ class StoredRepeats:
     def sort(self, points: Points, given: Ints) -> RepeatedImages:
         """Return points as images of their exposures, whose indices are `given`, or −1 if unknown.
 
-        A point of unknown exposure takes that of the list's image at the same place. If there is no
-        such image, it is taken to be in the first exposure, but may be in any.
+        A point of unknown exposure takes that of the list's image at the same place. Any other
+        point is taken to be in the first exposure, but may be in any of the `_possible` ones.
         """
         from astroplate.plate.input.repeats.grouping import Groups  # It needs scipy.
 
-        n, n_exposures = len(points), len(self.folds)
-        probability, exposure_of = np.full((n, n_exposures), 1 / n_exposures), np.maximum(given, 0)
-        nearest = nearest_points(self.xy, points.xy, 1)[:, 0]
-        is_listed = (given < 0) & (length(points.xy - self.xy[nearest]) <= self.tolerance)
-        probability[is_listed] = self.probability[nearest[is_listed]]
-        exposure_of[is_listed] = self.exposure_of[nearest[is_listed]]
+        n, n_exposures, exposure_of = len(points), len(self.folds), np.maximum(given, 0)
+        is_possible = self._possible(points)
+        probability = is_possible / is_possible.sum(axis=1, keepdims=True)
+        image = self._listed_at(points.xy)
+        is_listed = (given < 0) & (image >= 0)
+        probability[is_listed] = self.probability[image[is_listed]]
+        exposure_of[is_listed] = self.exposure_of[image[is_listed]]
         probability[given >= 0] = np.eye(n_exposures)[given[given >= 0]]
         members = np.full((n, n_exposures), -1)
         members[np.arange(n), exposure_of] = np.arange(n)
         groups = Groups(members, probability)
         return RepeatedImages(points, groups, self.folds, self.middle, self.radius)
+
+    def _listed_at(self, xy: Floats) -> Ints:
+        """Return the index of the list's image at each point, or −1 if there is none."""
+        nearest = nearest_points(self.xy, xy, 1)[:, 0]
+        return np.where(length(xy - self.xy[nearest]) <= self.tolerance, nearest, -1)
+
+    def _possible(self, points: Points) -> Bools:
+        """Mark the exposures to which each point may belong, (n, exposures).
+
+        An image in a much shallower exposure has a brighter twin in the first. So that exposure is
+        possible only if the list has an image where the twin would be.
+        """
+        z = (as_complex(points.xy) - self.middle) / self.radius
+        is_possible = np.ones((len(points), len(self.folds)), dtype=bool)
+        for index, fold in enumerate(self.folds):
+            if fold.fainter > _SHALLOWER_MAG:
+                twin = as_xy(fold(z, points.magnitude) * self.radius + self.middle)
+                is_possible[:, index] = self._listed_at(twin) >= 0
+        return is_possible
 
     def fainter_mag(self, exposure_of: Ints) -> Floats:
         """Return by how many magnitudes each of these exposures is fainter than the first."""

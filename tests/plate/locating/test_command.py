@@ -1,0 +1,144 @@
+"""The command `astroplate locate`."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.table import Table
+
+from tests.support import simulation as sim
+from tests.support.paths import ROOT
+
+STORED = ROOT / "tests/formats/solutions"
+
+
+@pytest.fixture
+def locate(cli):
+    """Runs `locate` on the text of a table, with the solution of an ideal plate in mm."""
+    plate = sim.noisy_plate(np.random.default_rng(0), 30, sigma=1e-4)[0]
+    plate["x"].unit = plate["y"].unit = "mm"
+    plate.write("plate.ecsv")
+
+    def call(text, *options, settings=()):
+        solve = ("reduce", "plate.ecsv", "--model", "projective", "--time", "1950-03-01", *settings)
+        assert cli(*solve, "--solution", "plate.json").code == 0
+        Path("table.csv").write_text(text)
+        return cli("locate", "plate.json", "table.csv", *options)
+
+    return call
+
+
+def place(row):
+    return [float(row["ra"]), float(row["dec"])]
+
+
+TRUE = sim.camera().all_pix2world([[100, -200]], 1)[0]
+
+
+def test_x_and_y_gain_a_position_after_the_columns_that_they_had(locate):
+    (row,) = locate("name,x,y,flags\n007,100,-200,mine\n").rows
+    assert list(row)[:6] == ["name", "x", "y", "input_flags", "ra", "dec"]
+    assert (row["name"], row["input_flags"], row["flags"]) == ("007", "mine", "")
+    assert place(row) == pytest.approx(TRUE, abs=1e-6)
+
+
+def test_a_position_gains_x_and_y_with_its_own_error(locate):
+    (row,) = locate(
+        f"ra,dec,ra_error [arcsec],dec_error [arcsec]\n{TRUE[0]},{TRUE[1]},36,7.2\n"
+    ).rows
+    found = [float(row[name]) for name in ("x", "y", "x_error", "y_error")]
+    assert found == pytest.approx([100, -200, 10, 2], abs=0.01)
+
+
+def test_no_row_is_dropped_and_either_direction_can_be_chosen(locate):
+    table = f"x,y,ra,dec\n100,-200,,\n,,{TRUE[0]},{TRUE[1]}\n"
+    outcome = locate(table)
+    assert [bool(row["ra"]) for row in outcome.rows] == [True, False]
+    assert "1 row without x or y" in outcome.err and "--to plate" in outcome.err
+    outcome = locate(table, "--to", "plate")
+    assert [row["x"][:3] for row in outcome.rows] in (["", "100"], ["", "99."])
+    assert "1 row without a position" in outcome.err and "so far" not in outcome.err
+
+
+def test_rows_off_the_plate_are_flagged_and_warned_of(locate):
+    outcome = locate("ra,dec\n150,41\n330,-40\n150,40\n", "-q", "--plot", "chart.png")
+    assert [row["flags"] for row in outcome.rows] == ["outside;beyond_field", "beyond_field", ""]
+    assert outcome.rows[1]["x"] == ""
+    assert outcome.err.count("warning") == 2
+    assert Path("chart.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_another_unit_is_converted_or_refused(locate):
+    assert place(locate("x [cm],y [cm]\n10,-20\n").rows[0]) == pytest.approx(TRUE, abs=1e-6)
+    locate("x [pix],y [pix]\n10,-20\n").refused(2, "had it in mm")
+
+
+def test_another_origin_is_queried_and_converted_when_set(locate):
+    table = "xcentroid,ycentroid\n99,-201\n"
+    assert "set plate.pixel_origin to 0" in locate(table).err
+    outcome = locate(table, "-q", "--set", "plate.pixel_origin=0")
+    assert (place(outcome.rows[0]), outcome.err) == (pytest.approx(TRUE, abs=1e-6), "")
+
+
+def test_the_frame_is_the_solutions_unless_another_is_named(locate):
+    in_fk4 = ("--set", "output.frame=fk4")
+    (row,) = locate("x,y\n100,-200\n", settings=in_fk4).rows
+    assert abs(place(row)[0] - TRUE[0]) > 0.5
+    back = locate(f"ra,dec\n{row['ra']},{row['dec']}\n", settings=in_fk4)
+    assert float(back.rows[0]["x"]) == pytest.approx(100, abs=1e-3) and "in FK4" in back.err
+    (row,) = locate("x,y\n100,-200\n", "--set", "output.frame=icrs", settings=in_fk4).rows
+    assert place(row) == pytest.approx(TRUE, abs=1e-6)
+    for text, options in (("RA_ICRS,DE_ICRS", ()), ("ra,dec", ("--set", "catalog.frame=icrs"))):
+        (row,) = locate(f"{text}\n{TRUE[0]},{TRUE[1]}\n", *options, settings=in_fk4).rows
+        assert float(row["x"]) == pytest.approx(100, abs=1e-3)
+
+
+def test_a_list_of_another_date_is_queried(locate):
+    assert "belong to the same plate" in locate("# time: 1961-01-01\nx,y\n1,2\n").err
+    assert "warning" not in locate("# time: 1950-03-01T22:00\nx,y\n1,2\n").err
+
+
+def test_the_result_records_the_solution_and_its_units(locate):
+    assert locate("ra,dec\n150,40\n", "-o", "found.ecsv").code == 0
+    found = Table.read("found.ecsv")
+    assert set(found.meta["SHA256"]) == {"table.csv", "plate.json"}
+    assert (found["x"].unit, found.meta["MODEL"]) == ("mm", "projective")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "phrase"),
+    [
+        ("a,b\n1,2\n", (), "neither x and y, nor ra and dec"),
+        ("ra,dec\n150,40\n", ("--to", "sky"), "no column x or y"),
+        ("x,y\n1,2\n", ("--to", "plate"), "no column ra or dec"),
+        ("x,y\n1,two\n", (), "'two'"),
+        ("ra,dec\n40,150\n", (), "swapped"),
+        ("ra,dec,pmra,pmdec\n150,40,5,5\n", (), "no epoch"),
+        ("x,y\n1,2\n", ("-o", "table.csv"), "is also an input"),
+    ],
+)
+def test_bad_tables_are_refused(locate, text, options, phrase):
+    locate(text, *options).refused(2, phrase)
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [
+        ("x,y\n1,2\n", "the plate has 2 exposures"),
+        ("x,y,exposure\n1,2,3\n", "no exposure 3"),
+        ("x,y,time\n1,2,1984-09-20T21:15\n", "is not the time of an exposure"),
+    ],
+)
+def test_a_plate_of_timed_exposures_needs_the_exposure(cli, text, phrase):
+    Path("table.csv").write_text(text)
+    cli("locate", STORED / "satellite_2.json", "table.csv").refused(2, phrase)
+
+
+def test_a_satellite_is_found_where_its_image_is(cli):
+    rows = Table.read(STORED / "satellite_2.csv")[-1:]
+    rows["ra", "dec", "time", "kind", "distance"].write("table.csv")
+    (row,) = cli("locate", STORED / "satellite_2.json", "table.csv").rows
+    assert [float(row["x"]), float(row["y"])] == pytest.approx(
+        [rows["x"][0], rows["y"][0]], abs=1e-5
+    )
+    assert row["exposure"] == "2"

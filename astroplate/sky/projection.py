@@ -24,6 +24,10 @@ class Projection:
     stretch: Law  # d radius / d angle, given the angle
     horizon_rad: float  # stars beyond this angle have no usable image
 
+    def __reduce__(self) -> str:
+        # A projection is pickled as its name in this module, because a lambda cannot be pickled.
+        return self.name.upper()
+
 
 GNOMONIC = Projection("gnomonic", np.tan, np.arctan, lambda t: np.cos(t) ** -2, np.radians(89))
 EQUIDISTANT = Projection("equidistant", np.positive, np.positive, np.ones_like, np.pi)

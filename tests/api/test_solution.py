@@ -1,5 +1,7 @@
 """`astroplate.solve` and its `Solution`."""
 
+import json
+import pickle
 import shutil
 import typing
 from pathlib import Path
@@ -114,6 +116,20 @@ def test_a_wcs_that_cannot_hold_the_solution_warns_at_the_users_line():
     with pytest.warns(astroplate.AstroplateWarning, match="cannot hold the colour") as told:
         assert solution.wcs.is_celestial
     assert told[0].filename == __file__
+
+
+def test_a_solution_can_be_sent_to_another_process(solution):
+    copy = pickle.loads(pickle.dumps(solution))
+    assert copy.pixel_to_world(1, 2).separation(solution.pixel_to_world(1, 2)) == 0
+    assert str(copy) == str(solution)
+
+
+def test_a_large_solution_does_not_swell_the_header_of_its_table(tmp_path):
+    solution = solved("patch")
+    solution.table.write(tmp_path / "table.fits")
+    recorded = json.loads(fits.getval(tmp_path / "table.fits", "SOLUTION", ext=1))
+    assert recorded.pop("omitted") == ["errors"]
+    assert recorded == {k: v for k, v in solution.table.meta["solution"].items() if k != "errors"}
 
 
 def test_the_plot_is_a_figure(solution):

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -70,9 +70,9 @@ class PlateSolution:
         if b"{" not in data[:200]:
             raise InputError(_not_a_solution(str(path)))
         try:
-            document = json.loads(decode(data, str(path)))
+            document = json.loads(decode(data, str(path)), parse_constant=_refuse_constant)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not complete JSON: {error}. {_REMAKE}") from None
+            raise InputError(f"{path} is not valid JSON: {error}. {_REMAKE}") from None
         return cls.of(document, str(path), hashlib.sha256(stored).hexdigest())
 
     @property
@@ -107,6 +107,10 @@ def exposure_entries(document: Entries) -> Iterator[Any]:
     for chip in (document, *document.get("later_chips", ())):
         yield chip
         yield from chip.get("later_exposures", ())
+
+
+def _refuse_constant(word: str) -> NoReturn:
+    raise ValueError(f"{word} is not a number")
 
 
 def _not_a_solution(source: str) -> str:

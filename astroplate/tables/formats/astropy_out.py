@@ -30,6 +30,7 @@ _ENDINGS = {
     "fits": re.compile(r"\.(fits?|fts)(\.gz)?$", re.IGNORECASE),
     "votable": re.compile(r"\.(vot|xml)(\.gz)?$", re.IGNORECASE),
 }
+_LONGEST_ENTRY = 10_000  # characters
 _PROVENANCE = ("CREATOR", "FORMAT", "RADESYS", "EQUINOX", "MODEL", "METHOD", "SETTINGS", "SHA256")
 
 
@@ -42,6 +43,8 @@ class _WriteResult(TableWrite):  # type: ignore[misc]
         table.meta = {k: v for k, v in table.meta.items() if not isinstance(v, AstropyTable)}
         name = str(getattr(args[0], "name", args[0])) if args else ""
         format = format or next((f for f, ends in _ENDINGS.items() if ends.search(name)), None)
+        if format in _ENDINGS and isinstance(solution := table.meta.get("solution"), dict):
+            table.meta["solution"] = _without_long_entries(solution)
         with warnings.catch_warnings():
             # These say that a long keyword becomes HIERARCH, or that a unit is not a standard one.
             for category in (VerifyWarning, units.UnitsWarning):
@@ -92,6 +95,16 @@ def _fits(table: Any) -> bytes:
     data = io.BytesIO()
     fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(data)
     return data.getvalue()
+
+
+def _without_long_entries(entries: dict[str, Any]) -> dict[str, Any]:
+    """Return the entries that suit a header, with the keys of any others under "omitted".
+
+    The covariance of a residual field has megabytes, which astropy needs seconds to write and read.
+    """
+    omitted = [key for key, value in entries.items() if len(str(_flat(value))) > _LONGEST_ENTRY]
+    kept = {key: value for key, value in entries.items() if key not in omitted}
+    return kept | {"omitted": omitted} if omitted else entries
 
 
 def _for_fits(table: Any) -> Any:

@@ -81,7 +81,8 @@ def without(key):
 @pytest.mark.parametrize(
     ("spoil", "phrase"),
     [
-        (lambda document: json.dumps(document)[:900], "is not complete JSON"),
+        (lambda document: json.dumps(document)[:900], "is not valid JSON"),
+        (with_changed("ref_epoch", np.inf), "Infinity is not a number"),
         (lambda document: "x,y\n1,2\n", "is not a solution file"),
         (lambda document: "", "is not a solution file"),
         (lambda document: '{"format": 1, "model": "six"}', "is not a solution file"),

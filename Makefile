@@ -88,6 +88,8 @@ bench: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.transits
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.web_form
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.station
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.mosaics
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.velocities
 
 setup: $(READY)
 

@@ -20,12 +20,13 @@ import sys
 from pathlib import Path
 from astroplate.batch.record import PlateRecord
 from astroplate.batch.report.page import report_text
+from astroplate.batch.report.survey import ArchiveSurvey
 from astroplate.batch.state import PlateEntry
 from astroplate.settings import Request
 with open(sys.argv[1]) as lines, open(sys.argv[2], "w", encoding="utf-8") as page:
     pairs = (line.split(" ", 1) for line in lines)
     entries = (PlateEntry(b"", Path(p), Path(p).stem, PlateRecord.from_json(r)) for p, r in pairs)
-    page.writelines(report_text(entries, Request()))
+    page.writelines(report_text(ArchiveSurvey(entries, Request())))
 """
 _DRAWN = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 _ACTIONS = {

@@ -297,7 +297,7 @@ def read_summary(out_dir: Path, settings: dict[str, str]) -> ResultTable:
     counts = np.array([int(cell or -1) for cell in cells["n_reference"]])
     columns["n_reference"] = Column(np.ma.masked_less(counts, 0))
     rms_arcsec = np.array([float(cell or "nan") for cell in cells["rms_arcsec"]])
-    columns["rms_arcsec"] = Column(rms_arcsec, "arcsec")
+    columns["rms_arcsec"] = Column(np.ma.masked_invalid(rms_arcsec), "arcsec")
     return ResultTable(columns, provenance(settings))
 
 

@@ -9,14 +9,14 @@ from itertools import chain
 from pathlib import Path
 
 from astroplate.batch.coordinator import BatchCounts, Coordinator, Reporter, with_relative_paths
-from astroplate.batch.folder import open_output_folder
+from astroplate.batch.folder import OutputFolder, open_output_folder
 from astroplate.batch.jobs import WorkerOptions
 from astroplate.batch.listing import PlateListing, input_identities
 from astroplate.batch.memory.available import available_bytes
 from astroplate.batch.memory.budget import ProcessBudget
 from astroplate.batch.naming import assign_names
 from astroplate.batch.pools import LocalPool, WorkerPool, run_in_pool
-from astroplate.errors import InputError
+from astroplate.errors import InputError, count, listed
 from astroplate.plate.models.registry import model_name
 from astroplate.settings import Request, Settings
 from astroplate.settings.schema import BUILT_IN
@@ -85,10 +85,20 @@ def run_batch(batch: Batch, reporter: Reporter) -> BatchCounts:
         coordinator.lists.remove_superseded()
         folder.write_summary()
         if batch.report or folder.has_report():
-            from astroplate.batch.report.page import report_text
-
-            folder.write_report(report_text(folder.state.entries(), request))
+            _write_report(folder, request, reporter)
     return coordinator.counts
+
+
+def _write_report(folder: OutputFolder, request: Request, reporter: Reporter) -> None:
+    """Write index.html, and name the first few plates that it shows as suspicious."""
+    from astroplate.batch.report.page import report_text
+    from astroplate.batch.report.survey import ArchiveSurvey
+
+    survey = ArchiveSurvey(folder.state.entries(), request)
+    folder.write_report(report_text(survey))
+    if names := survey.suspicious_names():
+        plates = count(len(names), "suspicious plate")
+        reporter.tell(f"{plates}: {listed(names, 5)}. The report gives the reasons.")
 
 
 def _pool(batch: Batch, reporter: Reporter) -> WorkerPool:

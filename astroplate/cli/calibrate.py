@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from astroplate.cli.options import FILE, plate_options, plot_option, shared_options
+from astroplate.cli.options import FILE, plate_options, plot_option, setting_options
 from astroplate.cli.run import Run
 from astroplate.plots import PLOT_SUFFIXES
 
@@ -19,7 +19,15 @@ Example:
 @click.argument("plates", type=FILE, nargs=-1, metavar="PLATE...")
 @plate_options
 @plot_option("the calibration")
-@shared_options
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    metavar="FILE",
+    help="Write the camera file, such as camera.yaml, instead of printing it. The name - means "
+    "standard output.",
+)
+@setting_options
 def calibrate(plates: tuple[Path, ...], plot: Path | None, **shared: Any) -> None:
     """Calibrate a camera from one or more plates.
 

@@ -107,10 +107,16 @@ def shortcuts(*names: str) -> Callable[[Command], Command]:
                     "shell_complete": partial(complete_value, shortcut.setting),
                 }
             )
+            if shortcut.is_repeatable:
+                kind |= {"multiple": True, "callback": _joined}
             command = click.option(flag_of(name), name, help=shortcut.help, **kind)(command)
         return command
 
     return add
+
+
+def _joined(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> str | None:
+    return ", ".join(values) if values else None
 
 
 def log_option(command: Command) -> Command:

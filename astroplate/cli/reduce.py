@@ -44,7 +44,7 @@ Examples:
 @click.command(epilog=_EXAMPLE)
 @click.argument("plates", type=FILE, nargs=-1, metavar="PLATE...")
 @plate_options
-@shortcuts("model", "camera", "via")
+@shortcuts("model", "camera", "via", "target_ids")
 @output_option(
     "--solution",
     "Write the solution to a file such as solution.json, for use with astroplate locate. It holds "

@@ -10,6 +10,7 @@ class Shortcut(NamedTuple):
     metavar: str | None  # The name of the value in --help. None declares an on/off flag.
     help: str
     flag: str | None = None  # It is needed if the same flag gives another setting elsewhere.
+    is_repeatable: bool = False  # If True, the values are joined by commas.
 
 
 SHORTCUTS = {
@@ -55,6 +56,14 @@ SHORTCUTS = {
         "Reduce in two steps: reduce this wide-field plate first, such as wide.csv, and use its "
         "stars as the reference stars.",
     ),
+    "target_ids": Shortcut(
+        "plate.target_ids",
+        "ID[=NAME]",
+        "Mark the row with this id as a target, and give it a new id if there is a NAME, such as "
+        "33=AST001. In a list with no ids, give the number of the row. The option may be repeated.",
+        flag="--target",
+        is_repeatable=True,
+    ),
     # station
     "tle": Shortcut(
         "station.tle",
@@ -77,7 +86,8 @@ SHORTCUTS = {
         "station.polar_motion",
         '"X Y"|iers',
         'Give the coordinates of the pole in arcsec, such as "0.12 0.35", or take them from the '
-        "installed IERS tables. Otherwise the errors include about 10 m for polar motion.",
+        "installed IERS tables. Otherwise the errors include up to 6 m on each axis for polar "
+        "motion.",
     ),
     "orbit_error": Shortcut(
         "station.orbit_error",

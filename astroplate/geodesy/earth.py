@@ -34,7 +34,7 @@ _MEASURED_UT1_S = 0.001
 _EARLY_UT1_S = 0.06  # the RMS of UT1 minus the time signals, from 1962 to 1971
 _UNKNOWN_UT1_S = 0.4  # Leap seconds keep UT1 − UTC within 0.9 s.
 _PREDICTED_UT1_S_PER_DAY = 0.0006
-_NOTABLE_UT1_S = 0.02  # This is about the 10 m of polar motion.
+_NOTABLE_UT1_S = 0.02  # This is 9 m, as much as polar motion on its two axes together.
 
 
 def geodetic(position_m: Floats) -> tuple[float, float, float]:
@@ -122,13 +122,15 @@ def _pole_arcsec(day: Floats, settings: StationSettings, notes: Notes) -> tuple[
         return np.tile(settings.polar_motion, (len(day), 1)), np.zeros(len(day))
     secular = _SECULAR_POLE + _SECULAR_DRIFT * day[:, None] / DAYS_PER_YEAR
     if settings.polar_motion is None:
-        notes.inform("Polar motion is not given, so the errors include about 10 m for it.")
+        notes.inform(
+            "Polar motion is not given, so the errors include up to 6 m on each axis for it."
+        )
         return secular, np.full(len(day), _WOBBLE_ARCSEC)
     values, days_ahead = _from_iers(day)
     if (is_unknown := np.isnan(days_ahead)).any():
         notes.warn(
-            "the installed IERS tables do not cover every date, so the errors include about 10 m "
-            "for polar motion. Give x and y with --polar-motion."
+            "the installed IERS tables do not cover every date, so the errors include up to 6 m "
+            "on each axis for polar motion. Give x and y with --polar-motion."
         )
     return (
         np.where(is_unknown[:, None], secular, values[:, 1:]),

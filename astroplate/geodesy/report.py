@@ -80,8 +80,8 @@ def summarise(fit: StationFit, table: Table, site: SiteSettings, notes: Notes) -
 
     azimuth_deg, altitude_deg = azimuth_altitude_deg(fit.position_m, weakest)
     notes.inform(
-        f"The error is largest, {sizes_m[2]:.1f} m, at azimuth {azimuth_deg:.0f}° and altitude "
-        f"{altitude_deg:.0f}°."
+        f"The position is least certain, by {sizes_m[2]:.1f} m, towards azimuth "
+        f"{azimuth_deg:.0f}° and altitude {altitude_deg:.0f}°."
     )
     if site.longitude is not None and site.latitude is not None:
         site_m = earth_fixed_m(site.longitude * DEG, site.latitude * DEG, site.height)

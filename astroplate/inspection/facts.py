@@ -10,7 +10,9 @@ from astroplate.catalogs.catalogue import Catalogue
 from astroplate.errors import count
 from astroplate.notation.angles import format_dec, format_ra
 from astroplate.plate.input.exposures import Exposure
+from astroplate.plate.input.origins import Origins
 from astroplate.settings import as_text
+from astroplate.settings.schema import SiteSettings
 from astroplate.settings.sources import ResolvedSettings
 from astroplate.tables.chips import has_sky_wcs
 from astroplate.tables.columns import Columns
@@ -95,17 +97,22 @@ def exposure_facts(exposure: Exposure) -> Iterator[Fact]:
         yield Fact("plate time", str(exposure.time), unit, origins.time or "")
     else:
         yield Fact("plate time", "none")
-    if site.longitude is None or site.latitude is None:
-        yield Fact("site", "none")
-    else:
-        yield Fact("site longitude", f"{site.longitude:+.5f}", "deg east", origins.site or "")
-        yield Fact("site latitude", f"{site.latitude:+.5f}", "deg north", origins.site or "")
-        yield Fact("site height", f"{site.height:.0f}", "m")
+    yield from site_facts(site, origins)
     if centre:
         typed = f"{format_ra(centre.ra_deg, 1)} {format_dec(centre.dec_deg, 0)}"
         frame = f" {centre.frame.upper()}" if centre.frame else ""
         yield Fact("centre", typed + frame, "", origins.centre or "")
     yield Fact("pixel origin", str(exposure.pixel_origin))
+
+
+def site_facts(site: SiteSettings, origins: Origins) -> Iterator[Fact]:
+    """Yield the longitude, latitude and height of the site, each with its source."""
+    if site.longitude is None or site.latitude is None:
+        yield Fact("site", "none")
+    else:
+        yield Fact("site longitude", f"{site.longitude:+.5f}", "deg east", origins.site or "")
+        yield Fact("site latitude", f"{site.latitude:+.5f}", "deg north", origins.site or "")
+        yield Fact("site height", f"{site.height:.0f}", "m", origins.height or "assumed")
 
 
 def chip_facts(chips: Sequence[Table], sizes: Sequence[str]) -> Iterator[Fact]:
@@ -118,7 +125,8 @@ def chip_facts(chips: Sequence[Table], sizes: Sequence[str]) -> Iterator[Fact]:
 
 
 def setting_facts(resolved: ResolvedSettings) -> Iterator[Fact]:
-    """Yield the settings that the file's header gives, apart from the time, site and centre."""
-    for key in sorted(resolved.from_header - set(_SHOWN_APART)):
+    """Yield the settings from the header and the log, apart from the time, site and centre."""
+    logged = {key for key, source in resolved.sources.items() if source == "log"}
+    for key in sorted((resolved.from_header | logged) - set(_SHOWN_APART)):
         value = as_text(resolved.settings, key).get(key, "")
         yield Fact(key, value, "", resolved.sources.get(key, ""))

@@ -25,10 +25,11 @@ from astroplate.inspection.facts import (
     setting_facts,
     star_facts,
 )
+from astroplate.inspection.long_focus import is_long_focus, long_focus_facts
 from astroplate.inspection.measures import inherited_units, measure_facts
 from astroplate.messages import Notes, about, progress
 from astroplate.notation import limits
-from astroplate.plate.input.exposures import exposures_of
+from astroplate.plate.input.exposures import exposures_of, exposures_of_chips
 from astroplate.plate.input.flaws import flaw_headings
 from astroplate.plate.input.near_objects import NearObjects
 from astroplate.plate.input.plate_table import (
@@ -161,11 +162,9 @@ def _facts(source: TableSource, request: Request, kind: str | None, notes: Notes
         "catalog": lambda: catalogue_columns(table, settings.catalog).has_positions,
     }
     chosen = kind or next((name for name, fits in guesses.items() if fits()), None)
-    if (
-        (chosen is None or kind == "plate")
-        and "image" in contents
-        and read_list(source, settings) is None
-    ):
+    if may_be_plate and "image" in contents and read_list(source, settings) is None:
+        if chosen and not kind:
+            notes.inform(f"The file also holds a table. To inspect the table, add --as {chosen}.")
         yield from _as_image(source, path, request, notes)
         return
     if table.frame and chosen != "plate":  # Only a plate is read chip by chip.
@@ -228,7 +227,15 @@ def _as_plate(table: Table, path: Path | None, request: Request, notes: Notes) -
     if request.log:
         notes.add_new(request.log.remarks, request.log.warnings)
     yield from column_facts(with_survey(columns, is_plate=True), STAR_UNITS, flaw_headings(columns))
-    exposures = exposures_of(table, resolved)
+    try:
+        # The named targets of a mosaic may be on its other chips, so they are not checked here.
+        chip = (table, resolved)
+        exposures = exposures_of(*chip) if table.frame else exposures_of_chips([chip])
+    except InputError:
+        if not is_long_focus(columns, resolved):
+            raise
+        yield from long_focus_facts(columns, path, request, notes)
+        return
     for exposure in exposures:
         notes.warnings += [
             warning if warning.startswith(f"{table.file}:") else about(table.source, warning)

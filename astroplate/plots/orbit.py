@@ -145,7 +145,8 @@ def _draw_sky(axes: Axes, solution: PairResult) -> None:
     north, east = ((v.max() + v.min()) / 2 for v in (view.real, view.imag))
     axes.set(xlim=(east + half, east - half), ylim=(north - half, north + half), aspect="equal")
     axes.set(xlabel="East (″)", ylabel="North (″)")
-    axes.legend(fontsize=8)
+    for line in axes.legend(fontsize=8).get_lines():
+        line.set_alpha(1)  # One draw alone is too faint to see.
 
 
 def _draw_residuals(axes: Axes, solution: PairResult, kind: Kind, label: str, unit: float) -> None:
@@ -161,3 +162,4 @@ def _draw_residuals(axes: Axes, solution: PairResult, kind: Kind, label: str, un
     axes.plot(seen.year[bad], np.clip(residuals[bad], -0.97 * limit, 0.97 * limit), "kx", ms=4)
     axes.set(xlabel="Year", ylabel=label, ylim=(-limit, limit))
     axes.ticklabel_format(useOffset=False)
+    axes.locator_params("x", nbins=5)  # A year with decimals is a wide label.

@@ -17,6 +17,15 @@ from astroplate.tables.result_table import Column, ResultTable
 from astroplate.tables.table import text_array
 from astroplate.units import ARCSEC, DEG
 
+# These are the `REASONS` as clauses, in the same order.
+_EXPLANATIONS = (
+    "the source is below the horizon",
+    "the feature is on the far side",
+    "the source does not reach this azimuth",
+    "the nearest transits fall on other days",
+    "the time is outside the table",
+)
+
 
 def transit_table(ephemeris: Ephemeris) -> ResultTable:
     """Return a table with a row for each transit, with more columns for a disc or a feature."""
@@ -116,15 +125,15 @@ def account(ephemeris: Ephemeris) -> Notes:
         days = [f"{ephemeris.date_of(day)} at {listed(az, 12)}" for day, az in by_day.items()]
         return "; ".join(days[:4]) + ("; and later days" if len(days) > 4 else "")
 
-    lines = []
+    lines, missing = [], "position" if ephemeris.mode == "tracking" else "transit"
     for reason in np.unique(refusals.reason).tolist():
         some = refusals[refusals.reason == reason]
         pairs = list(zip(some.day.tolist(), some.azimuth.tolist(), strict=True))
-        lines.append(f"{REASONS[reason]}: {cases(pairs)}.")
+        lines.append(f"No {missing} on {cases(pairs)}: {_EXPLANATIONS[reason]}.")
     if ephemeris.mode != "tracking":
         counts = Counter(zip(transits.day.tolist(), transits.azimuth.tolist(), strict=True))
         if twice := [pair for pair, n in counts.items() if n > 1]:
-            lines.append(f"two or more transits in one day: {cases(twice)}.")
+            lines.append(f"Two or more transits on {cases(twice)}.")
     name = ephemeris.at.view.source.name
     if not len(transits):
         return Notes(notes.remarks, notes.warnings + [f"{name}: {line}" for line in lines])

@@ -112,6 +112,10 @@ class PlateSettings(Section):
     """
     targets: str | None = setting(None, choice(("satellite",)))
     """With `satellite`, every target is an Earth satellite."""
+    target_ids: values.TargetIds | None = setting(None, values.target_ids, is_list=True)
+    """The rows to [mark as targets](moving-objects.md#marking-targets), by id and separated by
+    commas. `33=AST001` also gives the row 33 a new id. In a list with no ids, give row numbers.
+    """
     exposures: int | None = setting(None, values.unless_auto(values.whole(1, 100)))
     """The number of [exposures](exposures.md) in a list that has no times. `1` turns off the search
     for repeated images.

@@ -153,6 +153,32 @@ def series(text: str) -> Series:
     return Series(parse_series(text, _MOST_IN_SERIES))
 
 
+class TargetIds(tuple[tuple[str, str], ...]):
+    """Each target's id in the list and in the result. It prints as `target_ids` reads it."""
+
+    def __str__(self) -> str:
+        return ", ".join(old if old == new else f"{old}={new}" for old, new in self)
+
+    def on_chip(self, frame: str) -> "TargetIds":
+        """Return the ids as a chip of a mosaic has them, without that chip's prefix `frame:`."""
+        prefix = f"{frame}:" if frame else ""
+        return TargetIds((old.removeprefix(prefix), new.removeprefix(prefix)) for old, new in self)
+
+
+def target_ids(text: str) -> TargetIds:
+    """Parse items of the form ID or ID=NAME, separated by commas."""
+    targets = []
+    for item in text.split(","):
+        words = [word.strip() for word in item.split("=")]
+        if len(words) > 2 or not all(words):
+            raise ValueError(f"give ID or ID=NAME, such as 33=AST001, not '{item.strip()}'")
+        targets.append((words[0], words[-1]))
+    for ids in zip(*targets, strict=True):
+        if twice := [name for name in ids if ids.count(name) > 1]:
+            raise ValueError(f"'{twice[0]}' is given twice; give each target once, by its own name")
+    return TargetIds(targets)
+
+
 def two_numbers(text: str) -> Series:
     """Parse two numbers separated by a space or a comma, such as "150 -11"."""
     words = re.split(r"\s*[,;]\s+|\s+", text) if " " in text else text.split(",")

@@ -37,6 +37,7 @@ class Columns:
     table: Table
     passport: Passport
     spellings: Mapping[str, tuple[str, ...]]
+    marked_ids: tuple[str, ...] = ()  # the ids of the rows that a setting marks as targets
 
     @classmethod
     def of(cls, table: Table, passport: Passport | None = None) -> "Columns":

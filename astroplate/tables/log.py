@@ -22,7 +22,7 @@ from astroplate.tables.table import Table
 
 _USUAL_COLUMNS = (
     *(name for names in LOG_SPELLINGS.values() for name in names),
-    "date-obs",
+    *("date-obs", "target_ids", "series", "telescope", "instrument"),
 )
 _IN_MEMORY = "the log"  # the name in messages of a log that was given from Python
 _PIECE_BYTES, _GZIP_RATIO = 2**17, 4

@@ -192,6 +192,7 @@ def test_a_batch_returns_its_summary_and_warns_of_failures(tmp_path, capfd):
         (tmp_path / "out" / summary["result"][0]).with_suffix(".json").read_text()
     )
     assert summary["n_reference"].tolist() == [solution["n_reference"], None]
+    assert summary["rms_arcsec"].mask.tolist() == [False, True]
     assert solution["settings"]["weather.temperature"] == "-3.15"
     summary.write(tmp_path / "summary.fits")
     again = astroplate.reduce_batch(None, tmp_path / "out", **options)

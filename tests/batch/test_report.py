@@ -281,3 +281,15 @@ def test_a_backdrop_is_restored_exactly():
     restored = Backdrop.from_bytes(backdrop.as_bytes())
     assert (restored.factor, restored.shape, restored.is_seen_from_top) == (3, (90, 130), False)
     assert np.array_equal(restored.greys, backdrop.greys)
+
+
+def test_the_terminal_names_the_suspicious_plates(cli):
+    xy = np.random.default_rng(3).uniform(-20, 20, (20, 2))
+    for k in range(8):
+        noise = np.random.default_rng(k).normal(0, 1e-5, xy.shape)
+        write_stars(f"plates/p{k}.csv", xy, [40, 0] + xy / 360 + noise)
+    command = ("reduce", "plates", "--out-dir", "out", "--report")
+    assert "suspicious" not in cli(*command).err
+    write_stars("plates/p5.csv", xy * [-1, 1], [40, 0] + xy / 360 + noise)
+    assert "1 suspicious plate: p5.csv." in cli(*command).err
+    assert "suspicious" not in cli(*command, "-q").err

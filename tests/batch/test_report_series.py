@@ -124,5 +124,5 @@ def test_a_stray_file_that_fails_is_not_counted_as_a_series():
     for entry in entries:
         entry.record.facts["instrument"] = "Zeiss"
     entries.append(entry_of("plates/envelope.jpg", PlateRecord(message="it is not in the log.")))
-    page = "".join(report_text(entries, Request()))
+    page = "".join(report_text(ArchiveSurvey(entries, Request())))
     assert "<p>1 series" in page and '"unnamed"' in page

@@ -3,7 +3,9 @@
 import csv
 import io
 
+import numpy as np
 import pytest
+from astropy.io import fits
 from astropy.table import Table
 
 import astroplate
@@ -119,3 +121,33 @@ def test_a_log_of_start_times_and_lengths(cli, tmp_path, headings):
 def test_what_is_not_used_but_may_matter(cli, tmp_path, text, phrase):
     (tmp_path / "a.csv").write_text(text)
     assert phrase in cli("inspect", "a.csv", "-q").err
+
+
+def test_a_long_focus_plate_is_read_as_doubles_measure_reads_it(cli, tmp_path):
+    facts = facts_of(cli("inspect", SAMPLES / "doubles/simulated_1974-09-05.csv").rows)
+    shown = [facts[item][0] for item in ("primary", "other stars", "exposures")]
+    assert shown == ["A", "B", "10"]
+    assert facts["plate time"][0] == "1974-09-05T19:30:00 to 1974-09-05T19:39:00"
+    assert facts["weather.temperature"][2] == "header line 2"
+    (tmp_path / "twice.csv").write_text("id,x,y\na,1,2\na,3,4\nb,5,7\n")
+    assert "'a' is used twice" in cli("inspect", "twice.csv").err
+
+
+def test_an_image_with_a_table_of_stars_is_an_image(cli, tmp_path):
+    stars = fits.BinTableHDU(Table({"RA": [10.0, 10.1], "DEC": [20.0, 20.1]}))
+    fits.HDUList([fits.PrimaryHDU(np.zeros((20, 30))), stars]).writeto(tmp_path / "scan.fits")
+    facts = facts_of(cli("inspect", "scan.fits").rows)
+    assert (facts["read as"][0], facts["size"][0]) == ("plate", "30 × 20")
+    assert facts_of(cli("inspect", "scan.fits", "--as", "catalog").rows)["stars"][0] == "2"
+
+
+def test_the_weather_of_a_log_and_the_height_have_their_sources(cli, tmp_path):
+    plate = Table({"x": [3.5, 7.0], "y": [1.0, 2.0]})
+    plate.meta = {"OBSGEO-L": -70.5, "OBSGEO-B": -29.25, "OBSGEO-H": 2400.0}
+    plate.write(tmp_path / "frame.fits")
+    (tmp_path / "log.csv").write_text("plate,temperature,pressure\nframe.fits,-4,760\n")
+    facts = facts_of(cli("inspect", "frame.fits", "--log", "log.csv").rows)
+    assert facts["weather.temperature"] == ("-4.0", "", "log")
+    assert facts["weather.pressure"] == ("760.0", "", "log")
+    assert facts["site height"][0] == "2400"
+    assert "OBSGEO-H" in facts["site height"][2]

@@ -87,10 +87,10 @@ def test_days_with_no_transit_or_two_are_explained(cli):
     common = ("--azimuth", 0, "--zone", "+04:00")
     moon = cli("ratan-eph", "Moon", "--date", "2024-03-22", "--days", 3, *common)
     assert len(moon.rows) == 2
-    assert "no transit that day: 2024-03-23" in moon.err
+    assert "No transit on 2024-03-23 at 0°: the nearest transits fall on other days" in moon.err
     crab = cli("ratan-eph", "Crab", "--position", CRAB, "--date", "2025-01-02", *common)
     assert [row["local_time"][11:19] for row in crab.rows] == ["00:02:48", "23:58:52"]
-    assert "two or more transits" in crab.err
+    assert "Two or more transits" in crab.err
     south = cli("ratan-eph", "X", "--position", "80 -60", "--date", "2025-01-02", *common)
     assert south.rows == []
     assert "below the horizon" in south.err

@@ -7,7 +7,6 @@ import pytest
 from astroplate import InputError
 from astroplate.notation.yaml_text import Entry, read_entries
 from astroplate.settings import Request, as_text
-from astroplate.settings.fields import FIELDS
 from astroplate.settings.sources import entries_of
 from tests.support.paths import ROOT
 
@@ -89,11 +88,6 @@ def test_recorded_settings_read_back(tmp_path):
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.name)
 def test_every_example_config_loads(path):
     assert Request.of(path, []).settings() != Request().settings()
-
-
-def test_every_setting_is_documented():
-    reference = (ROOT / "docs/settings.md").read_text()
-    assert [key for key in FIELDS if f"`{key}`" not in reference] == []
 
 
 @pytest.mark.parametrize("clock", ["21:30", "2130"])

@@ -8,13 +8,15 @@ from astropy.coordinates import offset_by
 
 from astroplate.batch.record import PlateRecord
 from astroplate.batch.report.page import report_text
+from astroplate.batch.report.survey import ArchiveSurvey
 from astroplate.batch.state import PlateEntry
 from astroplate.settings import Request
 
 FAULTS = ("centre", "scale", "handedness", "rms")
 _FAILURES = (
-    "{path}: no match with tycho2: the best try matched {n} of {m} images, no better than by "
-    "chance. Give --centre, check --time, give --scale, or use a deeper catalogue.",
+    "{path}: no match with tycho2: no pattern was recognised, and chance alone explains the best "
+    "try ({n} of {m} images). Give --centre, check --time, give --scale, or use a deeper "
+    "catalogue.",
     "{path}, line {m}: the id 's{n}' is used twice. Give each row its own id, or set "
     "plate.pointings to average repeated pointings on one image.",
     "{path} has no rows. Check that it is the right file and is complete.",
@@ -107,5 +109,5 @@ def simulated_entries(n_plates, seed=1):
 def write_report(path, entries):
     """Write the report of these plates, and return its address."""
     with Path(path).open("w", encoding="utf-8") as file:
-        file.writelines(report_text(entries, Request()))
+        file.writelines(report_text(ArchiveSurvey(entries, Request())))
     return Path(path).absolute().as_uri()

@@ -45,3 +45,9 @@ def test_the_label_changes_no_record_of_a_single_reduction(tmp_path):
     fingerprinter = Fingerprinter()
     recipes = {fingerprinter.of(tmp_path / "a.csv", s, Request(), {}) for s in (plain, labelled)}
     assert len(recipes) == 1
+
+
+@pytest.mark.parametrize("heading", ["series", "telescope", "instrument", "target_ids"])
+def test_a_log_of_plates_and_labels_alone_has_its_headings_found(tmp_path, heading):
+    (tmp_path / "log.csv").write_text(f"plate,{heading}\na.csv,first\nb.csv,second\n")
+    assert [plate.name for plate in read_log(tmp_path / "log.csv").plates] == ["a.csv", "b.csv"]

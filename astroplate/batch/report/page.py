@@ -2,24 +2,21 @@
 
 import base64
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from importlib import resources
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
 from astroplate.batch.report.survey import ArchiveSurvey, readable
-from astroplate.batch.state import PlateEntry
-from astroplate.settings import Request
 from astroplate.version import __version__
 
 _SCRIPTS = ("plates.js", "canvas.js", "sky.js", "trend.js", "table.js", "main.js")
 _BLOCK_ROWS = 2000  # The data is written, and parsed by the browser, in blocks of this many plates.
 
 
-def report_text(entries: Iterable[PlateEntry], request: Request) -> Iterator[str]:
+def report_text(survey: ArchiveSurvey) -> Iterator[str]:
     """Return the text of index.html in pieces. The same records always give the same text."""
-    survey = ArchiveSurvey(entries, request)
     style, script = _source("style.css"), "\n".join(map(_source, _SCRIPTS))
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -28,6 +28,7 @@ from astroplate.settings import Request
 _SERIES_COLUMNS = ("series", "camera_name", "plate.camera_name", "telescope", "instrument")
 _PREFIX = re.compile(r"[^\d.]*")
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
+_NAME_FIELD = 1  # the place of the file's name in a row
 _OUTLINE_STEPS = 10_000  # in a degree
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
@@ -67,6 +68,10 @@ class ArchiveSurvey:
                 "suspicions": self._suspicions,
             }
         )
+
+    def suspicious_names(self) -> list[str]:
+        """Return the file names of the suspicious plates, the gravest first."""
+        return [json.loads(self.rows[plate])[_NAME_FIELD] for plate, _ in self._suspicions]
 
     def _add(self, entry: PlateEntry, record: PlateRecord) -> None:
         path, facts = str(entry.path), record.facts or self._logged(entry.path)

@@ -17,6 +17,9 @@ from astroplate.units import ARCSEC, DEG
 POSITIONS = ("theta", "rho", "raoff", "decoff")
 VELOCITIES = ("rv", "rv1", "rv2")
 _RATES = ("dpmra", "dpmdec")
+# `doubles measure` writes these columns as a record of its work. An orbit does not need them.
+RECORD_COLUMNS = ("n", "n_rejected", "time", "plate")
+_ROUNDING = 2e-6  # in arcsec, of a position that `doubles measure` wrote
 _ELLIPSE = ("major_error", "minor_error", "major_angle")
 _WIDEST_ARCSEC = 1e5
 _SUSPICIOUS_OFFSET_ARCSEC = 60
@@ -134,6 +137,11 @@ def _offsets(columns: Columns, notes: Notes) -> tuple[Complexes, Floats]:
     return north + 1j * east, np.column_stack(errors)
 
 
+def is_from_measure(columns: Columns) -> bool:
+    """Return whether a table has the columns that `doubles measure` writes."""
+    return {"theta", "rho", "east", "north", *RECORD_COLUMNS} <= set(columns.table.columns)
+
+
 def _uses_offsets(
     columns: Columns,
     polar: Floats,
@@ -154,6 +162,9 @@ def _uses_offsets(
 
     is_better = detail(offset_errors, "radec_corr") > detail(polar_errors, "rho_theta_corr")
     is_offset = ~np.isnan(offset) & (np.isnan(polar).any(1) | is_better)
+    if is_from_measure(columns):  # Its two forms differ only by rounding, unless one was edited.
+        rho, theta = polar.T
+        is_both &= ~(np.abs(rho * np.exp(1j * theta) - offset) < _ROUNDING * (1 + rho / 100))
     for form, rows in (("offsets", is_both & is_offset), ("θ and ρ", is_both & ~is_offset)):
         if rows.any():
             notes.inform(

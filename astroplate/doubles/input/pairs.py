@@ -9,7 +9,12 @@ import numpy as np
 
 from astroplate.arrays import TEXT, Floats
 from astroplate.doubles.input.measure_files import MeasureFile, files_by_pair
-from astroplate.doubles.input.measure_rows import MeasureRows, measure_rows
+from astroplate.doubles.input.measure_rows import (
+    RECORD_COLUMNS,
+    MeasureRows,
+    is_from_measure,
+    measure_rows,
+)
 from astroplate.doubles.input.measure_table import ASSUMED_ERRORS, observations_from
 from astroplate.doubles.input.observations import Kind, Observations
 from astroplate.errors import InputError, listed
@@ -143,7 +148,8 @@ def _rows(file: MeasureFile, is_one_of_several: bool, notes: Notes) -> MeasureRo
     which may use the same number for another.
     """
     columns = file.columns
-    unused = columns.unused
+    harmless = RECORD_COLUMNS if is_from_measure(columns) else ()
+    unused = [heading for heading in columns.unused if heading not in harmless]
     if "instrument" in columns and not ("rv1" in columns or "rv2" in columns):
         unused.append(columns.headings["instrument"])
     if unused:

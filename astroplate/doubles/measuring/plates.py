@@ -38,11 +38,11 @@ from astroplate.plate.input.observing_conditions import observer_at
 from astroplate.plate.input.origins import Origins, origins_of
 from astroplate.settings import Request, Settings
 from astroplate.settings.schema import SiteSettings, WeatherSettings
-from astroplate.settings.sources import qualified
+from astroplate.settings.sources import ResolvedSettings, qualified
 from astroplate.sky.apparent import Observer
 from astroplate.sky.projection import TangentPlane
 from astroplate.sky.stars import Stars
-from astroplate.tables import TableSource, passport_for, read_table
+from astroplate.tables import Table, TableSource, passport_for, read_table
 from astroplate.tables.columns import Columns
 from astroplate.units import ARCSEC
 
@@ -152,6 +152,21 @@ def read_long_focus(source: TableSource, request: Request) -> LongFocusPlate:
     """Read a plate, identify its primary, trail and exposures, and apply the known scale."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     table = read_table(source, passport_for(request.settings((), path).plate))
+    return long_focus_of(table, path, request)[0]
+
+
+def trail_rows(columns: Columns) -> Bools:
+    """Return which rows are points of a star trail, by their id or their role."""
+    is_trail: Bools = np.strings.startswith(np.strings.lower(columns.names("id")), "trail")
+    if "role" in columns:
+        is_trail |= np.strings.lower(columns.text("role")) == "trail"
+    return is_trail
+
+
+def long_focus_of(
+    table: Table, path: Path | None, request: Request
+) -> tuple[LongFocusPlate, ResolvedSettings]:
+    """Interpret the table of a plate, and return the plate with the sources of its settings."""
     resolved = request.resolve(qualified(table.header, HEADER_NAMES), path)
     settings, notes = resolved.settings, Notes(warnings=list(resolved.warnings))
     columns = Columns.of(table, passport_for(settings.plate))
@@ -167,7 +182,7 @@ def read_long_focus(source: TableSource, request: Request) -> LongFocusPlate:
     role = (
         np.strings.lower(columns.text("role")) if "role" in columns else np.full(len(ids), "", TEXT)
     )
-    is_trail = (role == "trail") | np.strings.startswith(np.strings.lower(ids), "trail")
+    is_trail = trail_rows(columns)
     columns.refuse((ids == "") & ~is_trail, "id", "is not an id; give each star an id, such as A")
     is_reference = role == "reference"
     primary = _primary(
@@ -200,10 +215,11 @@ def read_long_focus(source: TableSource, request: Request) -> LongFocusPlate:
     is_marked = np.isin(ids, ids[(role == "companion") | marked_targets(columns)])
     images = PlateImages(ids, exposure, jd, offset, sigma_rad, is_trail, is_reference, is_marked)
     origins = origins_of(resolved, is_timed_by_rows=time is None)
-    return LongFocusPlate(
+    plate = LongFocusPlate(
         *(columns, settings, site, weather, images, primary, scale_error, notes, origins),
         *(is_scaled, is_handed, bool(settings.plate.mirrored)),
     )
+    return plate, resolved
 
 
 def _primary(ids: Array, marked: Array, stated: str | None, source: str) -> str:
@@ -227,9 +243,9 @@ def _site_and_weather(
     if is_timed and site.longitude is not None and site.latitude is not None:
         return site, weather
     effect = (
-        "ρ is too small by a fraction of 3·10⁻⁴ or more"
+        "ρ is too small by 3·10⁻⁴ times ρ, or more"
         if is_scaled
-        else "ρ may be off by a fraction of 1.5·10⁻⁴ tan² z, which the stars' scale does not absorb"
+        else "ρ may be wrong by about 1.5·10⁻⁴ tan² z times ρ, where z is the zenith distance"
     )
     notes.warn(
         f"refraction is not removed, so {effect}. Give site.longitude, site.latitude and the time "

@@ -18,7 +18,12 @@ from astroplate.doubles.orbits.apparent_motion import (
 )
 from astroplate.doubles.orbits.robust_fit import WeightedFit
 from astroplate.doubles.orbits.short_arc import fit_arc
-from astroplate.doubles.orbits.solution import OrbitSolution, errors_from, report_measures
+from astroplate.doubles.orbits.solution import (
+    OrbitSolution,
+    errors_from,
+    report_measures,
+    solar_masses,
+)
 from astroplate.errors import UntrustedError
 from astroplate.notation.numbers import Measured
 from astroplate.tables.result_table import Column
@@ -85,7 +90,7 @@ def check_may_be_bound(apparent: ApparentMotion, pair: Pair) -> None:
         least = ""
         if pair.parallax_arcsec:
             mass = apparent.minimum_mass_msun(pair.parallax_arcsec)
-            least = f" At its speed, the pair needs {mass:.3g} solar masses to be bound."
+            least = f" At its speed, the pair needs {solar_masses(mass)} to be bound."
         raise UntrustedError(
             "the path bends away from the primary, so neither an orbit nor the straight line of "
             f"an optical pair fits. There is a third star, or the measures are at fault.{least}"
@@ -153,7 +158,7 @@ def _no_orbit_reason(apparent: ApparentMotion, inputs: AmpInputs) -> str:
         return "the pair is unbound at every distance. Check the radial velocity and the mass."
     away = np.nan_to_num(rv) * parallax / KM_S_PER_AU_YEAR
     least = apparent.minimum_mass_msun(parallax, float(np.nan_to_num(rv)))
-    remedy = f"The least mass that would fit is {least:.3g} solar masses."
+    remedy = f"The least mass that would fit is {solar_masses(least)}."
     if _is_too_light(inputs):
         r = np.cbrt(gm_from_mass(mass, parallax) / gm_over_r3(inputs.values))
         return (
@@ -224,8 +229,11 @@ def _explain(inputs: AmpInputs, chi2: Floats, pair: Pair) -> None:
     elif (lead := chi2[-1] - chi2[0]) > _DECISIVE_CHI2:
         pair.notes.inform(f"The measures favour the first orbit, by {lead:.0f} in χ².")
     else:
-        found = "Older measures would decide" if np.isnan(lead) else f"χ² differs by {lead:.1f}"
-        pair.notes.inform(f"Either orbit may be the true one. {found}.")
+        found = "" if np.isnan(lead) else f" Their χ² differs by only {lead:.1f}."
+        pair.notes.inform(
+            f"Two orbits fit, and both are in the table.{found} Older measures would decide "
+            "between them."
+        )
 
 
 def _columns(

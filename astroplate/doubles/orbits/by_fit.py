@@ -15,6 +15,7 @@ from astroplate.doubles.orbits.solution import (
     half_width,
     mass_errors,
     report_measures,
+    solar_masses,
 )
 from astroplate.doubles.orbits.velocities.results import (
     mass_fraction,
@@ -163,4 +164,6 @@ def _check_mass(fit: KeplerFit, orbit: Orbits, draws: Orbits, pair: Pair) -> Non
             f"{stated:g}. The stated mass is not used. {advice}"
         )
     elif mass > _HEAVIEST_MSUN:
-        pair.notes.warn(f"the orbit's mass is {mass:.3g} M☉. Check that the parallax is in mas.")
+        pair.notes.warn(
+            f"the orbit's mass is {solar_masses(mass)}. Check that the parallax is in mas."
+        )

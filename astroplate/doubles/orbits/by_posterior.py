@@ -30,6 +30,7 @@ from astroplate.doubles.orbits.solution import (
     half_width,
     mass_errors,
     report_measures,
+    solar_masses,
 )
 from astroplate.doubles.orbits.velocities.marginal import weigh_velocities
 from astroplate.doubles.orbits.velocities.results import (
@@ -143,7 +144,7 @@ class PosteriorRun:
         """A sentence about the mass that would fit."""
         is_arc = isinstance(self.start, ArcFit)
         opening = "The least mass that would fit is" if is_arc else "A free fit has"
-        return f"{opening} {self.least_mass_msun:.3g} solar masses."
+        return f"{opening} {solar_masses(self.least_mass_msun)}."
 
     @property
     def needs_floor(self) -> bool:

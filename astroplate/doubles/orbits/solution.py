@@ -103,3 +103,8 @@ def mass_errors(draws: list[Orbits]) -> dict[str, Column]:
         "mass_error": Column(mass, "solMass", digits=4),
         "parallax_error": Column(np.round(parallax, 5), "mas", digits=4),
     }
+
+
+def solar_masses(mass_msun: float) -> str:
+    """Return a mass for a message, to three significant figures, such as "2,940 solar masses"."""
+    return f"{float(f'{mass_msun:.3g}'):,.12g} solar masses"

@@ -26,7 +26,7 @@ from astroplate.doubles.orbits.keplerian_fit import (
 from astroplate.doubles.orbits.robust_fit import WeightedFit
 from astroplate.doubles.orbits.sampling.state_space import MASS_LOG_SPREAD, USUAL_MASS_MSUN
 from astroplate.doubles.orbits.short_arc import ArcFit, RoughArc, fit_arc, rough_arc
-from astroplate.doubles.orbits.solution import OrbitSolution
+from astroplate.doubles.orbits.solution import OrbitSolution, solar_masses
 from astroplate.doubles.orbits.straight_line import LinearSolution
 from astroplate.doubles.orbits.velocities.series import has_velocity_curve
 from astroplate.errors import InputError, UntrustedError
@@ -59,7 +59,11 @@ def solve(pair: Pair, wants_draws: bool = False) -> OrbitSolution | LinearSoluti
     method = pair.settings.doubles.method
     if method == "auto":
         method, reason = methods.choice()
-        pair.notes.inform(f"The method is {method}, because {reason}.")
+        pair.notes.inform(
+            f"{reason[0].upper()}{reason[1:]}, so orbits were drawn from the posterior."
+            if method == "posterior"
+            else f"The method is {method}, because {reason}."
+        )
     if method == LinearSolution.method:
         assert methods.line is not None
         return optical.report_optical(methods.line, methods.run.finding)
@@ -282,7 +286,7 @@ class _OrbitMethods:
         mass = best.orbit.mass_msun[0]
         is_odd = abs(np.log(mass / (given or USUAL_MASS_MSUN))) > SIGNIFICANT_SIGMAS * spread
         if is_odd and best.period_error > _SURE_PERIOD:
-            return f"a fit needs the unlikely mass of {mass:.3g} M☉"
+            return f"a fit needs the unlikely mass of {solar_masses(mass)}"
         return None
 
     def _reason_for_posterior(self) -> str:
@@ -291,7 +295,7 @@ class _OrbitMethods:
         if not self.is_short:
             return "the measures do not fix the period"
         swept_deg = np.degrees(self.rough.swept_rad(self.observed.on_sky.year))
-        return f"the arc is short, {swept_deg:.1f}°" if swept_deg else "there is one epoch"
+        return f"the arc is short ({swept_deg:.1f}°)" if swept_deg else "there is one epoch"
 
     def _report_readings(self) -> None:
         """Add a note if an orbit explains measures that a short arc would flip or reject."""

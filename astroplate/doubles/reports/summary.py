@@ -43,7 +43,10 @@ def summary_lines(solution: PairResult, verbose: bool) -> list[str]:
     )
     lines = [f"{solution.pair.name}: {best}", *_velocity_lines(solution)]
     if any(" to " in line.removeprefix(solution.pair.name) for line in lines):
-        lines.append("  A range in brackets is the central 68%, given where it is not symmetric.")
+        lines += [
+            "  A range in brackets is the central 68%, given where it is not symmetric.",
+            "  The value before it is that of one orbit that fits well, and may lie outside it.",
+        ]
     lines.append("  The period and t_peri are in years, a in arcsec, and the angles in degrees.")
     if not solution.is_node_known:
         lines.append("  Adding 180° to both node and omega gives an orbit that fits as well.")

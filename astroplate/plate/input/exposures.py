@@ -217,6 +217,10 @@ def exposures_of_chips(
         start = sum(len(exposure.rows) for exposure in exposures)
         own = exposures_of(table, resolved, ids_may_repeat=ids_may_repeat)
         exposures += [replace(e, rows=e.rows + start) for e in own] if start else own
+    if targets := exposures[0].settings.plate.target_ids:
+        from astroplate.plate.input.named_targets import check_targets
+
+        check_targets([exposure.columns for exposure in exposures], targets)
     return exposures
 
 
@@ -231,6 +235,9 @@ def exposures_of(
     settings = resolved.settings
     columns = with_survey(Columns.of(table, passport_for(settings.plate)), is_plate=True)
     settings, notes = in_measuring_unit(settings, columns), Notes()
+    if targets := settings.plate.target_ids:
+        targets = targets.on_chip(table.frame)
+        columns = replace(columns, marked_ids=tuple(listed_id for listed_id, _ in targets))
     columns, xy = measured_rows(columns, notes)
     if settings.plate.pointings:
         columns = average_pointings(columns, row_times(columns, settings.plate.time)[0], notes)
@@ -249,6 +256,10 @@ def exposures_of(
             None if numbers is None else numbers[rows],
             xy if own is columns else xy[rows],
         )
+        if targets:
+            from astroplate.plate.input.named_targets import renamed
+
+            measures = renamed(measures, targets)
         exposures.append(
             Exposure(
                 columns=own,

@@ -102,9 +102,19 @@ def measured_rows(columns: Columns, notes: Notes) -> tuple[Columns, Floats]:
     return kept, xy
 
 
+def row_ids(columns: Columns) -> Array:
+    """Return the id of each row, or its number in the file, from 1, if the table has no ids."""
+    if "id" in columns:
+        return columns.text("id")
+    numbers = columns.table.row_numbers
+    return (np.arange(1, len(columns.table) + 1) if numbers is None else numbers).astype(TEXT)
+
+
 def marked_targets(columns: Columns) -> Bools:
-    """Return which rows the columns `role` and `kind` mark as targets or satellites."""
+    """Return which rows are marked as targets or satellites, by `role`, `kind` or a setting."""
     marked = np.zeros(len(columns.table), dtype=bool)
+    if columns.marked_ids:
+        marked |= np.isin(row_ids(columns), columns.marked_ids)
     for name, words in (("role", ("target", "satellite")), ("kind", ("satellite",))):
         for word in words if name in columns else ():
             marked |= np.strings.lower(columns.text(name)) == word

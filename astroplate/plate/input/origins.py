@@ -18,6 +18,7 @@ class Origins:
     centre: str | None = None
     is_site_from_header: bool = False  # True if the header gave the longitude or the latitude.
     is_centre_from_header: bool = False
+    height: str | None = None
 
     def horizon_warning(self, source: str) -> str:
         """Return the warning for a file whose header gives a site from which its field had set."""
@@ -26,6 +27,14 @@ class Origins:
             f"not used. Check that the time (from {self.time}) is UT, and give site.longitude, "
             "positive east, and site.latitude."
         )
+
+
+def _joined(sources: list[str]) -> str | None:
+    """Return one phrase for the sources, such as "header lines 4 and 5", or None for no source."""
+    numbers = [source.removeprefix("header line ") for source in sources]
+    if len(numbers) > 1 and all(map(str.isdecimal, numbers)):
+        return f"header lines {' and '.join(sorted(numbers, key=int))}"
+    return " and ".join(sources) or None
 
 
 def origins_of(resolved: ResolvedSettings, *, is_timed_by_rows: bool = False) -> Origins:
@@ -37,8 +46,9 @@ def origins_of(resolved: ResolvedSettings, *, is_timed_by_rows: bool = False) ->
     site = dict.fromkeys(resolved.sources[key] for key in site_keys if key in resolved.sources)
     return Origins(
         time="time column" if is_timed_by_rows else resolved.sources.get("plate.time"),
-        site=" and ".join(site) or None,
+        site=_joined(list(site)),
         centre=resolved.sources.get("plate.centre"),
         is_site_from_header=not resolved.from_header.isdisjoint(site_keys),
         is_centre_from_header="plate.centre" in resolved.from_header,
+        height=resolved.sources.get("site.height"),
     )

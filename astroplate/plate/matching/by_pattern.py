@@ -82,7 +82,8 @@ def match_by_pattern(
     if columns.table.is_measured and len(offered) < LEAST_PAIRS:
         raise UntrustedError(
             f"the image seems blank: it has {count(len(offered), 'star')}, and a pattern needs "
-            f"{LEAST_PAIRS}. Leave it out, or {_CHECK_IMAGE}."
+            f"{LEAST_PAIRS}. Set measure.negative to on for dark stars or to off for bright stars, "
+            f"and {_CHECK_IMAGE}."
         )
     points = points[offered]
     images = SoughtImages(

@@ -259,7 +259,8 @@ class _Search:
                 f"0 of {len(self.z)} images matched, as the catalogue has too few stars near there"
             )
         raise NoMatchError(
-            f"the best try matched {most_pairs} of {len(self.z)} images, no better than by chance"
+            f"no pattern was recognised, and chance alone explains the best try ({most_pairs} of "
+            f"{len(self.z)} images)"
         )
 
     def confirm(self, guess: Guess) -> _Trial:
@@ -335,7 +336,8 @@ class _Search:
             if is_real and trial.agreement(rival.paired.rows, rival.paired.stars) < 0.5:
                 raise UntrustedError(
                     f"the pattern matches in two ways, with {n_ours} and {n_theirs} stars, as on "
-                    "a plate exposed twice. Keep the images of one exposure, or label some stars."
+                    "a plate exposed twice. Keep the images of one exposure, or give ra and dec "
+                    "for some stars."
                 )
 
     def has_unknown_lens(self, trial: _Trial) -> bool:

@@ -56,8 +56,8 @@ def choose_stars(flaws: Flaws, xy: Floats, paired: Ints, n_constants: int, notes
         )
     if n_left_out := int(np.sum(~chosen)) - n_non_stars:
         notes.inform(
-            f"Left {count(n_left_out, 'blended or truncated star')} out of the fit, as the "
-            f"column {flaws.heading} marks them. They count as rejected."
+            f"The column '{flaws.heading}' marks {count(n_left_out, 'reference star')} as "
+            "blended or truncated. Such stars are left out of the fit, and count as rejected."
         )
     if n_admitted := int(np.sum(grade[chosen] > 0)):
         notes.inform(

@@ -227,8 +227,9 @@ def check_shape(
     finding = (
         f"the scale is {max_scale / min_scale:.2f} times larger one way across the plate than the "
         "other. Check that RA is not in decimal hours or radians (if so, name the column 'ra [h]' "
-        "or 'ra [rad]'), that RA and Dec are not swapped, and that any plate.tangent_point is "
-        "right. If the pixels are really so oblong, raise fit.max_aspect."
+        "or 'ra [rad]'), that RA and Dec are not swapped, that no star is mistyped or "
+        "misidentified, and that any plate.tangent_point is right. If the pixels are really so "
+        "oblong, raise fit.max_aspect."
     )
     if max_scale > max_aspect * min_scale:
         raise UntrustedError(finding)
@@ -306,12 +307,14 @@ def check_faults(faulty: Bools, strict: bool, is_step_off: bool, notes: Notes) -
         return
     finding = (
         f"in {faulty.mean():.0%} of the field the images do not match the catalogue's stars. "
-        "Check for a cracked plate, slipped emulsion, joined scans or false detections there, or "
-        + ("set fit.step to auto." if is_step_off else "try a model with more terms.")
+        "Check for a cracked plate, slipped emulsion, joined scans or false detections there."
     )
+    remedy = "Set fit.step to auto." if is_step_off else "Try a model with more terms."
     if strict and faulty.mean() > _MAX_FAULTY_FRACTION:
-        raise UntrustedError(f"{finding} Reduce each undamaged part separately.")
-    notes.warn(f"{finding} The {faulty.sum()} rows there are flagged local_fault.")
+        raise UntrustedError(
+            f"{finding} {remedy} If that fails, reduce each undamaged part separately."
+        )
+    notes.warn(f"{finding} {remedy} The {faulty.sum()} rows there are flagged local_fault.")
 
 
 def check_cover(
@@ -324,7 +327,8 @@ def check_cover(
     """
     cover = _cover(fitted, xy)
     if cover < min_cover and fitted.hull.area > 0 and fitted.hull.contains(xy).mean() < 0.5:
-        finding = f"the reference stars cover only {cover:.0%} of the field."
+        share = f"only {cover:.0%}" if cover >= 0.01 else "less than 1%"
+        finding = f"the reference stars cover {share} of the field."
         if strict:
             raise UntrustedError(
                 f"{finding} Use a wider catalogue, or set fit.min_cover to 0 to extrapolate."

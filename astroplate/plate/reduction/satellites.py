@@ -79,7 +79,10 @@ def correct_near_objects(
 def _note_satellites(is_satellite: Bools, has_distance: Bools, notes: Notes) -> None:
     """Tell the user which corrections the satellites did and did not get."""
     if is_satellite.any():
-        notes.inform("Annual aberration is undone for the satellites.")
+        notes.inform(
+            "Satellites move with the Earth, so their positions are corrected for the stars' "
+            "annual aberration."
+        )
     if np.any(is_satellite & ~has_distance):
         notes.inform(
             "A satellite with no distance is not corrected for parallactic refraction. At 45° from "

@@ -103,7 +103,7 @@ def _observations(reduction: Reduction, only_marked: bool) -> list[dict[str, str
     if reduction.pairing.method in ("pattern", "layout") and len(rows) and not only_marked:
         raise InputError(
             f"the plate has {count(len(rows), 'unidentified image')}, which need not be moving "
-            "objects. Mark those to report as target, in a role column."
+            "objects. Mark those to report with --target, or as target in a role column."
         )
     if np.isnan(plate.jd[rows]).any():
         raise InputError(

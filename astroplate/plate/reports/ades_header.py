@@ -1,5 +1,6 @@
 """The header of an ADES report, which names the observatory, people, telescope and software."""
 
+import re
 from collections.abc import Sequence
 
 from astroplate.errors import InputError, listed
@@ -9,6 +10,7 @@ from astroplate.version import __version__
 _REQUIRED_SETTINGS = ("station", "submitter", "measurers", "telescope", "aperture", "detector")
 _ROVING_STATIONS = ("247", "270")
 _NEW_STATION = "XXX"
+_PLACEHOLDER = re.compile(r"\b(your|(submitter|observer|measurer)['’]s) name\b", re.IGNORECASE)
 
 
 def check_settings(settings: AdesSettings) -> None:
@@ -30,7 +32,7 @@ def check_settings(settings: AdesSettings) -> None:
 def header_lines(
     settings: AdesSettings, site: SiteSettings, model_name: str
 ) -> tuple[list[str], list[str]]:
-    """Return the lines of the header, and any warnings about what the header lacks."""
+    """Return the lines of the header, and any warnings about what is missing from it."""
 
     def people(names: str | None) -> list[tuple[str, str]]:
         return [("name", name.strip()) for name in (names or "").split(",") if name.strip()]
@@ -53,7 +55,23 @@ def header_lines(
     lines = ["# version=2022"]
     for group, entries in groups.items():
         lines += [f"# {group}"] * bool(entries) + [f"! {key} {value}" for key, value in entries]
-    return lines, _site_warnings(site, settings.site_source) if is_new else []
+    about_site = _site_warnings(site, settings.site_source) if is_new else []
+    return lines, _placeholder_warnings(settings) + about_site
+
+
+def _placeholder_warnings(settings: AdesSettings) -> list[str]:
+    """Return a warning that names the settings which still hold the text of a template."""
+    found = {
+        f"ades.{name}": match[0]
+        for name in ("submitter", "observers", "measurers")
+        if (match := _PLACEHOLDER.search(getattr(settings, name) or ""))
+    }
+    if not found:
+        return []
+    return [
+        f"the ADES report has a template's text, such as {next(iter(found.values()))}, in place "
+        f"of a name. Set {listed(found)}, and check the station and the telescope too."
+    ]
 
 
 def _site_comment(site: SiteSettings, source: str | None) -> str | None:

@@ -30,7 +30,7 @@ def summary(reduction: Reduction) -> list[str]:
     found = figures(reduction)
     source = reduction.pairing.catalogue.table.source
     paired = {
-        "rows": "the plate's own",
+        "rows": "positions from the plate's ra and dec",
         "id": f"{source}, by id",
         "pattern": f"{source}, by pattern, {_false_alarm(found['log10_chance'])}",
         "layout": f"{source}, by the layout of the mosaic",
@@ -187,18 +187,18 @@ def _errors(reduction: Reduction, found: dict[str, Any]) -> str:
             f"measuring as on the other chips; layout {_arcsec(taken.layout_error_rad / ARCSEC)} "
             f"per axis, {how} {count(taken.n_chips, 'chip')}"
         )
+    stated, errors = "as stated", "the stated errors"
+    if is_measured := reduction.exposure.columns.table.is_measured:
+        stated, errors = "from the centroid fits", "the errors of the centroid fits"
     if not reduction.fitted.layout.points.stated_covariance.any():
         origin = (
             "a limit set by the catalogue's errors" if noise.is_hidden else "from the residuals"
         )
     elif (found["sigma_unit_weight"] or 1) < _SUSPECT_SIGMA_UNIT_WEIGHT:
-        origin = "as stated, though the residuals are far smaller: check the unit of the errors"
+        origin = f"{stated}, though the residuals are far smaller"
+        origin += "" if is_measured else ": check the unit of the errors"
     else:
-        origin = (
-            "as stated"
-            if noise.is_as_stated
-            else "raised above the stated errors to fit the residuals"
-        )
+        origin = stated if noise.is_as_stated else f"raised above {errors} to fit the residuals"
     by_magnitude = ", by magnitude" if len(noise.knots_mag) else ""
     text = f"measuring {_arcsec(found['measuring_error_arcsec'])} per axis, {origin}{by_magnitude}"
     if (factor := reduction.fitted.tail_factor) > 1:

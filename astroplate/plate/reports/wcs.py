@@ -50,12 +50,12 @@ class Agreement:
 
     @property
     def is_exact(self) -> bool:
-        """Whether the header holds the solution to within 1 mas, in both directions."""
+        """Whether the header agrees with the solution to within 1 mas, in both directions."""
         return max(self.worst_rad, self.inverse_worst_rad or 0) < _NEGLIGIBLE_RAD
 
     def report(self) -> str:
         """Return a message that says how closely the header reproduces the result table."""
-        text = "The WCS header holds the solution to 1 mas."
+        text = "The WCS header agrees with the solution to 1 mas."
         if self.worst_rad >= _NEGLIGIBLE_RAD:
             text = (
                 f"The WCS header cannot hold {' or '.join(self.left_out)}. It differs from the "

@@ -184,7 +184,7 @@ def test_a_slipped_patch_is_flagged_and_its_errors_widened():
 def test_two_scans_joined_badly_are_refused_if_no_step_may_be_fitted():
     rng = np.random.default_rng(9)
     plate, _ = sim.noisy_plate(rng, 600, warp=lambda xy: xy + (xy[:, :1] > 230) * [0, 2])
-    with pytest.raises(astroplate.UntrustedError, match=r"joined scans.*set fit\.step to auto"):
+    with pytest.raises(astroplate.UntrustedError, match=r"joined scans.*Set fit\.step to auto"):
         astroplate.reduce(plate, settings={"fit.field": "off", "fit.step": "off"})
 
 

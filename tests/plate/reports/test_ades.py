@@ -90,6 +90,7 @@ def report(cli, plate, *settings):
         plate.write("plate.csv", overwrite=True)
         plate = "plate.csv"
     given = {"ades.station": "084", "plate.time": "1905-12-18T18:30"}
+    given |= {f"ades.{role}": "A. Name" for role in ("submitter", "observers", "measurers")}
     given |= dict(setting.split("=") for setting in settings)
     options = [word for key, value in given.items() for word in ("--set", f"{key}={value}")]
     outcome = cli("reduce", plate, "-c", ADES, "--model", "six", "-q", "-o", "report.psv", *options)
@@ -203,3 +204,16 @@ def test_a_magnitude_is_reported_only_with_its_band(cli, heading, options, band)
         assert (row.get("band"), row.get("photCat")) == (band, band and "Gaia3")
         if band:
             assert abs(float(row["mag"]) - expected) < 3 * float(row["rmsMag"]) < 0.3
+
+
+def test_the_text_of_the_template_gets_a_warning(cli):
+    def warnings(*settings):
+        options = [
+            word for text in ("station=084", *settings) for word in ("--set", f"ades.{text}")
+        ]
+        return cli("reduce", PLEIADES, "-c", ADES, "-o", "r.psv", "-q", *options).err
+
+    assert "Set ades.submitter, ades.observers, ades.measurers," in warnings()
+    names = ("submitter=A. Name", "observers=A. Name")
+    assert "Set ades.measurers," in warnings(*names, "measurers=A. Name, YOUR NAME")
+    assert warnings(*names, "measurers=A. Name") == ""

@@ -56,7 +56,7 @@ def test_astropy_reads_the_header_to_a_milliarcsecond(cli, model, centre):
     )
     _, miss, told = read_back(cli, plate, "--model", model)
     assert miss.max() < 1e-4
-    assert "holds the solution to 1 mas" in told
+    assert "agrees with the solution to 1 mas" in told
 
 
 def test_the_header_takes_in_refraction_the_projection_and_the_frame(cli):

@@ -87,7 +87,7 @@ def test_sip_holds_the_solution_in_both_directions(cli, centre):
     assert miss_mas(wcs.all_pix2world(xy, 1), truth) < 0.1
     back = wcs.sip_foc2pix(wcs.wcs_world2pix(truth, 1) - wcs.wcs.crpix, 1)
     assert np.abs(back - xy).max() * 2000 < 1
-    assert "holds the solution to 1 mas" in told
+    assert "agrees with the solution to 1 mas" in told
 
 
 def test_the_error_of_the_inverse_sip_terms_is_reported(cli):

@@ -105,8 +105,9 @@ def report_amplitudes(
     ]
     if others:
         pair.notes.inform(
-            f"The systemic velocity is that of {_instrument(pair, reference)}. The offsets of the "
-            f"other instruments, in km/s, are: {', '.join(others)}."
+            f"The systemic velocity is on the zero point of the instrument "
+            f"'{_instrument(pair, reference)}'. The offsets of the other instruments, in km/s, "
+            f"are: {', '.join(others)}."
         )
 
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -110,7 +109,7 @@ class PlateFiles:
         extension = self.reduced.exposures[0].exposure.settings.measure.extension
         return solved_copy(self._image, extension, {k: own.content for k, own in chips.items()})
 
-    @cached_property
+    @property
     def _image(self) -> "Image":
         """The image on which the plate was measured, or the first chip of a mosaic."""
         from astroplate.images.measuring import opened

@@ -1,5 +1,6 @@
 """The solution of a plate as an object, which can be evaluated, drawn, written and read back."""
 
+import os
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -60,6 +61,8 @@ class Solution:
     """
 
     def __init__(self, content: PlateFiles | PlateSolution, inputs: Iterable[Path] = ()) -> None:
+        if not isinstance(content, PlateFiles | PlateSolution):
+            raise InputError("Get a Solution from astroplate.solve(plate) or Solution.read(path).")
         self._content, self._inputs = content, [path.absolute() for path in inputs]
 
     @classmethod
@@ -105,13 +108,17 @@ class Solution:
         chips = {file.chip: as_wcs(file.content) for file in self._wcs_files}
         return chips if self._solved.is_mosaic else chips[""]
 
-    def plot(self, figure: Figure | None = None) -> Figure:
+    def plot(self, to: PathLike | Figure | None = None) -> Figure:
         """Return a matplotlib Figure of the residuals, as `--plot` draws it.
 
-        A notebook shows the figure. An empty `figure` is drawn on, in place of a new one.
+        A notebook shows the figure. `to` is a file in which to save it too, or an empty Figure to
+        draw on.
         """
-        check_figure(figure)
-        return self._files("plot").figure(figure)
+        if isinstance(to, str | os.PathLike):
+            self.write(to, "plot")
+            to = None
+        check_figure(to)
+        return self._files("plot").figure(to)
 
     def pixel_to_world(
         self, x: NumbersLike, y: NumbersLike, mag: NumbersLike | None = None, **columns: Any
@@ -179,18 +186,20 @@ class Solution:
         warn_of(located.notes.warnings)
         return to_astropy(located.table)
 
-    def write(self, path: PathLike, kind: str | None = None) -> None:
-        """Write any file that `astroplate reduce` can. An existing file is replaced.
+    def write(self, path: PathLike, kind: str | None = None, *, overwrite: bool = True) -> None:
+        """Write any file that `astroplate reduce` can.
 
         The extension chooses: .json for the solution; .csv, .ecsv, .fits or .vot for the table;
         .psv for an ADES report; .wcs or .head for a WCS header; .png, .pdf or .svg for the plot.
         For the others, give `kind`: "wcs" for a header in a .fits file, "image" for a copy of the
         image with its WCS, or "dependences". A solution from a file can write only itself and its
-        WCS.
+        WCS. An existing file is replaced unless `overwrite` is false, but an input never is.
         """
         path, notes = Path(path), Notes()
         kind = _kind_of(path, kind)
         check_destinations({"the file": (path, SUFFIXES[kind])}, self._inputs)
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} exists already. Choose another name, or allow overwrite.")
         if kind == "solution":
             write_files({path: as_json(self.figures)})
         elif kind == "wcs":

@@ -33,7 +33,7 @@ def band_and_magnitudes(
     is_own = np.abs(magnitude) < _FAINTEST_MAG
     with suppress(InputError):
         is_own &= magnitude == table.numbers(heading)
-    band = "Hp" if table.source == "hipparcos" else _band_in(heading, survey or "")
+    band = "Hp" if table.source == "hipparcos" else band_in(heading, survey or "")
     listed = next((name for name in table.columns if name.lower() == "band"), None)
     if listed and not band:
         names = table.text(listed)
@@ -45,7 +45,7 @@ def band_and_magnitudes(
     return band or None, np.where(is_own, magnitude, np.nan)
 
 
-def _band_in(heading: str, survey: str) -> str | None:
+def band_in(heading: str, survey: str) -> str | None:
     """Return the band that a heading names, such as V for Vmag."""
     letters = re.sub(r"(?i)[\[(].*|magnitude|psfmag|modelmag|mag|flux|[\W_]", "", heading)
     if letters.lower() in ("g", "r", "i"):

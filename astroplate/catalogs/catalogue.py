@@ -40,6 +40,8 @@ from astroplate.tables import Table, TableSource, passport_for, read_table
 from astroplate.tables.column_aliases import CATALOGUE_SPELLINGS
 from astroplate.tables.columns import Columns
 from astroplate.tables.header.frame import declared_frame
+from astroplate.tables.reading import IN_MEMORY
+from astroplate.tables.table import FK4_REMARK
 from astroplate.units import ARCSEC
 
 _ONLY_FOR_PLATES = {"gaia": "the Gaia archive", "tycho2": "the built-in Tycho-2"}
@@ -189,6 +191,7 @@ def checked(catalogue: Catalogue, columns: Columns, settings: CatalogSettings) -
                 if alike
                 else ""
             )
+            + " For a SkyCoord, give its obstime." * (columns.table.source == IN_MEMORY)
         )
     notes = Notes()
     columns.report(notes, *["ref_epoch"] * bool(settings.epoch))
@@ -218,6 +221,13 @@ def undated_stars(columns: Columns, settings: CatalogSettings, tally: Tally) -> 
     survey, notes = survey_of(columns), Notes()
     is_galactic = bool(survey and survey.is_galactic)
     frame = "icrs" if is_galactic else _frame(columns, settings.frame)
+    remark = columns.table.keywords.get(FK4_REMARK)
+    if remark and frame == "icrs" and not (settings.frame or columns.passport.frame):
+        notes.warn(
+            f"{columns.table.source}: the positions are taken to be in the ICRS, although a "
+            f"comment says '{remark}'. Set catalog.frame to fk4 if they are for B1950, and "
+            "otherwise to icrs."
+        )
     ra_rad, dec_rad = columns.positions_rad()
     rows = np.flatnonzero(~np.isnan(ra_rad))
     cos_dec, own_frames = np.cos(dec_rad), _row_frames(columns, frame)[rows]

@@ -45,9 +45,9 @@ def _draw(solution: PlateSolution, located: Located, figure: Figure) -> None:
 
 def _draw_chip(axes: Axes, part: ExposureSolution, xy: Floats, names: list[str]) -> None:
     """Draw the field, the region of the reference stars, and the rows with their names."""
-    (left, bottom), (right, top) = low, high = part.list.extent
+    (left, bottom), (right, top) = low, high = part.field
     outline = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
-    axes.plot(*outline, color=GREY, lw=1, label="measured field")
+    axes.plot(*outline, color=GREY, lw=1, label="field")
     if hull := part.regions.hull:
         corners = as_xy(hull.centre + hull.corners)
         axes.fill(*corners.T, color=BLUE, alpha=0.12, lw=0, label="among the reference stars")
@@ -59,8 +59,20 @@ def _draw_chip(axes: Axes, part: ExposureSolution, xy: Floats, names: list[str])
     for row in rows if is_few else ():
         name, offset = printable(names[row]), (7, 5)
         axes.annotate(name, (xy[row, 0], xy[row, 1]), offset, textcoords="offset points")
-    far = f"{len(xy) - len(rows)} too far off to be shown" if len(rows) < len(xy) else ""
+    _draw_compass(axes, part)
+    far = f"{len(xy) - len(rows)} not shown, being far off or blank" if len(rows) < len(xy) else ""
     unit = f" ({part.list.unit})" if part.list.unit else ""
     title = printable(", ".join(filter(None, (part.chip, far))))
     axes.set(xlabel=f"x{unit}", ylabel=f"y{unit}", title=title, aspect="equal")
     axes.margins(0.08)
+
+
+def _draw_compass(axes: Axes, part: ExposureSolution) -> None:
+    """Draw arrows to the north and the east in a corner, because a viewer may show y downwards."""
+    low, high = part.field
+    to_xy = np.linalg.inv(part.model.fitted.jacobian(part.field.mean(axis=0, keepdims=True))[0])
+    origin, size = low + 0.13 * (high - low).min(), 0.08 * (high - low).min()
+    for name, along in zip("EN", to_xy.T, strict=True):
+        tip = origin + size * along / np.hypot(*along)
+        style = {"arrowstyle": "<-", "color": GREY, "shrinkB": 0}
+        axes.annotate(name, tuple(origin), tuple(tip), arrowprops=style, ha="center", va="center")

@@ -15,6 +15,8 @@ from astroplate.notation.numbers import is_blank, is_number, parse_number
 from astroplate.notation.yaml_text import Entry
 from astroplate.tables.column_aliases import split_unit
 
+# The keyword for a title that speaks of B1950 or FK4, but does not declare the frame.
+FK4_REMARK = "FK4_REMARK"
 _SHORT_CELL, _MANY_CELLS = 100, 1000
 
 

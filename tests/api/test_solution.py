@@ -73,6 +73,7 @@ def test_an_image_is_written_with_its_wcs_from_a_file_or_an_array(cli):
         from_array = astroplate.solve(tifffile.imread("scan.tif"), **known)
     from_file.write("b.fits", "image")
     from_array.write("c.fits", "image")
+    assert str(pickle.loads(pickle.dumps(from_array))) == str(from_array)
     assert Path("b.fits").read_bytes() == Path("a.fits").read_bytes()
     assert fits.getval("c.fits", "CRVAL1") == pytest.approx(fits.getval("a.fits", "CRVAL1"))
     np.testing.assert_array_equal(fits.getdata("c.fits"), fits.getdata("a.fits"))
@@ -132,8 +133,11 @@ def test_a_large_solution_does_not_swell_the_header_of_its_table(tmp_path):
     assert recorded == {k: v for k, v in solution.table.meta["solution"].items() if k != "errors"}
 
 
-def test_the_plot_is_a_figure(solution):
-    assert len(solution.plot().axes) >= 4
+def test_the_plot_is_a_figure(solution, tmp_path):
+    assert len(solution.plot(tmp_path / "plate.pdf").axes) >= 4
+    assert (tmp_path / "plate.pdf").read_bytes().startswith(b"%PDF")
+    with pytest.raises(astroplate.InputError, match="exists already"):
+        solution.write(tmp_path / "plate.pdf", overwrite=False)
     assert solution.plot(figure := Figure()) is figure
 
 
@@ -178,6 +182,7 @@ def test_blank_points_stay_blank(solution):
         (lambda s: s.world_to_pixel((56.5, 24.3)), "Give a SkyCoord"),
         (lambda s: s.locate({"x": [1], "y": [2]}, to="up"), "'sky' or 'plate'"),
         (lambda s: astroplate.Solution.read(s.figures), "named by a path"),
+        (lambda s: astroplate.Solution("plate.json"), "Solution.read"),
     ],
 )
 def test_bad_arguments_are_refused(solution, call, phrase):

@@ -7,6 +7,7 @@ ephemeris or a catalogue gives magnitudes on the sky, and these may differ by 20
 import numpy as np
 
 from astroplate.arrays import Floats
+from astroplate.catalogs.bands import band_in
 from astroplate.errors import count
 from astroplate.messages import Notes
 from astroplate.plate.input.measurements import read_magnitudes
@@ -15,6 +16,7 @@ from astroplate.plate.solutions.exposure_solution import ExposureSolution
 from astroplate.tables.columns import Columns
 
 _CALIBRATED_COLUMN = "mag_calibrated"
+_LEAST_FLUX = 100  # Up to this number, a large magnitude is a mark for a missing one.
 _OTHER_SCALE_MAG = 8.0  # A magnitude this far outside the list's range is not on the list's scale.
 
 
@@ -25,6 +27,10 @@ def list_magnitudes(part: ExposureSolution, columns: Columns, notes: Notes) -> F
     catalogue's band if it is in the column mag_calibrated, or if its value shows that scale.
     """
     magnitude, table, limits = read_magnitudes(columns), columns.table, part.list.magnitudes
+    if np.any(columns.numbers("mag") > _LEAST_FLUX) and np.isnan(magnitude).all():
+        notes.warn(
+            "mag is too large for a magnitude, and is ignored. If it is a flux, name it flux."
+        )
     if not len(limits):
         return magnitude
     curves = (part.entries.get("photometry") or {}).get("curves")
@@ -37,10 +43,10 @@ def list_magnitudes(part: ExposureSolution, columns: Columns, notes: Notes) -> F
             on_sky = np.where(
                 _beyond(magnitude, band) < _beyond(magnitude, limits), magnitude, on_sky
             )
-        if n_converted := int(np.isfinite(on_sky).sum()):
-            name = part.entries["photometry"]["band"]
-            scale = f"the band {name}" if name else "the catalogue's band"
-            notes.inform(f"Converted {count(n_converted, 'magnitude')} from {scale} to the list's.")
+        if np.isfinite(on_sky).any():
+            is_by_value = np.isfinite(on_sky) & np.isfinite(magnitude)
+            heading = columns.headings["mag"] if is_by_value.any() else _CALIBRATED_COLUMN
+            _tell_of_band(heading, part.entries["photometry"]["band"], notes)
             return np.where(np.isnan(on_sky), magnitude, _instrumental(curve, on_sky))
     if (is_other := _beyond(magnitude, limits) > _OTHER_SCALE_MAG).any():
         notes.warn(
@@ -49,6 +55,18 @@ def list_magnitudes(part: ExposureSolution, columns: Columns, notes: Notes) -> F
             "scale of that list, where a flux counts as −2.5 log10(flux)."
         )
     return np.where(is_other, np.nan, magnitude)
+
+
+def _tell_of_band(heading: str, band: str | None, notes: Notes) -> None:
+    """Say in which band a column was taken to be. It is a warning if the heading names another."""
+    taken = f"the column {heading} as {band or 'in the band of the catalogue'}"
+    if band and band_in(heading, "Gaia") not in (None, band):
+        notes.warn(
+            f"took {taken}, though its name suggests another band. If the magnitudes differ much, "
+            "convert them, because the plate's solution may depend on them."
+        )
+    else:
+        notes.inform(f"Took {taken}, and converted it to the magnitudes of the plate's list.")
 
 
 def _beyond(magnitude: Floats, limits: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from astroplate.arrays import Ints
 from astroplate.errors import InputError, count, listed
 from astroplate.messages import Notes, about
-from astroplate.plate.input.exposures import row_times
+from astroplate.plate.input.exposures import column_warnings, row_times
 from astroplate.plate.input.plate_table import contents_of_source
 from astroplate.plate.input.repeated_measurements import average_pointings
 from astroplate.plate.locating import DIRECTIONS
@@ -98,6 +98,11 @@ def _direction_for(columns: Columns) -> str:
     as_catalogue = Columns(columns.table, columns.passport, CATALOGUE_SPELLINGS)
     if columns.has_positions or as_catalogue.has_positions:
         return "plate"
+    if "ra_app" in columns.table.columns:
+        raise InputError(
+            f"{columns.table.source} has only apparent positions, and astrometric ones are needed. "
+            "Ask JPL Horizons for quantity 1, astrometric RA and Dec."
+        )
     raise InputError(
         f"{columns.table.source} has neither x and y, nor ra and dec, among its columns "
         f"{listed(columns.table.columns, 12)}. Rename the columns, or identify them in a passport "
@@ -122,7 +127,10 @@ def _columns(
             f"the table is dated {stated}, and the solution {solved}. Check that both belong to "
             "the same plate."
         )
-    columns.report(notes, "ra", "dec", "ref_epoch", "id")
+    about_columns = column_warnings(columns, settings, "ra", "dec", "ref_epoch", "id")
+    if solution.parts[0].list.unit:  # x is then taken to have that unit.
+        about_columns = columns.warnings_except("ra", "dec", "ref_epoch", "id")
+    notes.add_new(columns.remarks, about_columns)
     if settings.plate.pointings:
         return average_pointings(columns, row_times(columns, solved)[0], notes)
     return columns
@@ -132,7 +140,7 @@ def _tell_of_flags(located: LocatedRows, to: str, notes: Notes) -> None:
     """Warn of the rows whose result needs care, because Python's arrays show no flags."""
     is_blank = (located.part_of >= 0) & ~located.is_located
     texts = {
-        "beyond_field": "beyond the field that the plate's list covers, where the solution is only "
+        "beyond_field": "beyond the edge of the plate's field, where the solution is only "
         "extrapolated (flag beyond_field).",
         "exposure_unknown": "in no known exposure, so the errors cover every choice (flag "
         "exposure_unknown). If you know its number, give it as exposure.",

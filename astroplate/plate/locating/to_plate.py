@@ -7,6 +7,7 @@ import numpy as np
 
 from astroplate.arrays import (
     Array,
+    Bools,
     Floats,
     Ints,
     diagonal,
@@ -21,6 +22,8 @@ from astroplate.catalogs.survey_columns import with_survey
 from astroplate.catalogs.tally import Tally
 from astroplate.errors import count
 from astroplate.messages import Notes
+from astroplate.notation.times import Moment
+from astroplate.plate.input.exposures import row_times
 from astroplate.plate.input.measurements import Points, read_colours
 from astroplate.plate.locating.brightness import list_magnitudes
 from astroplate.plate.locating.located import LocatedRows
@@ -37,6 +40,7 @@ from astroplate.tables.header.frame import declared_frame, frame_cards
 from astroplate.tables.result_table import Column, joined_flags
 
 _FINEST_ARCSEC = 1e-4  # x and y are written to this precision.
+_SAME_TIME_DAYS = 1 / 1440
 _CHIPS_TRIED = 4  # A position can lie only on one of the chips whose centres are nearest.
 
 
@@ -60,6 +64,7 @@ def locate_on_plate(
         )
         if near.is_satellite.any():
             direction = among_the_stars(direction, near, row_jd(own.columns, part)[0], part, notes)
+        _check_times(own.columns, part, ~near.is_satellite, notes)
         objects = replace(
             Points.at(direction[:, :2]),
             magnitude=list_magnitudes(part, own.columns, notes),
@@ -83,6 +88,22 @@ def locate_on_plate(
         "xy_corr": Column(located.covariance[:, 0, 1] / sigma.prod(axis=1), decimals=4),
         "flags": Column(joined_flags(located.flags, n_rows)),
     }
+
+
+def _check_times(columns: Columns, part: ExposureSolution, is_checked: Bools, notes: Notes) -> None:
+    """Warn of positions, such as those of an ephemeris, whose time is not the plate's."""
+    if "time" not in columns or part.time is None or "pmra" in columns:
+        return
+    jd, resolution_days = row_times(columns, part.time)
+    apart_days = np.abs(jd - part.time.jd)
+    allowed_days = np.maximum(resolution_days, max(part.time.resolution_days, _SAME_TIME_DAYS))
+    if (is_other := is_checked & (apart_days > allowed_days)).any():
+        nearest = Moment(float(jd[is_other][np.argmin(apart_days[is_other])]))
+        notes.warn(
+            f"the time of {count(int(is_other.sum()), 'row')} is not the plate's, {part.time}; the "
+            f"nearest is {nearest}. A position is located as it is given, so for a moving object "
+            "use an ephemeris for the plate's time."
+        )
 
 
 def _enter(
@@ -169,8 +190,7 @@ def _nearest_chips(solution: PlateSolution, direction: Floats) -> Array:
             continue
         apparent, first = chip.conditions.apparent(direction[rows]), np.zeros(len(rows), int)
         xy = to_plate(chip, apparent, Points.at(apparent[:, :2]), first)
-        low, high = chip.list.extent
-        outside = np.maximum(low - xy, xy - high).max(axis=1)  # It is negative on the chip.
+        outside = chip.fields_beyond(xy)
         is_nearer = outside < least[rows]
         best[rows[is_nearer]], least[rows[is_nearer]] = index, outside[is_nearer]
     return np.array([chip.chip for chip in chips])[best]

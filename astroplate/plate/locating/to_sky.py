@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from astroplate.arrays import Bools, Ints
+from astroplate.arrays import Bools, Ints, diagonal_matrices
 from astroplate.errors import InputError, count, listed
 from astroplate.messages import Notes
 from astroplate.plate.input.centroids import offered_centroids
@@ -21,12 +21,15 @@ from astroplate.plate.reports.result_table import (
     position_columns,
     radius_column,
 )
+from astroplate.plate.solutions.entries.plate_list import error_column
 from astroplate.plate.solutions.exposure_solution import ExposureSolution
 from astroplate.settings import Settings
 from astroplate.tables.columns import Columns
 from astroplate.tables.headings import units
 from astroplate.tables.result_table import Column, joined_flags
 from astroplate.units import DAYS_PER_YEAR, J2000_JD
+
+_LENGTHS = ("x", "y", "x_error", "y_error", "major_error", "minor_error")
 
 
 def locate_on_sky(
@@ -96,20 +99,47 @@ def _measured(
     part: ExposureSolution, columns: Columns, settings: Settings, notes: Notes
 ) -> tuple[Points, Flaws | None]:
     """Return the images of a table as the plate's own list would give them, and their flaws."""
-    measuring_error = settings.plate.measuring_error or part.settings.plate.measuring_error
-    points = read_points(columns, measuring_error)
+    columns, given = _with_list_unit(part, columns), settings.plate.measuring_error
+    points = read_points(columns, given or part.settings.plate.measuring_error)
     usual_size = part.list.flaws.usual_size if part.list.flaws else None
     flaws = read_flaws(columns, points.xy, points.stated_covariance, usual_size)
     chosen = offered_centroids(columns, points).get(method := part.entries.get("centroid", ""))
     if chosen and chosen is not points:
         notes.inform(f"Used x_{method} and y_{method}, as the reduction did.")
     points, factor = chosen or points, _to_list_unit(part, columns)
-    return replace(
+    points = replace(
         points,
         xy=points.xy * factor + _to_list_origin(part, columns, settings, notes),
         stated_covariance=points.stated_covariance * factor**2,
         magnitude=list_magnitudes(part, columns, notes),
-    ), flaws
+    )
+    if (is_low := part.list.understates(points, error_column(columns))).any():
+        notes.inform(
+            f"Raised the stated errors of {count(int(is_low.sum()), 'row')} to those that are "
+            "usual in the plate's list."
+        )
+        usual = diagonal_matrices(part.list.usual_variance(points.magnitude))
+        raised = np.where(is_low[:, None, None], usual, points.stated_covariance)
+        points = replace(points, stated_covariance=raised)
+    return points, flaws
+
+
+def _with_list_unit(part: ExposureSolution, columns: Columns) -> Columns:
+    """Return a table whose x has the unit of the plate's list, unless it declares its own.
+
+    A length that is declared as an angle is refused, unless the plate was measured in that angle.
+    """
+    for name in (name for name in _LENGTHS if name in columns and columns.unit(name)):
+        size_arcsec = units.ratio(columns.unit(name), "arcsec", units.ANGLE)
+        if size_arcsec and not part.list.unit and not 0.5 < size_arcsec / part.entries["scale"] < 2:
+            raise InputError(
+                f"{columns.table.source}: {columns.headings[name]} is in {columns.unit(name)}, and "
+                "the plate was not measured in that unit. Give it in the unit of the list's x."
+            )
+    if columns.unit("x") or not part.list.unit:
+        return columns
+    declared = columns.table.units | {columns.headings["x"]: part.list.unit}
+    return replace(columns, table=replace(columns.table, units=declared))
 
 
 def _to_list_unit(part: ExposureSolution, columns: Columns) -> float:

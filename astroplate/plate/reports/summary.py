@@ -21,6 +21,7 @@ _FEW_DOF = 60  # With fewer degrees of freedom, the Student-t factor is shown.
 _SUSPECT_SIGMA_UNIT_WEIGHT = (
     0.2  # A lower error of unit weight suggests stated errors in the wrong unit.
 )
+_WRONG_SCALE = math.log(1.5)
 _MAX_LISTED = 20
 _NOTABLE_MAG = 0.25
 
@@ -50,7 +51,10 @@ def summary(reduction: Reduction) -> list[str]:
     }
     if reduction.local and reduction.local.selections:
         rows["local"] = _local(reduction)
-    return summary_lines(reduction.exposure.measures.source, rows, reduction.remarks)
+    remarks, given = list(reduction.remarks), reduction.exposure.settings.plate.scale
+    if given and abs(math.log(given / found["scale"])) > _WRONG_SCALE:
+        remarks.append(f"The given scale, {given:g}″ per unit, does not fit, and was not used.")
+    return summary_lines(reduction.exposure.measures.source, rows, remarks)
 
 
 def summary_lines(title: str, rows: dict[str, str], remarks: Iterable[str] = ()) -> list[str]:

@@ -10,14 +10,16 @@ import numpy as np
 from astroplate.arrays import Floats
 from astroplate.errors import InputError
 from astroplate.notation.times import Moment, parse_time
-from astroplate.plate.input.image_keywords import SIZE_KEYWORDS, START_KEYWORDS
+from astroplate.plate.input.image_keywords import (
+    EDGE_MARGIN,
+    LEAST_SIDE,
+    START_KEYWORDS,
+    stated_size,
+)
 
 # Each card is a value with its comment.
 Cards = dict[str, tuple[Any, str]]
 
-# The centre of an image that is cut by the edge may be measured this far outside, in pixels.
-_MARGIN = 10
-_LEAST_SIDE = 2  # WCSTools ignores an axis of one pixel.
 _MJD_ZERO, _FIRST_UTC_YEAR = 2400000.5, 1972
 
 
@@ -39,19 +41,16 @@ def size_cards(
         }
 
     if setting:
-        if (largest > np.add(setting, _MARGIN)).any():
+        if (largest > np.add(setting, EDGE_MARGIN)).any():
             raise InputError(
                 f"plate.image_size is {setting[0]:.0f} by {setting[1]:.0f} pixels, but x reaches "
                 f"{largest[0]:.0f} and y reaches {largest[1]:.0f}. Give the width and then the "
                 "height of the image."
             )
         return cards(setting, "plate.image_size"), []
-    for names in SIZE_KEYWORDS:
-        with suppress(KeyError, TypeError, ValueError, OverflowError):
-            size = [int(float(keywords[name])) for name in names]
-            if min(size) >= _LEAST_SIDE and (largest - _MARGIN <= size).all():
-                return cards(size, "the header of the list"), []
-    size = [max(math.ceil(side - 0.5), _LEAST_SIDE) for side in largest]
+    if stated := stated_size(keywords, largest):
+        return cards(stated, "the header of the list"), []
+    size = [max(math.ceil(side - 0.5), LEAST_SIDE) for side in largest]
     return cards(size, "the extent of the list"), [
         f"The image's size is not known, so the header gives the extent of the list, {size[0]} by "
         f"{size[1]}. Set plate.image_size to correct it."

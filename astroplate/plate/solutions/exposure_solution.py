@@ -101,6 +101,16 @@ class ExposureSolution:
         of_camera = isinstance(plate_map.adjust, CameraAdjustment) and plate_map.adjust.magnitude
         return bool(plate_map.correction("magnitude") or of_camera)
 
+    @cached_property
+    def field(self) -> Floats:
+        """The least and the greatest x, y of the plate, as far as they are known."""
+        return self.list.field(self.settings.plate.image_size)
+
+    def fields_beyond(self, xy: Floats) -> Floats:
+        """Return how far each point is outside the field, in its widths. It is negative inside."""
+        low, high = self.field
+        return np.asarray(np.maximum(low - xy, xy - high).max(axis=1) / (high - low).max())
+
     def in_frame(self, frame: str) -> "ExposureSolution":
         """Return the same solution with another frame for its results."""
         return replace(self, conditions=replace(self.conditions, output_frame=frame))
@@ -131,7 +141,7 @@ class ExposureSolution:
             positions = with_fold_errors(positions, to_sky, images, self.repeats.scatter)
             to_sky = to_sky @ self.repeats.turning(exposure_of := images.exposure_of)
             flags["exposure_unknown"] = images.is_unassigned
-        flags["beyond_field"] = self.list.is_beyond(measured.xy)
+        flags["beyond_field"] = self.fields_beyond(measured.xy) > 0
         flags |= flaws.marks if flaws else {}
         lacks_magnitude = np.isnan(points.magnitude) & self.has_magnitude_equation
         return SkyPoints(positions, to_sky, flags, exposure_of, lacks_magnitude)

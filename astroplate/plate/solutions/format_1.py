@@ -126,6 +126,8 @@ def _list(entries: Entries) -> dict[str, Any]:
         else [],
         "stated_variance": [0.0, 0.0],
         "stated_by_magnitude": [],
+        "error_column": None,
+        "least_stated_ratio": 1.0,
         "flaws": None,
     }
 

@@ -19,6 +19,7 @@ from astroplate.plate.input.measurements import Points
 from astroplate.plate.solutions.exposure_solution import ExposureSolution
 
 _GRID_SIDE = 9
+_FARTHEST_FIELDS = 5  # Farther from the plate, the errors of a model no longer mean anything.
 _MOST_ROUNDS = 60
 _CONVERGED_RAD, _ACCEPTED_RAD = 1e-13, 1e-9
 
@@ -42,6 +43,7 @@ def to_plate(
         # A step leaves a strip of sky that no point of the plate shows.
         gap_rad = length(step_shift_rad(solution, xy))
         xy[~(miss_rad <= _ACCEPTED_RAD + 1.01 * gap_rad)] = np.nan
+        xy[solution.fields_beyond(xy) > _FARTHEST_FIELDS] = np.nan
         if local := solution.local:
             chosen = np.where(has_nan(xy), -1, local.choose(np.nan_to_num(xy)))
             for index in np.unique(chosen[chosen >= 0]):

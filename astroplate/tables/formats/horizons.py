@@ -20,7 +20,7 @@ def read_horizons(lines: list[str], source: str) -> Table:
     """Read a Horizons observer table, with its target, time scale and site as keywords.
 
     The columns are `time` and whichever of these the file has: astrometric `ra` and `dec`, airless
-    apparent `ra_app` and `dec_app`, and the distance `delta`.
+    apparent `ra_app` and `dec_app`, the magnitude `mag`, and the distance `delta`.
     """
     start = next(k for k, line in enumerate(lines) if line.startswith("$$SOE"))
     end = next((k for k, line in enumerate(lines) if line.startswith("$$EOE")), None)
@@ -42,7 +42,7 @@ def read_horizons(lines: list[str], source: str) -> Table:
         cells = line.split(",") if has_commas else _by_position(line, date.end(), spans)
         row = [date[1]]
         for k, half in fields.values():
-            words = cells[k].split() if k < len(cells) else []
+            words = cells[k].replace("n.a.", "").split() if k < len(cells) else []
             middle = len(words) // 2
             row.append(" ".join({0: words[:middle], 1: words[middle:], None: words}[half]))
         rows[number] = row
@@ -64,6 +64,8 @@ def _fields(titles: list[str], has_commas: bool) -> dict[str, tuple[int, int | N
     for k, title in enumerate(title.strip(" ,") for title in titles):
         if title == "delta":
             fields["delta"] = k, None
+        if title in ("APmag", "T-mag"):
+            fields["mag"] = k, None
         is_astrometric = re.search(r"ICRF|J2000|J2K", title)
         if title.startswith("R.A.") and (is_astrometric or re.search(r"\(a(irl\w*)?-app", title)):
             end = "" if is_astrometric else "_app"

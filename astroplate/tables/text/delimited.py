@@ -13,9 +13,10 @@ from astroplate.errors import InputError, count
 from astroplate.notation import limits
 from astroplate.notation.formulas import is_summary_label, unguarded
 from astroplate.notation.numbers import is_blank, is_number
+from astroplate.notation.patterns import late_pattern
 from astroplate.tables.column_aliases import SPELLINGS, split_unit
 from astroplate.tables.passport import Passport
-from astroplate.tables.table import Table, text_array
+from astroplate.tables.table import FK4_REMARK, Table, text_array
 from astroplate.tables.text.bulk import read_bulk
 from astroplate.tables.text.fixed_width import aligned_spans, cut_short, holds_data, is_rule
 from astroplate.tables.text.preamble import (
@@ -31,6 +32,10 @@ _CLOSING_WORDS = re.compile(
     r"\W*(end|eof)\W*|\W*[^\W\d]+:?( +[^\s,;|]+,?){2,}[,;\t]*", re.IGNORECASE
 )
 _SIGNATURE = re.compile(r"[^\d.]+")
+# A title that mentions the old frame, but not a newer one, and that does not give a date.
+_SPEAKS_OF_FK4 = late_pattern(
+    r"(?!.*(2000|ICRS|FK5|time|date|epoch)).*\b(B ?1950|FK4)\b", re.IGNORECASE
+)
 _EQUINOX = re.compile(r"\bequinox[ :=]*([BJ]?\d{4}(?:\.\d+)?)", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
@@ -85,6 +90,8 @@ def read_text_table(
     header = header_entries(above, source, folder)
     equinox = _EQUINOX.search("\n".join(above))
     in_titles = {"EQUINOX": equinox[1]} if equinox else {}
+    if remark := next(filter(_SPEAKS_OF_FK4.match, above), None):
+        in_titles[FK4_REMARK] = remark.strip("# \t")
     return Table(
         source,
         {n: cells for n, cells in named.items() if n.strip() or (cells != "").any()},

@@ -177,3 +177,21 @@ def test_the_chip_of_a_position_is_found(tmp_path):
         solution.pixel_to_world(10, 10)
     with pytest.raises(astroplate.InputError, match="no chip 'CCD9'"):
         solution.pixel_to_world(10, 10, frame="CCD9")
+
+
+@pytest.mark.parametrize("heading", ["x_error", "ERRAWIN_IMAGE"])
+def test_errors_that_hold_only_the_noise_of_the_pixels_are_raised(heading):
+    rng = np.random.default_rng(6)
+    plate, _ = sim.noisy_plate(rng, 100, x_error=0.05 * np.exp(rng.normal(0, 0.1, 104)))
+    solution, ideal = astroplate.solve(plate, model="six", time=1950.0), sim.scatter(rng, 400)
+    x, y = (ideal + rng.normal(0, 0.05, ideal.shape)).T
+    found = solution.locate({"x": x, "y": y, heading: np.full(400, 0.005)})
+    miss_mas = 1000 * sim.miss_arcsec(found, sim.camera().all_pix2world(ideal, 1))
+    assert np.mean(miss_mas < found["radius_95"]) > 0.92
+    larger = solution.locate({"x": x, "y": y, heading: np.full(400, 0.5)})
+    assert np.median(larger["ra_error"]) == pytest.approx(1800, rel=0.25)
+
+
+def test_the_field_of_an_image_ends_at_its_edges():
+    found = solved("scan").locate({"x": [1, 720, 721.5, 300], "y": [720, 1, 300, -0.5]})
+    assert ["beyond_field" in flags for flags in found["flags"]] == [False, False, True, True]

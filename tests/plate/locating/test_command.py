@@ -142,3 +142,64 @@ def test_a_satellite_is_found_where_its_image_is(cli):
         [rows["x"][0], rows["y"][0]], abs=1e-5
     )
     assert row["exposure"] == "2"
+
+
+HORIZONS = """Target body name: 1 Ceres
+ Date__(UT)__HR:MN     R.A._____({})_____DEC    APmag   S-brt
+$$SOE
+ {} 12:32  m  08 40 10.20 +19 45 03.0   11.500   4.100
+$$EOE
+"""
+
+
+def test_an_ephemeris_gives_its_magnitude_and_must_be_astrometric_and_for_the_plates_time(cli):
+    def run(kind, date):
+        Path("ceres.txt").write_text(HORIZONS.format(kind, date))
+        return cli("locate", STORED / "magnitude_and_images_2.json", "ceres.txt")
+
+    outcome = run("ICRF", "1910-Apr-01")
+    assert "Took the column mag as V" in outcome.err and "warning" not in outcome.err
+    assert "is not the plate's, 1910-04-01" in run("ICRF", "1910-Apr-11").err
+    run("a-app", "1910-Apr-01").refused(2, "only apparent positions")
+
+
+def test_a_magnitude_of_another_band_or_a_flux_under_mag_is_queried(cli):
+    def told(text):
+        Path("table.csv").write_text(text)
+        return cli("locate", STORED / "magnitude_and_images_2.json", "table.csv", "-q").err
+
+    assert "Jmag as V" in told("ra,dec,Jmag\n130.1,19.6,9\n")
+    assert told("ra,dec,Vmag\n130.1,19.6,9\n") == ""
+    assert "name it flux" in told("x,y,mag\n900,900,150000\n")
+
+
+def test_the_unit_of_an_error_is_converted_or_refused(locate, cli):
+    row = locate("x,y,x_error [um]\n100,-200,500\n").rows[0]
+    assert float(row["ra_error"]) == pytest.approx(1800, rel=0.01)
+    locate("x,y,x_error [arcsec]\n100,-200,1\n").refused(2, "measuring unit")
+    for text in ("x,y,x_error [mas]\n1,2,100\n", "x [deg],y [deg]\n1,2\n"):
+        Path("table.csv").write_text(text)
+        cli("locate", STORED / "step_2.json", "table.csv").refused(2, "not measured in that unit")
+
+
+@pytest.mark.parametrize(
+    ("comment", "options", "is_queried"),
+    [
+        ("B1950", (), True),
+        ("Positions for 1950.0 (FK4)", (), True),
+        ("B1950", ("--set", "catalog.frame=icrs"), False),
+        ("Converted from B1950 to J2000", (), False),
+        ("time: B1950.2", (), False),
+    ],
+)
+def test_a_comment_that_speaks_of_the_old_frame_is_queried(locate, comment, options, is_queried):
+    outcome = locate(f"# {comment}\nra,dec\n150,40\n", *options)
+    assert (outcome.code, "Set catalog.frame to fk4" in outcome.err) == (0, is_queried)
+
+
+def test_a_reduction_queries_such_a_comment_too_and_a_wrong_scale(cli):
+    sim.grid_plate((150, 40))[0].write("plate.csv")
+    Path("old.csv").write_text("# Stars for B1950\n" + Path("plate.csv").read_text())
+    assert "Set catalog.frame to fk4" in cli("reduce", "old.csv").err
+    assert "The given scale, 67″ per unit" in cli("reduce", "plate.csv", "--scale", "67").err
+    assert "The given scale" not in cli("reduce", "plate.csv", "--scale", "3.4").err

@@ -13,6 +13,7 @@ from itertools import islice
 from types import ModuleType
 from typing import Generic, TypeVar
 
+from astroplate.messages import IS_QUIET
 from astroplate.process import reuse_memory, show_warnings
 
 Task = TypeVar("Task")
@@ -122,6 +123,8 @@ def _start_worker() -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
     reuse_memory()
     show_warnings()
+    # A bar would overwrite the parent's, and a killed worker would leak the semaphore of its lock.
+    IS_QUIET.set(True)
 
 
 def _die_with_parent() -> None:

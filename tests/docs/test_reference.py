@@ -123,6 +123,7 @@ def sample_runs(tmp_path_factory):
         return {name: interface.outputs(name) for name in RUNS}, words, folder
 
 
+@pytest.mark.docs
 @pytest.mark.parametrize("run", RUNS)
 def test_every_column_is_documented_with_its_unit(run, sample_runs):
     files, _, folder = sample_runs
@@ -145,5 +146,6 @@ def test_every_column_is_documented_with_its_unit(run, sample_runs):
             assert u.Unit(documented[name]) == u.Unit(units[name] or ""), f"{file}: {name}"
 
 
+@pytest.mark.docs
 def test_the_page_of_flags_has_exactly_the_words_that_the_code_can_write(sample_runs):
     assert {word for word, _ in first_cells(page("flags.md"))} == sample_runs[1]

@@ -13,10 +13,11 @@ from tests.support import simulation as sim
 from tests.support.paths import SAMPLES
 from tests.support.solved_plates import PLATES, quietly, solved
 
-POSITION = ("ra", "dec", "ra_error", "dec_error", "ra_dec_corr", "radius_95", "ref_epoch")
+SLOW = ("mosaic", "scan", "two steps", "magnitude", "camera, polynomial", "fisheye")
+CASES = [pytest.param(name, marks=[pytest.mark.long] * (name in SLOW)) for name in PLATES]
 
 
-@pytest.fixture(scope="module", params=PLATES)
+@pytest.fixture(scope="module", params=CASES)
 def case(request, tmp_path_factory):
     """A plate's name, its result table, and its solution as read from a file."""
     folder = tmp_path_factory.mktemp("solution")

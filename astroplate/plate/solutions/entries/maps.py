@@ -94,8 +94,7 @@ def describe_fit(fitted: FittedMap, *, has_errors: bool) -> dict[str, Any]:
     """Return the entries of a map, with the covariance of its constants if that is known."""
     root, entries = fitted.covariance_root, describe_map(fitted.map, fitted.constants)
     entries["covariance"] = (root @ root.T).tolist() if has_errors else None
-    if fitted.inherited is not None:
-        entries["inherited"] = fitted.inherited.tolist()
+    entries["inherited"] = None if fitted.inherited is None else fitted.inherited.tolist()
     if fitted.method:
         stars = fitted.method.basis
         entries["stars"] = {
@@ -119,7 +118,7 @@ def read_fit(entries: Entries, plane: TangentPlane) -> FittedMap:
         )
         method = METHODS[entries["model"]](basis)
     covariance = as_floats(entries["covariance"] or np.zeros((p, p)), p, p)
-    inherited = as_floats(entries["inherited"], p, -1) if "inherited" in entries else None
+    inherited = as_floats(entries["inherited"], p, -1) if entries.get("inherited") else None
     return FittedMap(plane, plate_map, constants, square_root(covariance), method, inherited)
 
 

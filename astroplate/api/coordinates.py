@@ -38,12 +38,17 @@ def points_table(columns: Mapping[str, Any], shape: Shape = ()) -> tuple[Table, 
         raise InputError(
             f"the arguments differ in shape: {shapes}. Give one value, or one for each point."
         ) from None
-    # Indexing keeps a unit or a Time, which not all of numpy's broadcasting does.
     table = Table()
     for name, value in given.items():
-        index = np.broadcast_to(np.arange(value.size).reshape(value.shape), shape)
-        table[name] = value.ravel()[index.ravel()]
+        table[name] = _as_column(value, shape)
     return table, shape
+
+
+def _as_column(value: Any, shape: Shape) -> Any:
+    """Broadcast an array, a Time or a SkyCoord to a shape, and return it in one dimension."""
+    # Indexing keeps a unit or a Time, which not all of numpy's broadcasting does.
+    index = np.broadcast_to(np.arange(value.size).reshape(value.shape), shape)
+    return value.ravel()[index.ravel()]
 
 
 def _as_array(name: str, value: Any) -> Any:
@@ -66,8 +71,7 @@ def positions_table(coords: SkyCoord, columns: Mapping[str, Any]) -> tuple[Table
             "SkyCoord(130.1, 19.7, unit='deg')."
         )
     table, shape = points_table(columns, coords.shape)
-    index = np.broadcast_to(np.arange(coords.size).reshape(coords.shape), shape)
-    table["coords"] = SkyCoord(coords).ravel()[index.ravel()]
+    table["coords"] = _as_column(SkyCoord(coords), shape)
     return table, shape
 
 

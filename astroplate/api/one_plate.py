@@ -1,7 +1,5 @@
 """The functions that work on one plate, image or file."""
 
-from typing import Any
-
 from astropy.table import Table
 
 from astroplate.api.arguments import (
@@ -59,10 +57,19 @@ def reduce(
     Bad input raises `InputError`, and a result that cannot be trusted raises `UntrustedError`.
     Warnings are issued as `AstroplateWarning`.
     """
-    hints = {"time": time, "centre": centre, "scale": scale}
-    sources = {"catalog": catalog, "camera": camera, "via": via, "log": log, "config": config}
-    arguments: dict[str, Any] = hints | sources
-    return solve(plate, model=model, settings=settings, **arguments).table
+    return solve(
+        plate,
+        catalog=catalog,
+        model=model,
+        time=time,
+        centre=centre,
+        scale=scale,
+        camera=camera,
+        via=via,
+        log=log,
+        config=config,
+        settings=settings,
+    ).table
 
 
 def solve(

@@ -61,9 +61,8 @@ class RowParts:
         first, unknown = self.solution.parts[indices[0]], np.full(len(rows), -1)
         if len(indices) == 1:
             n_sets = len(first.repeats.folds) if first.repeats else 1
-            return indices.repeat(len(rows)), self._numbered(
-                rows, n_sets
-            ) if n_sets > 1 else unknown
+            set_of = self._numbered(rows, n_sets) if n_sets > 1 else unknown
+            return indices.repeat(len(rows)), set_of
         which = self._timed(rows, indices)
         if (untimed := which < 0).any():
             which[untimed] = self._numbered(rows[untimed], len(indices))

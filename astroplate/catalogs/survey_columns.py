@@ -10,12 +10,12 @@ import numpy as np
 from astroplate.arrays import Floats
 from astroplate.catalogs.surveys import GALACTIC, SCAMP, SURVEYS, UNDOCUMENTED, Survey
 from astroplate.errors import InputError
+from astroplate.notation.times import julian_year_of
 from astroplate.tables.column_aliases import split_unit
 from astroplate.tables.columns import Columns
 from astroplate.tables.header.frame import declared_frame
 from astroplate.tables.headings.assignment import Assignment
 from astroplate.tables.table import Table
-from astroplate.units import DAYS_PER_YEAR, J2000_JD
 
 # A table with one of these only quotes a survey, and takes its positions from elsewhere.
 _FOREIGN = frozenset(("ref_epoch", "source_id", "phot_g_mean_mag", "dr3name", "plx", "parallax"))
@@ -118,7 +118,7 @@ class SurveyColumns(Columns):
         with suppress(InputError):  # The dates are not numbers.
             number = self.numbers(name)
             jd = np.where(number > 1e6, number, number + _MJD_ZERO_JD)
-            years = np.where(number > 1e4, 2000 + (jd - J2000_JD) / DAYS_PER_YEAR, number)
+            years = np.where(number > 1e4, julian_year_of(jd), number)
         years = super().years(name) if years is None else years
         first, last = self.survey.observed_years or (1850, 2100)
         if self.headings[name].lower() in ("epoch", "obsdate", "ref_epoch"):

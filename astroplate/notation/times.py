@@ -3,13 +3,16 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from astroplate.notation.dates import iso_like
 from astroplate.notation.numbers import is_number, parse_number, plain_signs
 from astroplate.notation.patterns import late_pattern
 from astroplate.notation.time_scales import SCALES, civil_jd
 from astroplate.units import DAYS_PER_YEAR, J2000_JD
+
+if TYPE_CHECKING:  # The help texts use this module, and must not wait for numpy.
+    from astroplate.arrays import Floats
 
 FIRST_YEAR, LAST_YEAR = 1550, 2650
 
@@ -35,6 +38,13 @@ _WESTERN_ZONE = late_pattern(r"(0?\d|1[0-2]):00|0?[2349]:30")
 _LONG_EXPOSURE_DAYS, _LONGEST_EXPOSURE_DAYS = 6 / 24, 14 / 24
 _FORMS = "write it like 1910-04-01T21:00 (UT), JD 2418763.375 or 1910.25"
 
+_Dates = TypeVar("_Dates", float, "Floats")
+
+
+def julian_year_of(jd: _Dates) -> _Dates:
+    """Return a Julian date, or an array of them, as a Julian epoch such as 1991.25."""
+    return 2000 + (jd - J2000_JD) / DAYS_PER_YEAR
+
 
 @dataclass(frozen=True)
 class Moment:
@@ -46,7 +56,7 @@ class Moment:
     @property
     def julian_year(self) -> float:
         """Return the time as a Julian epoch, such as 1991.25."""
-        return 2000 + (self.jd - J2000_JD) / DAYS_PER_YEAR
+        return julian_year_of(self.jd)
 
     @property
     def has_time_of_day(self) -> bool:

@@ -15,7 +15,7 @@ from astroplate.doubles.measuring.star_scale import scale_from_stars, with_hande
 from astroplate.doubles.provenance import provenance
 from astroplate.errors import InputError, count
 from astroplate.messages import Notes, about
-from astroplate.notation.times import Moment
+from astroplate.notation.times import Moment, julian_year_of
 from astroplate.settings import Request
 from astroplate.sky.sphere import to_ra_dec
 from astroplate.solver import (
@@ -29,7 +29,7 @@ from astroplate.solver import (
 from astroplate.tables import TableSource
 from astroplate.tables.result_table import Column, ResultTable
 from astroplate.tables.table import text_array
-from astroplate.units import ARCSEC, DAYS_PER_YEAR, DEG, J2000_JD
+from astroplate.units import ARCSEC, DEG
 
 _NAMES = ("along", "across", "rate along", "rate across")
 _MOVING_CHI2 = 20  # On two degrees of freedom, the false-alarm probability is 1 in 20,000.
@@ -263,7 +263,7 @@ def _table(places: NormalPlaces, meta: dict[str, object]) -> ResultTable:
     theta_error = places.random[:, 1] / np.maximum(rho, _MIN_ARCSEC) / DEG
     columns = {
         "name": Column(places.name),
-        "epoch": Column(2000 + (places.jd - J2000_JD) / DAYS_PER_YEAR, "yr", "Julian year", 8),
+        "epoch": Column(julian_year_of(places.jd), "yr", "Julian year", 8),
         "theta": Column(
             np.round(np.angle(places.place) / DEG, 6) % 360, "deg", "Position angle in the ICRS", 6
         ),

@@ -7,6 +7,7 @@ import numpy as np
 from astroplate.arrays import Bools, Ints, diagonal_matrices
 from astroplate.errors import InputError, count, listed
 from astroplate.messages import Notes
+from astroplate.notation.times import julian_year_of
 from astroplate.plate.input.centroids import offered_centroids
 from astroplate.plate.input.flaws import Flaws, read_flaws
 from astroplate.plate.input.measurements import Points, read_points
@@ -27,7 +28,6 @@ from astroplate.settings import Settings
 from astroplate.tables.columns import Columns
 from astroplate.tables.headings import units
 from astroplate.tables.result_table import Column, joined_flags
-from astroplate.units import DAYS_PER_YEAR, J2000_JD
 
 _LENGTHS = ("x", "y", "x_error", "y_error", "major_error", "minor_error")
 
@@ -54,7 +54,7 @@ def locate_on_sky(
         located.flag("satellite", rows, near.is_satellite)
         located.xy[rows], located.covariance[rows] = points.xy, positions.covariance
         radius_rad[rows] = part.error_distribution.radius_95(positions.covariance)
-        own_year = 2000 + (own_jd - J2000_JD) / DAYS_PER_YEAR
+        own_year = julian_year_of(own_jd)
         year[rows] = np.where(np.isnan(own_jd), part.conditions.year or np.nan, own_year)
         geocentric += [(rows, of_near)] if of_near else []
 

@@ -9,7 +9,7 @@ import numpy as np
 from astroplate.arrays import TEXT, Array, Bools, Floats, diagonal
 from astroplate.notation.angles import format_dec, format_ra
 from astroplate.notation.text import read_bytes
-from astroplate.notation.times import Moment
+from astroplate.notation.times import Moment, julian_year_of
 from astroplate.notation.yaml_text import FileInMemory
 from astroplate.plate.input.exposures import Exposure
 from astroplate.plate.matching.pairing import Pairing
@@ -28,7 +28,7 @@ from astroplate.tables.result_table import (
     words_by_index,
 )
 from astroplate.tables.table import Table, is_text, text_array, with_plain_numbers
-from astroplate.units import DAYS_PER_YEAR, DEG, J2000_JD, MAS
+from astroplate.units import DEG, MAS
 from astroplate.version import __version__
 
 if TYPE_CHECKING:
@@ -175,7 +175,7 @@ def geocentric_columns(geocentric: GeocentricPositions | None) -> dict[str, Colu
 
 def row_years(reduction: Reduction) -> Floats:
     """Return each row's epoch as a Julian year: the row's own, the exposure's, or else NaN."""
-    own_year = 2000 + (reduction.exposure.own_jd - J2000_JD) / DAYS_PER_YEAR
+    own_year = julian_year_of(reduction.exposure.own_jd)
     return np.where(np.isnan(own_year), reduction.pairing.conditions.year or np.nan, own_year)
 
 

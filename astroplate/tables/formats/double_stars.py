@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from astroplate.errors import InputError, count
 from astroplate.notation.numbers import parse_number
-from astroplate.notation.times import TROPICAL_YEAR_DAYS, from_besselian
+from astroplate.notation.times import TROPICAL_YEAR_DAYS, from_besselian, julian_year_of
 from astroplate.tables.formats.tokovinin import is_tokovinin, read_tokovinin
 from astroplate.tables.table import Table
-from astroplate.units import DAYS_PER_YEAR, J2000_JD
+from astroplate.units import DAYS_PER_YEAR
 
 Reader = Callable[[list[str], str], Table]
 
@@ -94,7 +94,7 @@ def _sixth_catalog(lines: list[str], source: str) -> Table:
         period, a, *rest, t_peri = (_number(line[i:j], where) for i, j in spans)
         period *= _PERIOD_DAYS.get(line[92], TROPICAL_YEAR_DAYS) / DAYS_PER_YEAR
         if line[174] in _ZERO_JD:
-            t_peri = 2000 + (t_peri + _ZERO_JD[line[174]] - J2000_JD) / DAYS_PER_YEAR
+            t_peri = julian_year_of(t_peri + _ZERO_JD[line[174]])
         else:
             t_peri = from_besselian(t_peri * (100 if line[174] == "c" else 1))
         elements = [period, a * _ARCSEC.get(line[114].strip(), float("nan")), *rest, t_peri]
